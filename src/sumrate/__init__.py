@@ -1,0 +1,23 @@
+"""Filters that maximise the sum rate of a MIMO cellular network."""
+
+from sumrate.algorithms.result import Result, Status
+from sumrate.algorithms.solve import solve
+from sumrate.ensembles.fading import rayleigh
+from sumrate.model.budgets import Budgets
+from sumrate.model.channels import Channels
+from sumrate.model.filters import Filters
+from sumrate.model.network import Network
+from sumrate.model.rates import evaluate
+
+__version__ = "0.1.0"
+__all__ = [
+    "Budgets",
+    "Channels",
+    "Filters",
+    "Network",
+    "Result",
+    "Status",
+    "evaluate",
+    "rayleigh",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""One file per algorithm, the table of their names, and what they share."""

@@ -1,0 +1,130 @@
+"""Run an algorithm over a batch of any size, a cache-sized chunk at a time."""
+
+import importlib
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from sumrate.algorithms.result import Result, Status, extend
+from sumrate.algorithms.settings import Settings
+from sumrate.algorithms.starts import make_starts
+from sumrate.algorithms.subspace import expand_transmit, reduce_task
+from sumrate.algorithms.table import Algorithm
+from sumrate.algorithms.task import Outcome, Task
+from sumrate.kernels.compiler import cpu_clock
+from sumrate.kernels.denormals import flushed_denormals
+from sumrate.kernels.layout import LANES
+from sumrate.model.channels import Channels
+from sumrate.model.filters import Filters
+from sumrate.model.problem import Powers, stack_problem, to_design, to_filter_arrays
+from sumrate.model.rates import user_rates
+from sumrate.model.system import System
+
+# Larger chunks leave the cache; in smaller ones Python's share of the time, and the GIL, tell.
+_CHUNK_BYTES = 2**21
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController()
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One call of `solve`, with its arguments checked."""
+
+    channels: Channels
+    algorithm: Algorithm
+    settings: Settings
+    system: System
+    powers: Powers
+
+    def chunk_size(self, threads: int) -> int:
+        """Snapshots per chunk. Results do not depend on it."""
+        if self.settings.engine == "cvxpy":
+            return LANES
+        entries = sum(array[0].size for array in self.channels.links.values())
+        entries += sum(map(math.prod, self.system.filter_shapes().values()))
+        size = max(LANES, _CHUNK_BYTES // (16 * entries * self.settings.starts))
+        count = threads * math.ceil(len(self.channels) / (size * threads))
+        return LANES * math.ceil(len(self.channels) / (count * LANES))
+
+    def solve_chunk(self, part: slice) -> Outcome:
+        """Solve some snapshots. The outcome's clock counts from the chunk's beginning."""
+        run = importlib.import_module(self.algorithm.module).run
+        settings, channels = self.settings, self.channels[part]
+        flushing = flushed_denormals() if settings.engine == "compiled" else nullcontext()
+        # Overflow ends as a failed snapshot, which the result reports.
+        with np.errstate(all="ignore"), flushing:
+            began = cpu_clock()
+            problem = stack_problem(channels, self.system, self.powers)
+            snapshots = range(channels.first_snapshot, channels.first_snapshot + len(channels))
+            given = None
+            if isinstance(settings.start, Filters):
+                given = to_design(settings.start[part], self.powers)
+            starts = make_starts(problem, settings, snapshots, given)
+            task, basis = reduce_task(Task(problem, settings, snapshots, starts))
+            outcome: Outcome = run(task)
+            if basis is not None:
+                transmit = expand_transmit(self.system, outcome.design.transmit, basis)
+                outcome.design = outcome.design._replace(transmit=transmit)
+            _mark_failures(outcome, problem.overflows())
+            outcome.clock[-1] = cpu_clock()
+        outcome.clock -= began
+        return outcome
+
+    def solve(self, threads: int) -> Result:
+        """Solve all snapshots, with a progress bar if it takes long on a terminal."""
+        count, size = len(self.channels), self.chunk_size(threads)
+        parts = [slice(start, start + size) for start in range(0, count, size)]
+        bar = tqdm(
+            total=count, desc=self.algorithm.name, unit="snapshot", delay=2, disable=None, leave=False
+        )
+        outcomes = []
+        pool = ThreadPoolExecutor(min(threads, os.cpu_count() or 1))
+        # BLAS threads would compete with ours, and could change the rounding.
+        with bar, _blas().limit(limits=1):
+            try:
+                for outcome in (pool.map if threads > 1 else map)(self.solve_chunk, parts):
+                    outcomes.append(outcome)
+                    bar.update(len(outcome.sinr))
+            finally:
+                pool.shutdown(cancel_futures=True)
+        return self._collect(outcomes)
+
+    def _collect(self, outcomes: list[Outcome]) -> Result:
+        iterations = np.concatenate([outcome.iterations for outcome in outcomes])
+        length = iterations.max() + 1
+        parts = [to_filter_arrays(outcome.design, self.system, self.powers) for outcome in outcomes]
+        arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        rates = user_rates(self.system, np.concatenate([outcome.sinr for outcome in outcomes]))
+        seconds = np.sum([extend(outcome.clock, length) for outcome in outcomes], axis=0)
+        seconds[-1] = sum(outcome.clock[-1] for outcome in outcomes)
+        return Result(
+            sum_rate=rates.sum(axis=1),
+            weighted_sum_rate=(rates * self.system.user_weights).sum(axis=1),
+            user_rates=rates,
+            iterations=iterations,
+            status=np.concatenate([outcome.status for outcome in outcomes]),
+            history=np.concatenate([extend(outcome.history, length) for outcome in outcomes]),
+            filters=Filters(**arrays, direction=self.system.direction),
+            cpu_seconds=seconds,
+        )
+
+
+def _mark_failures(outcome: Outcome, failed: Any) -> None:
+    arrays = [array for array in outcome.design if array is not None]
+    for array in (*arrays, outcome.sinr):
+        failed = failed | ~np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
+    for array in arrays:
+        array[failed] = 0
+    outcome.sinr[failed] = outcome.history[failed] = np.nan
+    outcome.status[failed] = Status.FAILED

@@ -1,0 +1,67 @@
+"""Interference alignment by leakage minimisation (Gomadam, Cadambe and Jafar 2011).
+
+With relays, a norm on G lets them cancel the useful signals too. So each block minimises the
+leakage with every useful gain held at 1, and a copy at equal stream powers is what gets scored.
+"""
+
+from sumrate.algorithms.batch import Batch
+from sumrate.algorithms.loop import run_iterations
+from sumrate.algorithms.task import Outcome, Task
+from sumrate.kernels import reciprocal
+from sumrate.kernels.layout import aligned
+from sumrate.kernels.reciprocal import LEAST_LEAKAGE, UNIT_GAIN
+from sumrate.model.checks import Array
+
+_NEGLIGIBLE_LEAKAGE = 1e-14  # keeps the stopping rule from chasing rounding errors
+
+
+def score(batch: Batch) -> Array:
+    """Refresh u by the leakage rule, measure the rate, and return the leakage."""
+    rule = UNIT_GAIN if batch.system.relays else LEAST_LEAKAGE
+    reciprocal.update_receive(rule, batch.links, *batch.filters, batch.leakage, batch.space)
+    batch.measure()
+    return batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
+
+
+def give_equal_power(batch: Batch) -> None:
+    """Give the streams equal power, and scale V and G onto the budgets."""
+    reciprocal.equalise_power(batch.links, batch.transmit, batch.relay, batch.space)
+
+
+def begin(batch: Batch, iteration: int) -> Array:
+    """Score the start. With relays, keep it as the first unit-gain iterate."""
+    leakage = score(batch)
+    if batch.system.relays:
+        for name, lanes in zip(("transmit", "relay", "receive"), batch.filters, strict=True):
+            batch.extras[name] = aligned(lanes.shape)
+            batch.extras[name][...] = lanes
+    return leakage
+
+
+def iterate_single_hop(batch: Batch, iteration: int) -> Array:
+    """V, then u: each the unit-norm direction that leaks least."""
+    if iteration == 1:
+        give_equal_power(batch)
+        score(batch)
+    reciprocal.update_transmit(LEAST_LEAKAGE, batch.links, *batch.filters, batch.space)
+    give_equal_power(batch)
+    return score(batch)
+
+
+def iterate_two_hop(batch: Batch, iteration: int) -> Array:
+    """V, G, then u: each with the least leakage at useful gains of 1."""
+    transmit, relay, _ = iterate = tuple(batch.extras.values())
+    reciprocal.update_transmit(UNIT_GAIN, batch.links, *iterate, batch.space)
+    reciprocal.update_relays_at_unit_gain(batch.links, *iterate, batch.space)
+    reciprocal.update_receive(UNIT_GAIN, batch.links, *iterate, batch.leakage, batch.space)
+    leakage = batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
+    batch.transmit[...], batch.relay[...] = transmit, relay
+    give_equal_power(batch)
+    score(batch)
+    return leakage
+
+
+def run(task: Task) -> Outcome:
+    """Minimise the interference that leaks through the receive filters."""
+    step = iterate_two_hop if task.problem.system.relays else iterate_single_hop
+    return run_iterations(task, begin, step)

@@ -1,0 +1,36 @@
+"""Max-SINR (Gomadam, Cadambe and Jafar 2011): equal powers, alternating with the reverse network.
+
+The rule has no relay step, so relays amplify and forward, with G a multiple of the identity.
+"""
+
+import numpy as np
+
+from sumrate.algorithms.batch import Batch
+from sumrate.algorithms.ia import give_equal_power
+from sumrate.algorithms.loop import run_iterations, score_with_mmse
+from sumrate.algorithms.task import Outcome, Task
+from sumrate.kernels import reciprocal
+from sumrate.model.checks import Array
+
+
+def amplify_and_forward(batch: Batch) -> None:
+    """Set every relay matrix to the identity, to be scaled onto the budgets."""
+    identities = np.tile(np.eye(batch.system.relay_antennas), (batch.system.relays, 1))
+    batch.relay[...] = 0
+    batch.relay[..., 0, :] = identities[..., None]
+
+
+def iterate(batch: Batch, iteration: int) -> Array:
+    """V maximises each SINR of the reverse network; then u, which is MMSE, each forward one."""
+    if iteration == 1:
+        amplify_and_forward(batch)
+        give_equal_power(batch)
+        batch.refresh_receive_filters()
+    reciprocal.update_transmit(reciprocal.MAX_SINR, batch.links, *batch.filters, batch.space)
+    give_equal_power(batch)
+    return score_with_mmse(batch)
+
+
+def run(task: Task) -> Outcome:
+    """Alternate until the sum rate settles, which nothing guarantees."""
+    return run_iterations(task, score_with_mmse, iterate)

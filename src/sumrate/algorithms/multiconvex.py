@@ -1,0 +1,30 @@
+"""The multi-convex algorithm of Al-Shatri, Li, Ganesan, Klein and Weber.
+
+It departs from the printed listing twice. It updates w before t, since the other order does not
+ascend. And it carries only `u / conj(w)` and `t |w|²`, since w overflows as a user is switched
+off; those two are the MMSE filter and `1 + SINR`.
+"""
+
+from sumrate.algorithms.batch import Batch
+from sumrate.algorithms.loop import run_iterations, score_with_mmse
+from sumrate.algorithms.task import Outcome, Task
+from sumrate.model.checks import Array
+
+
+def update_w_and_t(batch: Batch) -> None:
+    """`t |w|² = 1 + SINR`, at the receive filters that V and G were just fitted to."""
+    batch.measure()
+    batch.weigh_by_sinr()
+
+
+def iterate(batch: Batch, iteration: int) -> Array:
+    """V, G, w and t, then the next iteration's u, which also scores this one."""
+    batch.minimise_over_transmit()
+    batch.minimise_over_relays()
+    update_w_and_t(batch)
+    return score_with_mmse(batch)
+
+
+def run(task: Task) -> Outcome:
+    """Maximise the weighted sum rate, from t equal to the users' weights."""
+    return run_iterations(task, score_with_mmse, iterate)

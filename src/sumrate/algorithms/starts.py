@@ -1,0 +1,40 @@
+"""Where iterative algorithms begin."""
+
+import numpy as np
+
+from sumrate.algorithms.precoding import matched, precode
+from sumrate.algorithms.settings import Settings
+from sumrate.model.budgets import scale_onto_budgets
+from sumrate.model.problem import Design, Problem
+from sumrate.model.randomness import complex_normal
+
+
+def random_start(problem: Problem, seed: int, snapshots: range, number: int) -> Design:
+    """The `number`-th random start of each snapshot: i.i.d. complex Gaussian entries."""
+    system = problem.system
+    transmit_shape = (system.streams, system.transmit_antennas)
+    relay_shape = (system.relays, system.relay_antennas, system.relay_antennas)
+    return Design(
+        complex_normal(seed, f"transmit start {number}", snapshots, transmit_shape),
+        complex_normal(seed, f"relay start {number}", snapshots, relay_shape),
+    )
+
+
+def make_starts(
+    problem: Problem, settings: Settings, snapshots: range, given: Design | None
+) -> Design:
+    """Each snapshot's starts in turn, on the budgets: the chosen one, and then random ones."""
+    if given is None and settings.start == "matched":
+        given = precode(problem, matched)
+    designs = [
+        scale_onto_budgets(
+            problem,
+            given
+            if number == 0 and given is not None
+            else random_start(problem, settings.seed, snapshots, number),
+        )
+        for number in range(settings.starts)
+    ]
+    count = len(problem) * settings.starts
+    transmit, relay = (np.stack([design[part] for design in designs], axis=1) for part in (0, 1))
+    return Design(transmit.reshape(count, *transmit.shape[2:]), relay.reshape(count, *relay.shape[2:]))

@@ -1,0 +1,24 @@
+"""Sum-MSE minimisation: the multi-convex loop with t held at the users' weights."""
+
+from sumrate.algorithms.batch import Batch
+from sumrate.algorithms.loop import run_iterations
+from sumrate.algorithms.task import Outcome, Task
+from sumrate.model.checks import Array
+
+
+def score(batch: Batch, iteration: int = 0) -> Array:
+    """Refresh u, and return `Σ weight MSE`, where `MSE = 1 / (1 + SINR)`."""
+    batch.refresh_receive_filters()
+    return batch.values((batch.user_weights / (1 + batch.sinr)).sum(axis=1))
+
+
+def iterate(batch: Batch, iteration: int) -> Array:
+    """V, G, then u."""
+    batch.minimise_over_transmit()
+    batch.minimise_over_relays()
+    return score(batch)
+
+
+def run(task: Task) -> Outcome:
+    """Minimise the weighted sum MSE."""
+    return run_iterations(task, score, iterate)

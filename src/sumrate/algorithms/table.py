@@ -1,0 +1,43 @@
+"""The algorithms by name. Each is the module of that name here, with a function `run`."""
+
+from dataclasses import dataclass
+
+from sumrate.model.checks import one_of
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """An algorithm's defaults and abilities. It is closed-form if `max_iterations` is 0."""
+
+    name: str
+    max_iterations: int = 0
+    tolerance: float = 0.0
+    starts: int = 1
+    has_cvxpy_engine: bool = False
+
+    @property
+    def module(self) -> str:
+        """Where the algorithm is written."""
+        return f"sumrate.algorithms.{self.name}"
+
+
+ALGORITHMS = {
+    algorithm.name: algorithm
+    for algorithm in (
+        Algorithm("graduated", 100, 1e-5, starts=16),
+        Algorithm("multiconvex", 500, 1e-6, has_cvxpy_engine=True),
+        Algorithm("sum_mse", 500, 1e-6, has_cvxpy_engine=True),
+        Algorithm("wmmse", 500, 1e-6, has_cvxpy_engine=True),
+        Algorithm("ia", 500, 1e-6),
+        Algorithm("ia_exact", 50, 1e-16, starts=4),
+        Algorithm("max_sinr", 500, 1e-6),
+        Algorithm("mrt"),
+        Algorithm("zf"),
+        Algorithm("rzf"),
+    )
+}
+
+
+def find_algorithm(name: object) -> Algorithm:
+    """The table's entry for a name, however it is typed."""
+    return ALGORITHMS[one_of("algorithm", name, ALGORITHMS)]

@@ -1,0 +1,19 @@
+"""Weighted MMSE (Christensen et al. 2008; Shi et al. 2011), with one weight per stream."""
+
+from sumrate.algorithms.batch import Batch
+from sumrate.algorithms.loop import run_iterations, score_with_mmse
+from sumrate.algorithms.task import Outcome, Task
+from sumrate.model.checks import Array
+
+
+def iterate(batch: Batch, iteration: int) -> Array:
+    """`t = weight / MSE` right after u; then V, G and the next u."""
+    batch.weigh_by_sinr()
+    batch.minimise_over_transmit()
+    batch.minimise_over_relays()
+    return score_with_mmse(batch)
+
+
+def run(task: Task) -> Outcome:
+    """Maximise the weighted sum rate."""
+    return run_iterations(task, score_with_mmse, iterate)

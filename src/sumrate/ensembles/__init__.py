@@ -1,0 +1,1 @@
+"""Channel models and file import."""

@@ -1,0 +1,61 @@
+"""Small-scale fading: Rayleigh, Rician, and Kronecker correlation."""
+
+import math
+
+import numpy as np
+
+from sumrate.model.channels import Channels
+from sumrate.model.checks import MAX_SEED, Array, InputError, check_allocation, whole_number
+from sumrate.model.network import Network
+from sumrate.model.randomness import complex_normal, uniform
+
+
+def rayleigh(network: Network, snapshots: int = 1, seed: int = 0) -> Channels:
+    """Channels with independent CN(0, 1) entries. Snapshot i depends only on the seed and i."""
+    if not isinstance(network, Network):
+        raise InputError(f"network must be a sumrate.Network, got {type(network).__name__}")
+    chosen = range(whole_number("snapshots", snapshots, 1, 10**9))
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    shapes = network.link_shapes()
+    check_allocation(f"{len(chosen):,} snapshots", (len(chosen), sum(map(math.prod, shapes.values()))))
+    links = {link: fading(link, shape, chosen, seed) for link, shape in shapes.items()}
+    return Channels(serving_bs=None, first_snapshot=0, **links)
+
+
+def correlation_root(antennas: int, coefficient: float) -> Array:
+    """The symmetric root of the exponential correlation matrix `R[i, j] = coefficient^|i - j|`."""
+    index = np.arange(antennas)
+    values, vectors = np.linalg.eigh(coefficient ** np.abs(index[:, None] - index))
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
+
+
+def line_of_sight(link: str, shape: tuple[int, ...], snapshots: range, seed: int) -> Array:
+    """Rank-one paths between half-wavelength linear arrays, with uniform angles and phase."""
+    draws = 2 * np.pi * uniform(seed, f"{link} path", snapshots, (3, *shape[:2], 1, 1))
+    arrival = np.sin(draws[:, 0]) * np.arange(shape[2])[:, None]
+    departure = np.sin(draws[:, 1]) * np.arange(shape[3])
+    return np.asarray(np.exp(1j * (np.pi * (arrival - departure) + draws[:, 2])))
+
+
+def fading(
+    link: str,
+    shape: tuple[int, ...],
+    snapshots: range,
+    seed: int,
+    k_factor: float = 0.0,
+    correlation: tuple[float, float] = (0.0, 0.0),
+    purpose: str = "",
+) -> Array:
+    """(snapshot, *shape) entries of mean power 1: `√(K/(K+1)) H_los + √(1/(K+1)) R_r^½ W R_t^½`.
+
+    `correlation` holds the coefficients of the receive and the transmit array, and `k_factor`
+    is linear. Another `purpose` gives independent scattering with the same statistics.
+    """
+    values = complex_normal(seed, link + purpose, snapshots, shape)
+    if any(correlation):
+        receive, transmit = map(correlation_root, shape[2:], correlation)
+        values = receive @ values @ transmit
+    if k_factor:
+        path = line_of_sight(link, shape, snapshots, seed)
+        values = (values + np.sqrt(k_factor) * path) / np.sqrt(k_factor + 1)
+    return values

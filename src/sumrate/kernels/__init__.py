@@ -1,0 +1,1 @@
+"""Compiled linear algebra and block updates: arrays in, arrays out."""

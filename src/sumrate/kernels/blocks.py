@@ -1,0 +1,237 @@
+"""The V step and the G step: minimise `Σ_s t_s MSE_s` over one block, under the budgets."""
+
+from sumrate.kernels.algebra import (
+    TINY,
+    assign,
+    cholesky,
+    clear,
+    gram,
+    multiply,
+    overlap,
+    scale,
+    shift_diagonal,
+    solve_lower,
+    solve_upper,
+)
+from sumrate.kernels.compiler import Kernel, inlined, routine
+from sumrate.kernels.lanes import Real, conj, maximum, real, sqrt
+from sumrate.kernels.quadratic import Program, measure_powers, solve_program
+from sumrate.kernels.signals import (
+    Links,
+    amplify,
+    budget_count,
+    cross_gains,
+    effective_rows,
+    listen,
+    select_group,
+    send,
+    transmitter_grams,
+)
+from sumrate.kernels.views import (
+    Matrix,
+    Work,
+    columns,
+    real_scratch,
+    reshape,
+    rows,
+    scratch,
+    view,
+    workspace,
+)
+from sumrate.model.checks import Array
+
+
+@inlined
+def _weigh(receive: Matrix, mse_weights: Matrix, roots: Matrix, weighted: Matrix) -> Real:
+    """Fold `roots = √t` into the receive filters. Returns `Σ t ‖u‖²`, a typical multiplier."""
+    for stream in range(receive.rows):
+        roots[stream] = sqrt(mse_weights[stream])
+        for antenna in range(receive.columns):
+            weighted[stream, antenna] = roots[stream] * receive[stream, antenna]
+    return overlap(weighted, weighted) + TINY
+
+
+@routine
+def _add_relay_budgets(
+    links: Links, relay: Matrix, transmit: Matrix, program: Program, work: Work
+) -> None:
+    """Fill in `‖G F V‖² ≤ budget - ‖G‖²`, once for each relay budget."""
+    budgets, ports = budget_count(links.relay_budget_of), program.hessians.rows
+    first_budget, height = program.limits.rows - budgets, relay.rows // budgets
+    outputs, work = scratch(work, relay.rows, ports)
+    powers, work = real_scratch(work, program.limits.rows, 2)
+    amplify(relay, links.first_hop.T, outputs.T)
+    for budget in range(budgets):
+        grams = rows(program.dense, budget * ports, ports)
+        transmitter_grams(rows(outputs, budget * height, height), grams)
+    measure_powers(program, transmit, transmit, columns(powers, 0, 1), columns(powers, 1, 1))
+    for budget in range(budgets):
+        own = rows(relay, budget * height, height)
+        # At low SNR the remainder is lost to rounding; the present filters are known to fit.
+        remainder = maximum(1.0 / budgets - overlap(own, own), powers[first_budget + budget, 0])
+        program.limits[first_budget + budget] = remainder + TINY
+
+
+@Kernel
+def minimise_over_transmit(
+    links: Links,
+    transmit: Array,
+    relay: Array,
+    receive: Array,
+    mse_weights: Array,
+    multipliers: Array,
+    space: Array,
+) -> None:
+    """Overwrite `transmit`, under the transmitters' budgets and the relays'."""
+    streams, antennas, ports = transmit.shape[1], transmit.shape[2], links.transmit_budget_of.size
+    own_budgets = budget_count(links.transmit_budget_of)
+    relay_budgets = budget_count(links.relay_budget_of)
+    roots, work = real_scratch(workspace(space), streams, 1)
+    weighted, work = scratch(work, streams, receive.shape[2])
+    heard, work = scratch(work, streams, ports)
+    noise, work = scratch(work, streams, relay.shape[1])
+    hessians, work = scratch(work, ports, antennas)
+    targets, work = scratch(work, streams, antennas)
+    dense, work = scratch(work, relay_budgets * ports, antennas)
+    limits, work = real_scratch(work, own_budgets + relay_budgets, 1)
+    program = Program(
+        hessians, targets, links.transmitter_of, links.transmit_budget_of, dense, limits
+    )
+    for budget in range(own_budgets):
+        limits[budget] = 1.0 / own_budgets
+    for group in range(len(transmit)):
+        local = select_group(links, group)
+        typical = _weigh(view(receive, group), view(mse_weights, group), roots, weighted)
+        effective_rows(local, view(relay, group), weighted, heard, noise, work)
+        transmitter_grams(heard, hessians)
+        for stream in range(streams):
+            port = links.transmitter_of[stream] * antennas
+            for antenna in range(antennas):
+                targets[stream, antenna] = roots[stream] * conj(heard[stream, port + antenna])
+        if relay_budgets:
+            _add_relay_budgets(local, view(relay, group), view(transmit, group), program, work)
+            typical += overlap(noise, noise)
+        solve_program(program, typical, view(multipliers, group), view(transmit, group), work)
+
+
+@routine
+def relay_hessian(listening: Matrix, sending: Matrix, hessian: Matrix) -> None:
+    """The lower triangle of `listening ⊗ sending`, restricted to block-diagonal G."""
+    antennas = hessian.rows // listening.rows
+    for row_port in range(listening.rows):
+        row_base = row_port - row_port % antennas
+        for column_base in range(0, row_base + 1, antennas):
+            for column_port in range(column_base, min(column_base + antennas, row_port + 1)):
+                entry = listening[row_port, column_port]
+                for row in range(antennas):
+                    for column in range(antennas):
+                        product = entry * sending[row_base + row, column_base + column]
+                        hessian[row_port * antennas + row, column_port * antennas + column] = product
+
+
+@routine
+def relay_shortfall(
+    links: Links, transmit: Matrix, receive: Matrix, wanted: Matrix, shortfall: Matrix, work: Work
+) -> None:
+    """`diag(wanted)` less the (stream, stream) gains of the direct link: the relays' part."""
+    clear(shortfall)
+    if links.direct.rows:
+        heard, work = scratch(work, receive.rows, links.direct.columns)
+        listen(links.direct, links.receiver_of, receive, heard)
+        cross_gains(heard, links.transmitter_of, transmit, shortfall)
+        scale(shortfall, real(-1.0))
+    for stream in range(receive.rows):
+        shortfall[stream, stream] += wanted[stream]
+
+
+@routine
+def relay_target(
+    heard: Matrix, shortfall: Matrix, inputs: Matrix, target: Matrix, work: Work
+) -> None:
+    """The linear term over G: the diagonal blocks of `heardᴴ shortfall conj(inputs)`, in a column."""
+    antennas = target.rows // heard.columns
+    wanted, work = scratch(work, inputs.rows, inputs.columns)
+    multiply(wanted, shortfall, inputs.H.T)
+    for port in range(0, heard.columns, antennas):
+        block = reshape(target, port * antennas, antennas, antennas)
+        multiply(block, columns(heard, port, antennas).H, columns(wanted, port, antennas))
+
+
+@routine
+def peak_relay_load(links: Links, inputs: Matrix, relay: Matrix, work: Work) -> Real:
+    """The largest share of a relay budget that G uses, for the given input signals."""
+    budgets = budget_count(links.relay_budget_of)
+    height = relay.rows // budgets
+    outputs, work = scratch(work, inputs.rows, relay.rows)
+    amplify(relay, inputs, outputs)
+    peak = real(0.0)
+    for port in range(0, relay.rows, height):
+        signal, noise = columns(outputs, port, height), rows(relay, port, height)
+        peak = maximum(overlap(signal, signal) + overlap(noise, noise), peak)
+    return peak * float(budgets)
+
+
+@inlined
+def _whiten(inputs: Matrix, factors: Matrix, whitened: Matrix, sending: Matrix) -> None:
+    """Factor each relay's input covariance as L Lᴴ; in terms of `G L` a budget is a plain norm."""
+    antennas = factors.columns
+    for port in range(0, factors.rows, antennas):
+        factor, own = rows(factors, port, antennas), columns(inputs, port, antennas)
+        gram(factor, own.T)
+        shift_diagonal(factor, real(1.0))
+        cholesky(factor)
+        solve_lower(factor, own.T, columns(whitened, port, antennas).T)
+    gram(sending, whitened.H)
+    for port in range(0, factors.rows, antennas):
+        block = columns(rows(sending, port, antennas), port, antennas)
+        clear(block)
+        shift_diagonal(block, real(1.0))
+
+
+@Kernel
+def minimise_over_relays(
+    links: Links,
+    transmit: Array,
+    relay: Array,
+    receive: Array,
+    mse_weights: Array,
+    multipliers: Array,
+    space: Array,
+) -> None:
+    """Overwrite `relay`. All relays are solved jointly, since every receiver hears them all."""
+    streams, ports, antennas = transmit.shape[1], relay.shape[1], relay.shape[2]
+    size, budgets = ports * antennas, budget_count(links.relay_budget_of)
+    roots, work = real_scratch(workspace(space), streams, 1)
+    weighted, work = scratch(work, streams, receive.shape[2])
+    heard, work = scratch(work, streams, ports)
+    inputs, work = scratch(work, streams, ports)
+    whitened, work = scratch(work, streams, ports)
+    shortfall, work = scratch(work, streams, streams)
+    factors, work = scratch(work, ports, antennas)
+    listening, work = scratch(work, ports, ports)
+    sending, work = scratch(work, ports, ports)
+    hessian, work = scratch(work, size, size)
+    target, work = scratch(work, size, 1)
+    solution, work = scratch(work, size, 1)
+    limits, work = real_scratch(work, budgets, 1)
+    program = Program(
+        hessian, target.T, links.receiver_of, links.relay_budget_of, rows(hessian, 0, 0), limits
+    )
+    for budget in range(budgets):
+        limits[budget] = 1.0 / budgets
+    for group in range(len(transmit)):
+        local, matrices = select_group(links, group), view(relay, group)
+        typical = _weigh(view(receive, group), view(mse_weights, group), roots, weighted)
+        listen(local.second_hop, links.receiver_of, weighted, heard)
+        send(local.first_hop, links.transmitter_of, view(transmit, group), inputs)
+        _whiten(inputs, factors, whitened, sending)
+        gram(listening, heard.H)
+        relay_hessian(listening, sending, hessian)
+        relay_shortfall(local, view(transmit, group), weighted, roots, shortfall, work)
+        relay_target(heard, shortfall, whitened, target, work)
+        solve_program(program, typical, view(multipliers, group), solution.T, work)
+        assign(matrices, reshape(solution, 0, ports, antennas))
+        for port in range(0, ports, antennas):
+            solve_upper(rows(factors, port, antennas), rows(matrices, port, antennas).H)
+        # Whitening rounds at high SNR, so the budgets are checked on G itself.
+        scale(matrices, 1.0 / sqrt(maximum(peak_relay_load(local, inputs, matrices, work), 1.0)))

@@ -1,0 +1,224 @@
+"""The convex quadratic program behind the V and the G step, solved through its dual.
+
+    minimise  Σ_j x_jᴴ M_k x_j - 2 Re b_jᴴ x_j   subject to   Σ_j x_jᴴ Q_ck x_j ≤ limit_c,
+
+where k is the block of vector j. For multipliers λ the minimiser is `(M + Σ λ_c Q_c)⁻¹ b`, and
+Newton's method with a line search maximises the dual over λ.
+"""
+
+from typing import NamedTuple
+
+from sumrate.kernels.algebra import (
+    TINY,
+    cholesky,
+    clear,
+    dot,
+    overlap,
+    scale,
+    solve,
+    solve_lower,
+)
+from sumrate.kernels.compiler import inlined, routine
+from sumrate.kernels.lanes import Mask, Real, any_lane, inner, maximum, minimum, real, sqrt, where
+from sumrate.kernels.multipliers import newton_goal
+from sumrate.kernels.signals import budget_count, run_length
+from sumrate.kernels.views import Matrix, Work, columns, real_scratch, rows, scratch
+from sumrate.model.checks import Array
+
+_MAX_EVALUATIONS = 100
+_POWER_TOLERANCE = 1e-11
+
+
+class Program(NamedTuple):
+    """The first budgets each sum `|x|²` over some entries. The rest have dense matrices Q."""
+
+    hessians: Matrix  # M: (block x size, size)
+    targets: Matrix  # b: (vector, size)
+    block_of: Array  # (vector,), unused with a single block
+    budget_of: Array  # (block, size): the budget that counts each entry, ascending
+    dense: Matrix  # Q: (dense budget x block x size, size)
+    limits: Matrix  # (budget,)
+
+
+@inlined
+def _next_run(program: Program, first: int) -> tuple[int, int]:
+    """The block of vector `first`, and how many consecutive vectors share it."""
+    if len(program.budget_of) == 1:
+        return 0, program.targets.rows
+    return program.block_of[first], run_length(program.block_of, first)
+
+
+@inlined
+def _dense_block(program: Program, index: int, block: int) -> Matrix:
+    size = program.targets.columns
+    return rows(program.dense, index * program.hessians.rows + block * size, size)
+
+
+@inlined
+def _minimise_lagrangian(
+    program: Program, multipliers: Matrix, factors: Matrix, solution: Matrix
+) -> Real:
+    """Solve `(M + Σ λ Q) x = b`, keeping the factors. Returns their error magnification."""
+    size, diagonal_budgets = solution.columns, budget_count(program.budget_of)
+    magnification = real(1.0)
+    for block in range(len(program.budget_of)):
+        factor, hessian = rows(factors, block * size, size), rows(program.hessians, block * size, size)
+        for row in range(size):
+            for column in range(row):
+                factor[row, column] = hessian[row, column]
+            factor[row, row] = hessian[row, row].real + multipliers[program.budget_of[block, row]]
+        for budget in range(diagonal_budgets, multipliers.rows):
+            dense = _dense_block(program, budget - diagonal_budgets, block)
+            for row in range(size):
+                for column in range(row + 1):
+                    factor[row, column] += multipliers[budget] * dense[row, column]
+        magnification = maximum(magnification, cholesky(factor))
+    first = 0
+    while first < solution.rows:
+        block, count = _next_run(program, first)
+        targets, vectors = rows(program.targets, first, count), rows(solution, first, count)
+        solve(rows(factors, block * size, size), targets.T, vectors.T)
+        first += count
+    return magnification
+
+
+@routine
+def measure_powers(
+    program: Program, solution: Matrix, other: Matrix, powers: Matrix, mixed: Matrix
+) -> None:
+    """Per budget, `powers = Σ xᴴ Q x` and `mixed = Σ Re otherᴴ Q x`."""
+    diagonal_budgets = budget_count(program.budget_of)
+    clear(powers)
+    clear(mixed)
+    for vector in range(solution.rows):
+        block = program.block_of[vector] if len(program.budget_of) > 1 else 0
+        for entry in range(solution.columns):
+            budget, value = program.budget_of[block, entry], solution[vector, entry]
+            powers[budget] += inner(value, value)
+            mixed[budget] += inner(other[vector, entry], value)
+        for budget in range(diagonal_budgets, powers.rows):
+            dense = _dense_block(program, budget - diagonal_budgets, block)
+            for entry in range(solution.columns):
+                image = dot(dense, entry, solution.T, vector)
+                powers[budget] += inner(solution[vector, entry], image)
+                mixed[budget] += inner(other[vector, entry], image)
+
+
+@inlined
+def _dual_curvature(
+    program: Program, factors: Matrix, solution: Matrix, curvature: Matrix, work: Work
+) -> None:
+    """The lower triangle of `-∂power_c/∂λ_d = 2 Re Σ (Q_c x)ᴴ (M + Σ λ Q)⁻¹ (Q_d x)`."""
+    size, diagonal_budgets = solution.columns, budget_count(program.budget_of)
+    clear(curvature)
+    first = 0
+    while first < solution.rows:
+        block, count = _next_run(program, first)
+        vectors = rows(solution, first, count).T
+        lowest = program.budget_of[block, 0]
+        own = program.budget_of[block, size - 1] - lowest + 1
+        involved = own + curvature.rows - diagonal_budgets
+        images, _ = scratch(work, size, involved * count)
+        for index in range(involved):
+            image = columns(images, index * count, count)
+            dense = _dense_block(program, max(index - own, 0), block)
+            for entry in range(size):
+                counted = 1.0 if program.budget_of[block, entry] == lowest + index else 0.0
+                for vector in range(count):
+                    if index < own:
+                        image[entry, vector] = counted * vectors[entry, vector]
+                    else:
+                        image[entry, vector] = dot(dense, entry, vectors, vector)
+        solve_lower(rows(factors, block * size, size), images, images)
+        for index in range(involved):
+            row = index + (lowest if index < own else diagonal_budgets - own)
+            for other in range(index + 1):
+                column = other + (lowest if other < own else diagonal_budgets - own)
+                curvature[row, column] += 2.0 * overlap(
+                    columns(images, index * count, count).T, columns(images, other * count, count).T
+                )
+        first += count
+
+
+@inlined
+def _set_floors(program: Program, typical: Real, floors: Matrix) -> None:
+    """Least multipliers that keep M definite above rounding, as users switch off."""
+    size = program.targets.columns
+    clear(floors)
+    for block in range(len(program.budget_of)):
+        for entry in range(size):
+            diagonal = program.hessians[block * size + entry, entry].real
+            floor = minimum(1e-13 * diagonal, 1e-4 * typical) + TINY
+            budget = program.budget_of[block, entry]
+            floors[budget] = maximum(floors[budget], floor)
+
+
+@inlined
+def _violation(powers: Matrix, limits: Matrix, multipliers: Matrix, floors: Matrix) -> Real:
+    """How far the optimality conditions are from holding, relative to the limits."""
+    worst = real(0.0)
+    for budget in range(powers.rows):
+        excess = powers[budget] / limits[budget] - 1.0
+        worst = maximum(where(multipliers[budget] > floors[budget], abs(excess), excess), worst)
+    return worst
+
+
+@inlined
+def _keep(mask: Mask, kept: Matrix, trial: Matrix) -> None:
+    for row in range(kept.rows):
+        for column in range(kept.columns):
+            kept[row, column] = where(mask, trial[row, column], kept[row, column])
+
+
+@routine
+def solve_program(
+    program: Program, typical: Real, warm_start: Matrix, solution: Matrix, work: Work
+) -> None:
+    """Overwrite `solution`. `warm_start` carries the multipliers over `typical` between calls."""
+    count, limits = program.limits.rows, program.limits
+    factors, work = scratch(work, program.hessians.rows, solution.columns)
+    candidate, work = scratch(work, solution.rows, solution.columns)
+    curvature, work = real_scratch(work, count, count)
+    table, work = real_scratch(work, count, 7)
+    multipliers, trial, goal = columns(table, 0, 1), columns(table, 1, 1), columns(table, 2, 1)
+    powers, trial_powers, mixed = columns(table, 3, 1), columns(table, 4, 1), columns(table, 5, 1)
+    floors = columns(table, 6, 1)
+    _set_floors(program, typical, floors)
+    for budget in range(count):
+        multipliers[budget] = goal[budget] = maximum(warm_start[budget] * typical, floors[budget])
+    length, violation = real(1.0), real(1.0)
+    searching = length > 0.0
+    for evaluation in range(_MAX_EVALUATIONS):
+        for budget in range(count):
+            trial[budget] = goal[budget] + (1.0 - length) * (multipliers[budget] - goal[budget])
+        magnification = _minimise_lagrangian(program, trial, factors, candidate)
+        measure_powers(program, candidate, solution, trial_powers, mixed)
+        # This equals the rise of the dual, without the cancellation in a difference of values.
+        rise = real(0.0)
+        for budget in range(count):
+            rise += (trial[budget] - multipliers[budget]) * (mixed[budget] - limits[budget])
+        remaining = _violation(trial_powers, limits, trial, floors)
+        solved = remaining <= _POWER_TOLERANCE
+        accepted = searching
+        if evaluation > 0 and count > 1:  # with one budget, the iteration converges unguarded
+            accepted = searching & ((rise >= 0.0) | solved)
+        _keep(accepted, solution, candidate)
+        _keep(accepted, multipliers, trial)
+        _keep(accepted, powers, trial_powers)
+        at_rounding = (violation < 1e-14 * magnification) & (violation < 1e-4)
+        stalled = at_rounding & (~accepted | (remaining > 0.5 * violation))
+        violation = where(accepted, remaining, violation)
+        length = where(accepted, 1.0, where(length < 1.0, 0.3 * length, 0.8))
+        searching = searching & (violation > _POWER_TOLERANCE) & ~stalled & (length > 1e-12)
+        if not any_lane(searching):
+            break
+        if any_lane(searching & accepted):
+            _dual_curvature(program, factors, candidate, curvature, work)
+            newton_goal(
+                curvature, powers, limits, multipliers, floors, goal, searching & accepted, work
+            )
+    load = real(1.0)
+    for budget in range(count):
+        load = maximum(powers[budget] / limits[budget], load)
+        warm_start[budget] = multipliers[budget] / typical
+    scale(solution, 1.0 / sqrt(load))

@@ -1,0 +1,180 @@
+"""The signal model `y = D x + B G (F x + n_relay) + n`, run forwards and backwards.
+
+Filters and signals have one row per stream. The relay matrices are stacked as
+(relay port, antenna). Without relays or without a direct link, those channels have no rows.
+"""
+
+from typing import NamedTuple
+
+from sumrate.kernels.algebra import TINY, accumulate, clear, gram, log1p, multiply, overlap
+from sumrate.kernels.compiler import inlined, routine
+from sumrate.kernels.lanes import Real, inner, real
+from sumrate.kernels.views import Matrix, Work, columns, rows, scratch, view
+from sumrate.model.checks import Array
+
+
+class Links(NamedTuple):
+    """A problem as kernels take it: the channels in lanes, and the system's tables.
+
+    Inside a kernel, `select_group` replaces the three channels with views of one group.
+    """
+
+    direct: Matrix  # D: (receive port, transmit port)
+    first_hop: Matrix  # F: (relay port, transmit port)
+    second_hop: Matrix  # B: (receive port, relay port)
+    transmitter_of: Array  # (stream,)
+    receiver_of: Array  # (stream,)
+    transmit_budget_of: Array  # (transmitter, antenna)
+    relay_budget_of: Array  # (1, relay port x antenna): one per entry of the relay matrices
+    bits_per_nat: Array  # (stream,), with the user's weight
+    receivers: int
+
+
+@inlined
+def select_group(links: Links, group: int) -> Links:
+    """The links of one group of snapshots."""
+    return Links(
+        view(links.direct, group),
+        view(links.first_hop, group),
+        view(links.second_hop, group),
+        links.transmitter_of,
+        links.receiver_of,
+        links.transmit_budget_of,
+        links.relay_budget_of,
+        links.bits_per_nat,
+        links.receivers,
+    )
+
+
+@inlined
+def budget_count(budget_of: Array) -> int:
+    """How many budgets a table of `Links` refers to."""
+    return budget_of[-1, -1] + 1 if budget_of.size else 0
+
+
+@inlined
+def run_length(node_of: Array, first: int) -> int:
+    """How many consecutive streams share the node of stream `first`."""
+    last = first + 1
+    while last < len(node_of) and node_of[last] == node_of[first]:
+        last += 1
+    return last - first
+
+
+@routine
+def send(channel: Matrix, node_of: Array, filters: Matrix, signals: Matrix) -> None:
+    """`signals[s] = channel[:, ports of s's node] @ filters[s]`."""
+    antennas = filters.columns
+    first = 0
+    while first < filters.rows:
+        count = run_length(node_of, first)
+        ports = columns(channel, node_of[first] * antennas, antennas)
+        multiply(rows(signals, first, count), rows(filters, first, count), ports.T)
+        first += count
+
+
+@inlined
+def listen(channel: Matrix, receiver_of: Array, receive: Matrix, heard: Matrix) -> None:
+    """`heard[s] = u_sᴴ channel[ports of s's receiver]`."""
+    send(channel.T, receiver_of, receive.H.T, heard)
+
+
+@routine
+def amplify(relay: Matrix, inputs: Matrix, outputs: Matrix) -> None:
+    """`outputs[s] = G inputs[s]`, with G block-diagonal."""
+    antennas = relay.columns
+    for port in range(0, relay.rows, max(antennas, 1)):
+        block = rows(relay, port, antennas)
+        multiply(columns(outputs, port, antennas), columns(inputs, port, antennas), block.T)
+
+
+@routine
+def through_relays(left: Matrix, relay: Matrix, product: Matrix) -> None:
+    """`product = left @ G`, with G block-diagonal."""
+    antennas = relay.columns
+    for port in range(0, relay.rows, max(antennas, 1)):
+        block = rows(relay, port, antennas)
+        multiply(columns(product, port, antennas), columns(left, port, antennas), block)
+
+
+@routine
+def arrive(links: Links, transmit: Matrix, relay: Matrix, outputs: Matrix, sources: Matrix) -> None:
+    """Fill (source, receive port) with every stream, then with every relay port's noise."""
+    signals = rows(sources, 0, transmit.rows)
+    if links.direct.rows:
+        send(links.direct, links.transmitter_of, transmit, signals)
+    else:
+        clear(signals)
+    if relay.rows:
+        accumulate(signals, outputs, links.second_hop.T)
+        through_relays(links.second_hop, relay, rows(sources, transmit.rows, relay.rows).T)
+
+
+@routine
+def propagate(links: Links, transmit: Matrix, relay: Matrix, sources: Matrix, work: Work) -> None:
+    """Send the streams over both hops, and fill `sources` as `arrive` does."""
+    inputs, work = scratch(work, transmit.rows, relay.rows)
+    outputs, work = scratch(work, transmit.rows, relay.rows)
+    if relay.rows:
+        send(links.first_hop, links.transmitter_of, transmit, inputs)
+        amplify(relay, inputs, outputs)
+    arrive(links, transmit, relay, outputs, sources)
+
+
+@routine
+def effective_rows(
+    links: Links, relay: Matrix, receive: Matrix, heard: Matrix, noise: Matrix, work: Work
+) -> None:
+    """`heard[s] = u_sᴴ (D + B G F)` and `noise[s] = u_sᴴ B G`."""
+    if links.direct.rows:
+        listen(links.direct, links.receiver_of, receive, heard)
+    else:
+        clear(heard)
+    if relay.rows:
+        from_relays, work = scratch(work, receive.rows, relay.rows)
+        listen(links.second_hop, links.receiver_of, receive, from_relays)
+        through_relays(from_relays, relay, noise)
+        accumulate(heard, noise, links.first_hop)
+
+
+@routine
+def cross_gains(heard: Matrix, transmitter_of: Array, transmit: Matrix, gains: Matrix) -> None:
+    """`gains[s, j]`: the gain of stream j in the estimate of stream s."""
+    send(heard, transmitter_of, transmit, columns(gains, 0, transmit.rows).T)
+
+
+@inlined
+def transmitter_grams(vectors: Matrix, grams: Matrix) -> None:
+    """Stack `AᴴA` of each transmitter's columns A of `vectors`, as (transmit port, antenna)."""
+    antennas = grams.columns
+    for port in range(0, grams.rows, antennas):
+        gram(rows(grams, port, antennas), columns(vectors, port, antennas).H)
+
+
+@inlined
+def power_of_others(gains: Matrix, stream: int) -> Real:
+    """The power of row `stream` of the gains, without the useful one."""
+    # Subtracting the useful power from the total would cancel at high SINR.
+    total = real(0.0)
+    for source in range(gains.columns):
+        if source != stream:
+            total += inner(gains[stream, source], gains[stream, source])
+    return total
+
+
+@routine
+def sinr_from_gains(gains: Matrix, receive: Matrix, sinr: Matrix) -> None:
+    """`SINR = |gain_ss|² / (Σ_others |gain_sj|² + ‖u_s‖²)`."""
+    for stream in range(gains.rows):
+        own = rows(receive, stream, 1)
+        disturbance = power_of_others(gains, stream) + overlap(own, own) + TINY
+        sinr[stream] = inner(gains[stream, stream], gains[stream, stream]) / disturbance
+
+
+@inlined
+def weighted_rate(links: Links, sinr: Matrix) -> Real:
+    """The weighted sum rate, in bits per channel use per time slot."""
+    total = real(0.0)
+    for stream in range(sinr.rows):
+        total += links.bits_per_nat[stream] * log1p(sinr[stream])
+    return total

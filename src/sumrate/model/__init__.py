@@ -1,0 +1,1 @@
+"""Networks, channels, filters, budgets and rates, in NumPy alone."""

@@ -1,0 +1,47 @@
+"""Transmit filters, relay matrices and receive filters."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from sumrate.model.checks import Array, complex_array, one_of
+
+DIRECTIONS = ("downlink", "uplink")
+FILTER_AXES = {
+    "transmit": ("snapshot", "user", "antenna", "stream"),
+    "relay": ("snapshot", "relay", "antenna", "antenna"),
+    "receive": ("snapshot", "user", "antenna", "stream"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Filters:
+    """The linear processing of every node. Symbols have power 1, so filters carry the power.
+
+    transmit: (snapshot, user, antenna, stream), at the BS in the downlink.
+    relay: (snapshot, relay, antenna, antenna), or None without relays.
+    receive: (snapshot, user, antenna, stream); a stream's estimate is `uᴴ y`. None means MMSE.
+        With a direct link beside relays, the first slot's antennas precede the second's.
+    direction: what the filters are for, if known; `solve` sets it and `evaluate` follows it.
+    """
+
+    transmit: Array
+    relay: Array | None = None
+    receive: Array | None = None
+    _: KW_ONLY
+    direction: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, axes in FILTER_AXES.items():
+            value = getattr(self, name)
+            if value is not None or name == "transmit":
+                object.__setattr__(self, name, complex_array(name, value, axes))
+        if self.direction is not None:
+            object.__setattr__(self, "direction", one_of("direction", self.direction, DIRECTIONS))
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """The arrays that are present, by name."""
+        return {name: array for name in FILTER_AXES if (array := getattr(self, name)) is not None}
+
+    def __getitem__(self, snapshots: slice) -> "Filters":
+        parts = {name: array[snapshots] for name, array in self.arrays.items()}
+        return Filters(**parts, direction=self.direction)

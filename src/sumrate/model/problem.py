@@ -1,0 +1,148 @@
+"""Channels and filters as the algorithms see them: stacked, and scaled so that budgets are 1."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sumrate.model.channels import Channels
+from sumrate.model.checks import Array
+from sumrate.model.filters import Filters
+from sumrate.model.system import System
+
+MAX_RECEIVED_SNR_DB = 400
+
+
+class Design(NamedTuple):
+    """Filters in the scaled units of a `Problem`, one row per stream."""
+
+    transmit: Array  # (snapshot, stream, transmit antenna)
+    relay: Array  # (snapshot, relay, antenna, antenna), with no relays in single-hop
+    receive: Array | None = None  # (snapshot, stream, receive antenna)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`y = D x + B G (F x + n_relay) + n`, with G block-diagonal and all noise of power 1.
+
+    A port is one antenna of one node. The powers are folded into the channels, so each side's
+    budgets add up to 1, and nothing depends on how gain and power are traded.
+    """
+
+    system: System
+    direct: Array  # D: (snapshot, receive port, transmit port), with no rows if there is no link
+    first_hop: Array  # F: (snapshot, relay port, transmit port)
+    second_hop: Array  # B: (snapshot, receive port, relay port)
+
+    def __len__(self) -> int:
+        return len(self.first_hop)
+
+    def take(self, snapshots: Array) -> "Problem":
+        """The problem of the listed snapshots, which may repeat."""
+        return replace(
+            self,
+            direct=self.direct[snapshots],
+            first_hop=self.first_hop[snapshots],
+            second_hop=self.second_hop[snapshots],
+        )
+
+    def overflows(self) -> Array:
+        """(snapshot,): whether a gain times its power is beyond what double precision can solve."""
+        links = (self.direct, self.first_hop, self.second_hop)
+        peaks = [np.abs(link).max(axis=(1, 2), initial=0) for link in links]
+        return np.asarray(np.max(peaks, axis=0) > 10 ** (MAX_RECEIVED_SNR_DB / 20))
+
+    def relay_outputs(self, relay: Array) -> Array:
+        """G F: (snapshot, relay port, transmit port)."""
+        by_relay = self.first_hop.reshape(*relay.shape[:3], self.first_hop.shape[2])
+        return np.reshape(relay @ by_relay, self.first_hop.shape)
+
+    def forwarded_noise(self, relay: Array) -> Array:
+        """B G: (snapshot, receive port, relay port)."""
+        by_relay = self.second_hop.reshape(*self.second_hop.shape[:2], *relay.shape[1:3])
+        return np.reshape((by_relay.swapaxes(1, 2) @ relay).swapaxes(1, 2), self.second_hop.shape)
+
+    def end_to_end(self, relay: Array) -> Array:
+        """D + B G F: (snapshot, receive port, transmit port)."""
+        if not self.system.relays:
+            return self.direct
+        relayed = self.second_hop @ self.relay_outputs(relay)
+        return np.asarray(relayed + self.direct if self.system.has_direct_link else relayed)
+
+    def precoder(self, transmit: Array) -> Array:
+        """All transmit filters as one matrix: (snapshot, transmit port, stream)."""
+        system = self.system
+        stacked = np.zeros(
+            (len(transmit), system.streams, system.transmitters, system.transmit_antennas), complex
+        )
+        stacked[:, np.arange(system.streams), system.transmitter_of] = transmit
+        return stacked.reshape(len(transmit), system.streams, -1).swapaxes(1, 2)
+
+
+class Powers(NamedTuple):
+    """The total power of each side, relative to the noise."""
+
+    transmit: float = 1.0
+    relay: float = 1.0
+
+
+def split_power(system: System, snr_db: float, bs_power_share: float) -> Powers:
+    """Divide `10^(snr_db/10)` between the transmitters and the relays, if there are any."""
+    total = 10 ** (snr_db / 10)
+    if not system.relays:
+        return Powers(total, 0.0)
+    return Powers(total * bs_power_share, total * (1 - bs_power_share))
+
+
+def stack_problem(channels: Channels, system: System, powers: Powers) -> Problem:
+    """Stack the links. The uplink runs over the transposed channels."""
+    uplink = system.direction == "uplink"
+
+    def stacked(link: Array, power: float) -> Array:
+        blocks = link.transpose(0, 2, 4, 1, 3) if uplink else link.transpose(0, 1, 3, 2, 4)
+        return np.sqrt(power) * blocks.reshape(*blocks.shape[:3], -1)
+
+    def ports(blocks: Array) -> Array:
+        return blocks.reshape(len(blocks), -1, blocks.shape[3])
+
+    count, transmit_ports = len(channels), system.transmitters * system.transmit_antennas
+    absent = np.zeros((count, 0, transmit_ports), complex)
+    direct = None if channels.bs_to_user is None else stacked(channels.bs_to_user, powers.transmit)
+    if channels.bs_to_relay is None or channels.relay_to_user is None:
+        assert direct is not None
+        silent = np.zeros((count, system.receivers * system.receive_antennas, 0), complex)
+        return Problem(system, ports(direct), absent, silent)
+    hops = (channels.bs_to_relay, channels.relay_to_user)[:: -1 if uplink else 1]
+    first, second = stacked(hops[0], powers.transmit), stacked(hops[1], powers.relay)
+    if direct is None:
+        return Problem(system, absent, ports(first), ports(second))
+    direct = np.concatenate([direct, np.zeros_like(direct)], axis=2)
+    second = np.concatenate([np.zeros_like(second), second], axis=2)
+    return Problem(system, ports(direct), ports(first), ports(second))
+
+
+def to_design(filters: Filters, powers: Powers) -> Design:
+    """Rearrange and scale the user's filters for a `Problem` with the same powers."""
+
+    def rows(array: Array) -> Array:
+        return array.swapaxes(2, 3).reshape(len(array), -1, array.shape[2])
+
+    relay = np.zeros((len(filters.transmit), 0, 0, 0), complex)
+    if filters.relay is not None:
+        relay = filters.relay / np.sqrt(powers.relay)
+    receive = None if filters.receive is None else rows(filters.receive)
+    return Design(rows(filters.transmit) / np.sqrt(powers.transmit), relay, receive)
+
+
+def to_filter_arrays(design: Design, system: System, powers: Powers) -> dict[str, Array]:
+    """Undo `to_design`, giving the arrays of `Filters` by name."""
+
+    def columns(array: Array) -> Array:
+        return array.reshape(len(array), system.users, system.streams_per_user, -1).swapaxes(2, 3)
+
+    arrays = {"transmit": columns(design.transmit) * np.sqrt(powers.transmit)}
+    if system.relays:
+        arrays["relay"] = design.relay * np.sqrt(powers.relay)
+    if design.receive is not None:
+        arrays["receive"] = columns(design.receive)
+    return arrays

@@ -1,0 +1,1 @@
+"""Config, job plan, store, statistics, tracking and figures of a study."""
