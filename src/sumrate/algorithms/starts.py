@@ -1,9 +1,8 @@
 """Where iterative algorithms begin."""
 
-import numpy as np
-
 from sumrate.algorithms.precoding import matched, precode
 from sumrate.algorithms.settings import Settings
+from sumrate.algorithms.task import interleave
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.problem import Design, Problem
 from sumrate.model.randomness import complex_normal
@@ -35,6 +34,4 @@ def make_starts(
         )
         for number in range(settings.starts)
     ]
-    count = len(problem) * settings.starts
-    transmit, relay = (np.stack([design[part] for design in designs], axis=1) for part in (0, 1))
-    return Design(transmit.reshape(count, *transmit.shape[2:]), relay.reshape(count, *relay.shape[2:]))
+    return interleave(designs)

@@ -60,3 +60,13 @@ def take(design: Design, rows: Array) -> Design:
     """The listed rows of a design."""
     receive = None if design.receive is None else design.receive[rows]
     return Design(design.transmit[rows], design.relay[rows], receive)
+
+
+def interleave(designs: list[Design]) -> Design:
+    """The transmit filters and relay matrices of several designs, snapshot by snapshot."""
+
+    def merged(arrays: list[Array]) -> Array:
+        return np.stack(arrays, axis=1).reshape(len(arrays) * len(arrays[0]), *arrays[0].shape[1:])
+
+    transmit, relay = [design.transmit for design in designs], [design.relay for design in designs]
+    return Design(merged(transmit), merged(relay))

@@ -4,9 +4,9 @@ A point holds unscaled transmit filters, unscaled relay matrices and one slack p
 budget c covers is scaled by `sqrt(limit / (power + |slack|²))`, first V and then G, so every point
 is feasible, and a slack of zero means full power. The receive filters are MMSE. The utility is
 
-    Σ_s weight_s ln(1 + SINR_s / knee),
+    Σ_s weight_s ln(1 + SINR_s / knee),   or if harmonic,   -Σ_s weight_s / (knee + SINR_s).
 
-the sum rate for a knee of 1, and close to the sum of log SINRs for a small one.
+With a knee of 1 these are the sum rate and the negated sum MSE. A small knee keeps all streams on.
 """
 
 from typing import NamedTuple
@@ -41,11 +41,11 @@ from sumrate.model.checks import Array
 
 
 class Utility(NamedTuple):
-    """What is maximised, in lanes; inside a kernel, views of one group."""
+    """What is maximised, with the weights of `Links.bits_per_nat`."""
 
-    weights: Matrix  # (stream,)
-    knee: Matrix  # (1,)
     relay_gains: Matrix  # (relay port,): factors on G that bring each relay's input to power 1
+    knee: float
+    harmonic: bool
 
 
 class _Scaled(NamedTuple):
@@ -59,9 +59,7 @@ class _Scaled(NamedTuple):
 @inlined
 def select_utility(utility: Utility, group: int) -> Utility:
     """The utility of one group of snapshots."""
-    return Utility(
-        view(utility.weights, group), view(utility.knee, group), view(utility.relay_gains, group)
-    )
+    return Utility(view(utility.relay_gains, group), utility.knee, utility.harmonic)
 
 
 @inlined
@@ -227,11 +225,16 @@ def utility_and_gradient(
     arrive(links, scaled.transmit, scaled.relay, scaled.outputs, sources)
     mmse(links.receiver_of, sources, receive, errors, sinr, work)
     # At the MMSE filters, the gradient is that of `-Σ t MSE` with t = -∂utility/∂MSE held fixed.
-    value, inverse_knee = real(0.0), 1.0 / utility.knee[0]
+    value, knee = real(0.0), utility.knee
     for stream in range(streams):
-        value += utility.weights[stream] * log1p(sinr[stream] * inverse_knee)
-        total = 1.0 + sinr[stream]
-        slope = 2.0 * utility.weights[stream] * total / (utility.knee[0] + sinr[stream])
+        total, weight = 1.0 + sinr[stream], links.bits_per_nat[stream]
+        inverse = 1.0 / (knee + sinr[stream])
+        if utility.harmonic:
+            value -= weight * inverse
+            slope = 2.0 * weight * total * inverse * inverse
+        else:
+            value += weight * log1p(sinr[stream] * (1.0 / knee))
+            slope = 2.0 * weight * total * inverse
         scale(rows(errors, stream, 1), -slope * total)
         errors[stream, stream] = slope
     transmit_slope = _parts(links, gradient)[0]
@@ -248,12 +251,12 @@ def utility_and_gradient(
 
 @Kernel
 def points_to_filters(
-    links: Links, utility: Utility, points: Array, transmit: Array, relay: Array, space: Array
+    links: Links, relay_gains: Array, points: Array, transmit: Array, relay: Array, space: Array
 ) -> None:
     """Set `transmit` and `relay` to the feasible filters that the points stand for."""
     for group in range(len(points)):
         local, point = select_group(links, group), view(points, group)
         scaled, _ = _allocate(local, point, workspace(space))
-        _scale_point(local, view(utility.relay_gains, group), point, scaled)
+        _scale_point(local, view(relay_gains, group), point, scaled)
         assign(view(transmit, group), scaled.transmit)
         assign(view(relay, group), scaled.relay)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sumrate.kernels.algebra import TINY, overlap
 from sumrate.kernels.compiler import Kernel, inlined
 from sumrate.kernels.gradient import Utility, select_utility, utility_and_gradient
-from sumrate.kernels.lanes import Real, add_product, maximum, minimum, real, sqrt, where
+from sumrate.kernels.lanes import Real, add_product, any_lane, maximum, minimum, real, sqrt, where
 from sumrate.kernels.signals import Links, select_group
 from sumrate.kernels.views import Matrix, Work, real_scratch, rows, scratch, view, workspace
 from sumrate.model.checks import Array
@@ -17,6 +17,7 @@ from sumrate.model.checks import Array
 VALUE, LENGTH, SCALING = range(3)  # rows of `Search.scalars`; each pair's 1 / (sᵀy) follows
 SCALARS = 3
 _SUFFICIENT_RISE = 1e-4
+_NEGLIGIBLE_RISE = 1e-11  # relative; a lane that expects no more stops, with a length of 0
 _LONGEST_STEP = 0.5  # relative to the point, whose scale means nothing
 
 
@@ -94,6 +95,8 @@ def climb(
         direction, scalars = view(search.direction, group), view(search.scalars, group)
         for step in range(first_step, first_step + steps):
             length = scalars[LENGTH]
+            if step and not any_lane(length > 0.0):
+                break
             for entry in range(size):
                 trial[entry] = point[entry] + length * direction[entry] if step else point[entry]
             value = utility_and_gradient(local, goal, trial, slope, work)
@@ -104,9 +107,11 @@ def climb(
                     changes[pair, entry] = gradient[entry] - slope[entry]
                 _learn(moves, changes, scalars, pair)
                 expected, rise = _row_overlap(moves, pair, gradient), value - scalars[VALUE]
-                accepted = rise >= _SUFFICIENT_RISE * maximum(expected, 0.0)
+                moving = expected > _NEGLIGIBLE_RISE * abs(value)
+                accepted = moving & (rise >= _SUFFICIENT_RISE * expected)
                 # The top of the parabola through both values and the slope.
-                length *= minimum(maximum(0.1, 0.5 * expected / (expected - rise)), 0.5)
+                shrink = minimum(maximum(0.1, 0.5 * expected / (expected - rise)), 0.5)
+                length = where(moving, shrink * length, 0.0)
             else:
                 accepted = real(1.0) > 0.0
                 scalars[SCALING] = 0.1 * sqrt(overlap(point, point) / (overlap(slope, slope) + TINY))

@@ -35,8 +35,8 @@ def mmse_filters(problem: Problem, design: Design) -> Array:
     return np.asarray((inverse @ own[..., None])[..., 0])
 
 
-def gains_and_disturbances(problem: Problem, design: Design) -> tuple[Array, Array]:
-    """Each stream's useful gain `uᴴ q` and its interference-plus-noise power `E|uᴴ z|²`."""
+def _gains(problem: Problem, design: Design) -> tuple[Array, Array, Array]:
+    """The useful gains, the (snapshot, stream, source) gains of all else, and the receive filters."""
     system = problem.system
     receive = mmse_filters(problem, design) if design.receive is None else design.receive
     heard = _arrivals(problem, design)[:, system.receiver_of]
@@ -44,7 +44,21 @@ def gains_and_disturbances(problem: Problem, design: Design) -> tuple[Array, Arr
     streams = np.arange(system.streams)
     useful = gains[:, streams, streams]
     gains[:, streams, streams] = 0
-    return useful, energy(gains) + energy(receive)
+    return useful, gains, receive
+
+
+def gains_and_disturbances(problem: Problem, design: Design) -> tuple[Array, Array]:
+    """Each stream's useful gain `uᴴ q` and its interference-plus-noise power `E|uᴴ z|²`."""
+    useful, others, receive = _gains(problem, design)
+    return useful, energy(others) + energy(receive)
+
+
+def worst_leakage(problem: Problem, design: Design) -> Array:
+    """(snapshot,): interference over signal power in the worst stream; infinite with no signal."""
+    useful, others, _ = _gains(problem, design)
+    signal, interference = np.abs(useful) ** 2, energy(others[..., : problem.system.streams])
+    ratios = np.divide(interference, signal, out=np.full(signal.shape, np.inf), where=signal > 0)
+    return np.asarray(ratios.max(axis=1))
 
 
 def stream_sinr(problem: Problem, design: Design) -> Array:

@@ -1,0 +1,75 @@
+"""Exact interference alignment: Newton's method on the alignment equations.
+
+Alternation stalls far from alignment, and so does Newton's method from a random start. It needs
+two or three steps from a design that `graduated`'s stages made for high SNR with all streams on.
+"""
+
+import numpy as np
+
+from sumrate.algorithms.ascent import Ascent, noise_factors, rescale
+from sumrate.algorithms.batch import Batch
+from sumrate.algorithms.graduated import log_sinr, sum_mse
+from sumrate.algorithms.ia import give_equal_power
+from sumrate.algorithms.loop import run_batch
+from sumrate.algorithms.result import Status
+from sumrate.algorithms.task import Outcome, Task
+from sumrate.kernels.alignment import alignment_step
+from sumrate.model.budgets import scale_onto_budgets
+from sumrate.model.checks import Array
+from sumrate.model.problem import Design, Problem
+from sumrate.model.rates import worst_leakage
+
+ALIGNED_LEAKAGE = 1e-16  # interference over signal power, in the worst stream
+_DESIGN_SNR_DB = 50
+_STAGES = (sum_mse(20, 5), sum_mse(30, 10), log_sinr(40, 4), log_sinr(_DESIGN_SNR_DB, 4))
+
+
+def near_alignment(problem: Problem, starts: Design) -> Design:
+    """A design for 50 dB at every node, whatever the real SNR, with all streams on."""
+    at_relays, at_receivers = noise_factors(problem, _DESIGN_SNR_DB, _DESIGN_SNR_DB)
+    strong = rescale(problem, at_relays, at_receivers)
+    ascent = Ascent(strong, scale_onto_budgets(strong, starts))
+    for stage in _STAGES:
+        ascent.enter(stage)
+        for _ in range(stage.rounds):
+            ascent.climb()
+    design = ascent.design(np.arange(len(problem)))
+    return design._replace(relay=design.relay * at_relays.reshape(*design.relay.shape[:3], 1))
+
+
+def score(batch: Batch, iteration: int = 0) -> Array:
+    """Scale onto the budgets in a way that keeps alignment, and return the worst leakage."""
+    before = np.abs(batch.relay).max(axis=(1, 2, 3), initial=0)
+    give_equal_power(batch)
+    if batch.system.relays and batch.system.has_direct_link:
+        # The second slot's part of u undoes the change of G against the direct link.
+        after = np.abs(batch.relay).max(axis=(1, 2, 3))
+        factor = np.where(after > 0, before / after, 1)
+        batch.receive[:, :, batch.system.receive_antennas // 2 :] *= factor[:, None, None, None]
+    batch.measure()
+    alignment_step(batch.links, *batch.filters, batch.leakage, False, batch.space)
+    return batch.values(batch.leakage)
+
+
+def newton_step(batch: Batch, iteration: int) -> Array:
+    """The shortest change of u, V and G that solves the linearised equations."""
+    alignment_step(batch.links, *batch.filters, batch.leakage, True, batch.space)
+    return score(batch)
+
+
+def is_within(leakage: Array, previous: Array, tolerance: float) -> Array:
+    """The objective's goal is zero, so the tolerance bounds the leakage itself."""
+    return ~(leakage > tolerance)
+
+
+def run(task: Task) -> Outcome:
+    """Align from every start, and keep the aligned design with the highest rate."""
+    settings, problem = task.settings, task.problem.take(task.snapshot_of_start)
+    batch = Batch(problem, near_alignment(problem, task.starts), "ia_exact")
+    outcome = run_batch(
+        batch, score, newton_step, settings.max_iterations, settings.tolerance, is_within
+    )
+    aligned = worst_leakage(problem, outcome.design) <= ALIGNED_LEAKAGE
+    outcome.status[:] = np.where(aligned, Status.ALIGNED, Status.NOT_ALIGNED)
+    rates = outcome.history[:, -1]
+    return outcome.best(np.where(aligned, rates, -1 / (1 + rates)), settings.starts)
