@@ -53,7 +53,7 @@ class Run:
             return LANES
         entries = sum(array[0].size for array in self.channels.links.values())
         entries += sum(map(math.prod, self.system.filter_shapes().values()))
-        size = max(LANES, _CHUNK_BYTES // (16 * entries * self.settings.starts))
+        size = max(LANES, _CHUNK_BYTES // (16 * entries * math.ceil(self.settings.starts / 4)))
         count = threads * math.ceil(len(self.channels) / (size * threads))
         return LANES * math.ceil(len(self.channels) / (count * LANES))
 

@@ -95,12 +95,11 @@ class RelayProgram:
     def __init__(self, system: System) -> None:
         self.system = system
         ports, antennas = system.relay_ports, system.relay_antennas
-        errors = system.streams * (system.streams + ports)
         self.matrices = cp.Variable((ports, antennas), complex=True)
         # A product of two parameters cannot be compiled once, so `√t uᴴ B G [F V, I]` is given
-        # as one matrix that acts on the entries of G.
-        self.effect = cp.Parameter((errors, ports * antennas), complex=True)
-        self.wanted = cp.Parameter(errors, complex=True)
+        # as one matrix that acts on the entries of G, reduced to a square one by QR.
+        self.effect = cp.Parameter((ports * antennas, ports * antennas), complex=True)
+        self.wanted = cp.Parameter(ports * antennas, complex=True)
         self.input_roots = [cp.Parameter((antennas, antennas), complex=True) for _ in range(system.relays)]
         outputs = cp.vstack(
             [
@@ -125,7 +124,10 @@ class RelayProgram:
         if system.has_direct_link:
             wanted[:, : system.streams] -= listening @ problem.direct[0] @ precoder
         effect = np.einsum("ris,raj->sjria", heard.reshape(by_relay), inputs.reshape(by_relay))
-        values = {self.effect: effect.reshape(self.effect.shape), self.wanted: wanted.ravel()}
+        size = self.wanted.size
+        errors = np.column_stack([effect.reshape(-1, size), wanted.ravel()])
+        triangle = np.linalg.qr(np.vstack([errors, np.zeros((size, size + 1))]), mode="r")
+        values = {self.effect: triangle[:size, :size], self.wanted: triangle[:size, size]}
         for root, own in zip(self.input_roots, inputs.reshape(by_relay), strict=True):
             values[root] = np.linalg.qr(own.conj().T, mode="r").conj().T
         matrices = _solve(self.program, self.matrices, values)

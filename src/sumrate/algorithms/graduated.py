@@ -60,7 +60,7 @@ ROUTES = (
     Route(((sum_rate(UNCAPPED, 3), 0.5), (sum_rate(UNCAPPED, 3), 0)), sparse=True),
 )
 RACE = Route(
-    ((sum_rate(46, 2), 1), (sum_rate(58, 2), 1), (sum_rate(74, 2), 1), (sum_rate(UNCAPPED, 4), 0))
+    ((sum_rate(46, 2), 1), (sum_rate(58, 2), 0.5), (sum_rate(74, 2), 1), (sum_rate(UNCAPPED, 4), 0))
 )
 
 

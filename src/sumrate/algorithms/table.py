@@ -24,7 +24,7 @@ class Algorithm:
 ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
-        Algorithm("graduated", 100, 1e-5, starts=24),
+        Algorithm("graduated", 100, 1e-5, starts=20),
         Algorithm("multiconvex", 500, 1e-6, has_cvxpy_engine=True),
         Algorithm("sum_mse", 500, 1e-6, has_cvxpy_engine=True),
         Algorithm("wmmse", 500, 1e-6, has_cvxpy_engine=True),

@@ -188,6 +188,19 @@ def _whiten(inputs: Matrix, factors: Matrix, whitened: Matrix, sending: Matrix) 
         shift_diagonal(block, real(1.0))
 
 
+@inlined
+def _whiten_relays(relay: Matrix, factors: Matrix, whitened: Matrix) -> None:
+    """`whitened = G L`."""
+    antennas = relay.columns
+    for port in range(relay.rows):
+        factor = rows(factors, port - port % antennas, antennas)
+        for column in range(antennas):
+            total = relay[port, column] * (1.0 / factor[column, column].real)
+            for row in range(column + 1, antennas):
+                total += relay[port, row] * factor[row, column]
+            whitened[port, column] = total
+
+
 @Kernel
 def minimise_over_relays(
     links: Links,
@@ -229,6 +242,8 @@ def minimise_over_relays(
         relay_hessian(listening, sending, hessian)
         relay_shortfall(local, view(transmit, group), weighted, roots, shortfall, work)
         relay_target(heard, shortfall, whitened, target, work)
+        if budgets > 1:
+            _whiten_relays(matrices, factors, reshape(solution, 0, ports, antennas))
         solve_program(program, typical, view(multipliers, group), solution.T, work)
         assign(matrices, reshape(solution, 0, ports, antennas))
         for port in range(0, ports, antennas):

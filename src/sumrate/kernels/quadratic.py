@@ -4,12 +4,17 @@
 
 where k is the block of vector j. For multipliers λ the minimiser is `(M + Σ λ_c Q_c)⁻¹ b`, and
 Newton's method with a line search maximises the dual over λ.
+
+M becomes singular as users switch off, so a ridge just above rounding is added. With one budget
+per block it picks the minimiser of least norm. Where budgets are coupled, the dual of that has a
+kink at λ = 0, so the ridge is centred on the previous solution and picks the nearest minimiser.
 """
 
 from typing import NamedTuple
 
 from sumrate.kernels.algebra import (
     TINY,
+    assign,
     cholesky,
     clear,
     dot,
@@ -19,7 +24,7 @@ from sumrate.kernels.algebra import (
     solve_lower,
 )
 from sumrate.kernels.compiler import inlined, routine
-from sumrate.kernels.lanes import Mask, Real, any_lane, inner, maximum, minimum, real, sqrt, where
+from sumrate.kernels.lanes import Mask, Real, add_product, any_lane, conj, inner, maximum, minimum, real, sqrt, where
 from sumrate.kernels.multipliers import newton_goal
 from sumrate.kernels.signals import budget_count, run_length
 from sumrate.kernels.views import Matrix, Work, columns, real_scratch, rows, scratch
@@ -55,31 +60,73 @@ def _dense_block(program: Program, index: int, block: int) -> Matrix:
 
 
 @inlined
-def _minimise_lagrangian(
-    program: Program, multipliers: Matrix, factors: Matrix, solution: Matrix
-) -> Real:
-    """Solve `(M + Σ λ Q) x = b`, keeping the factors. Returns their error magnification."""
-    size, diagonal_budgets = solution.columns, budget_count(program.budget_of)
+def _block(program: Program, vector: int) -> int:
+    return program.block_of[vector] if len(program.budget_of) > 1 else 0
+
+
+@inlined
+def _factorise(program: Program, ridges: Matrix, multipliers: Matrix, factors: Matrix) -> Real:
+    """Factor `M + ridge + Σ λ Q` of each block. Returns the error magnification."""
+    size, diagonal_budgets = factors.columns, budget_count(program.budget_of)
     magnification = real(1.0)
     for block in range(len(program.budget_of)):
         factor, hessian = rows(factors, block * size, size), rows(program.hessians, block * size, size)
         for row in range(size):
             for column in range(row):
                 factor[row, column] = hessian[row, column]
-            factor[row, row] = hessian[row, row].real + multipliers[program.budget_of[block, row]]
+            budget = program.budget_of[block, row]
+            factor[row, row] = hessian[row, row].real + (ridges[budget] + multipliers[budget])
         for budget in range(diagonal_budgets, multipliers.rows):
             dense = _dense_block(program, budget - diagonal_budgets, block)
             for row in range(size):
                 for column in range(row + 1):
                     factor[row, column] += multipliers[budget] * dense[row, column]
         magnification = maximum(magnification, cholesky(factor))
+    return magnification
+
+
+@inlined
+def _solve_blocks(program: Program, factors: Matrix, targets: Matrix, solution: Matrix) -> None:
     first = 0
     while first < solution.rows:
         block, count = _next_run(program, first)
-        targets, vectors = rows(program.targets, first, count), rows(solution, first, count)
-        solve(rows(factors, block * size, size), targets.T, vectors.T)
+        factor = rows(factors, block * solution.columns, solution.columns)
+        solve(factor, rows(targets, first, count).T, rows(solution, first, count).T)
         first += count
-    return magnification
+
+
+@inlined
+def _centre_targets(program: Program, centre: Matrix) -> None:
+    """Replace b with `b - M centre`, reading only the lower triangle of M."""
+    size = centre.columns
+    for vector in range(centre.rows):
+        hessian = rows(program.hessians, _block(program, vector) * size, size)
+        for row in range(size):
+            total = program.targets[vector, row]
+            for column in range(size):
+                entry = hessian[row, column] if column <= row else conj(hessian[column, row])
+                total = add_product(total, -entry, centre[vector, column])
+            program.targets[vector, row] = total
+
+
+@inlined
+def _solve_around(
+    program: Program, factors: Matrix, multipliers: Matrix, centre: Matrix, solution: Matrix
+) -> None:
+    """Solve for the step from `centre`, so that rounding is relative to the step."""
+    diagonal_budgets = budget_count(program.budget_of)
+    for vector in range(solution.rows):
+        block = _block(program, vector)
+        for entry in range(solution.columns):
+            pull = multipliers[program.budget_of[block, entry]] * centre[vector, entry]
+            for budget in range(diagonal_budgets, multipliers.rows):
+                dense = _dense_block(program, budget - diagonal_budgets, block)
+                pull += multipliers[budget] * dot(dense, entry, centre.T, vector)
+            solution[vector, entry] = program.targets[vector, entry] - pull
+    _solve_blocks(program, factors, solution, solution)
+    for vector in range(solution.rows):
+        for entry in range(solution.columns):
+            solution[vector, entry] += centre[vector, entry]
 
 
 @routine
@@ -91,7 +138,7 @@ def measure_powers(
     clear(powers)
     clear(mixed)
     for vector in range(solution.rows):
-        block = program.block_of[vector] if len(program.budget_of) > 1 else 0
+        block = _block(program, vector)
         for entry in range(solution.columns):
             budget, value = program.budget_of[block, entry], solution[vector, entry]
             powers[budget] += inner(value, value)
@@ -141,25 +188,27 @@ def _dual_curvature(
 
 
 @inlined
-def _set_floors(program: Program, typical: Real, floors: Matrix) -> None:
-    """Least multipliers that keep M definite above rounding, as users switch off."""
+def _set_ridges(program: Program, typical: Real, coupled: bool, ridges: Matrix) -> None:
     size = program.targets.columns
-    clear(floors)
+    clear(ridges)
     for block in range(len(program.budget_of)):
         for entry in range(size):
             diagonal = program.hessians[block * size + entry, entry].real
-            floor = minimum(1e-13 * diagonal, 1e-4 * typical) + TINY
+            if coupled:
+                ridge = 1e-12 * diagonal + 1e-10 * typical
+            else:  # this ridge acts as a multiplier, so it must stay below a typical one
+                ridge = minimum(1e-13 * diagonal, 1e-4 * typical) + TINY
             budget = program.budget_of[block, entry]
-            floors[budget] = maximum(floors[budget], floor)
+            ridges[budget] = maximum(ridges[budget], ridge)
 
 
 @inlined
-def _violation(powers: Matrix, limits: Matrix, multipliers: Matrix, floors: Matrix) -> Real:
+def _violation(powers: Matrix, limits: Matrix, multipliers: Matrix) -> Real:
     """How far the optimality conditions are from holding, relative to the limits."""
     worst = real(0.0)
     for budget in range(powers.rows):
         excess = powers[budget] / limits[budget] - 1.0
-        worst = maximum(where(multipliers[budget] > floors[budget], abs(excess), excess), worst)
+        worst = maximum(where(multipliers[budget] > 0.0, abs(excess), excess), worst)
     return worst
 
 
@@ -174,30 +223,42 @@ def _keep(mask: Mask, kept: Matrix, trial: Matrix) -> None:
 def solve_program(
     program: Program, typical: Real, warm_start: Matrix, solution: Matrix, work: Work
 ) -> None:
-    """Overwrite `solution`. `warm_start` carries the multipliers over `typical` between calls."""
+    """Replace the previous `solution`, which must be feasible if the budgets are coupled.
+
+    `warm_start` carries the multipliers, divided by a `typical` one, from call to call.
+    """
     count, limits = program.limits.rows, program.limits
     factors, work = scratch(work, program.hessians.rows, solution.columns)
     candidate, work = scratch(work, solution.rows, solution.columns)
     curvature, work = real_scratch(work, count, count)
-    table, work = real_scratch(work, count, 7)
+    table, work = real_scratch(work, count, 8)
     multipliers, trial, goal = columns(table, 0, 1), columns(table, 1, 1), columns(table, 2, 1)
     powers, trial_powers, mixed = columns(table, 3, 1), columns(table, 4, 1), columns(table, 5, 1)
-    floors = columns(table, 6, 1)
-    _set_floors(program, typical, floors)
+    ridges, floors = columns(table, 6, 1), columns(table, 7, 1)
+    centre, work = scratch(work, solution.rows, solution.columns)
+    coupled = count > len(program.budget_of)
+    _set_ridges(program, typical, coupled, ridges)
+    if coupled:
+        assign(centre, solution)
+        _centre_targets(program, centre)
     for budget in range(count):
-        multipliers[budget] = goal[budget] = maximum(warm_start[budget] * typical, floors[budget])
+        multipliers[budget] = goal[budget] = warm_start[budget] * typical
     length, violation = real(1.0), real(1.0)
     searching = length > 0.0
     for evaluation in range(_MAX_EVALUATIONS):
         for budget in range(count):
             trial[budget] = goal[budget] + (1.0 - length) * (multipliers[budget] - goal[budget])
-        magnification = _minimise_lagrangian(program, trial, factors, candidate)
+        magnification = _factorise(program, ridges, trial, factors)
+        if coupled:
+            _solve_around(program, factors, trial, centre, candidate)
+        else:
+            _solve_blocks(program, factors, program.targets, candidate)
         measure_powers(program, candidate, solution, trial_powers, mixed)
         # This equals the rise of the dual, without the cancellation in a difference of values.
         rise = real(0.0)
         for budget in range(count):
             rise += (trial[budget] - multipliers[budget]) * (mixed[budget] - limits[budget])
-        remaining = _violation(trial_powers, limits, trial, floors)
+        remaining = _violation(trial_powers, limits, trial)
         solved = remaining <= _POWER_TOLERANCE
         accepted = searching
         if evaluation > 0 and count > 1:  # with one budget, the iteration converges unguarded
@@ -214,6 +275,10 @@ def solve_program(
             break
         if any_lane(searching & accepted):
             _dual_curvature(program, factors, candidate, curvature, work)
+            for budget in range(count):
+                # Newton's model holds poorly near zero, so a multiplier gets there in stages.
+                staged = multipliers[budget] > 1e3 * ridges[budget] + 1e-7 * typical
+                floors[budget] = where(staged, 0.03 * multipliers[budget], 0.0) if coupled else real(0.0)
             newton_goal(
                 curvature, powers, limits, multipliers, floors, goal, searching & accepted, work
             )
