@@ -60,19 +60,30 @@ class TransmitProgram:
         self.filters = cp.Variable((streams, system.transmit_antennas), complex=True)
         self.heard = cp.Parameter((streams, ports), complex=True)  # √t uᴴ H
         self.wanted = cp.Parameter((streams, streams))  # diag(√t)
-        sends = np.arange(system.transmitters)[:, None] == system.transmitter_of
-        precoder = cp.vstack([self.filters.T @ np.diag(row.astype(float)) for row in sends])
-        own = _covered(system.transmit_budget_of)
-        constraints = [_norm(precoder[part]) <= len(own) ** -0.5 for part in own]
+        # A transmitter's ports carry only its own streams.
+        nodes = np.unique(system.transmitter_of)
+        streams_of = [np.flatnonzero(system.transmitter_of == node) for node in nodes]
+        ports_of = np.arange(ports).reshape(system.transmitters, -1)[nodes]
+
+        def signals(channel: Any) -> Any:
+            pairs = zip(ports_of, streams_of, strict=True)
+            return cp.hstack([channel[:, own] @ self.filters[sent].T for own, sent in pairs])
+
+        budget_of = system.transmit_budget_of[system.transmitter_of]
+        limit = (system.transmit_budget_of.max() + 1) ** -0.5
+        constraints = [
+            _norm(self.filters[np.nonzero(budget_of == budget)]) <= limit
+            for budget in np.unique(budget_of)
+        ]
         if system.relays:
             parts = _covered(system.relay_budget_of)
             self.forwarded = cp.Parameter((system.relay_ports, ports), complex=True)  # G F
             self.room = cp.Parameter(len(parts), nonneg=True)  # √(budget - ‖G‖²)
             constraints += [
-                _norm(self.forwarded[part] @ precoder) <= self.room[index]
+                _norm(signals(self.forwarded[part])) <= self.room[index]
                 for index, part in enumerate(parts)
             ]
-        error = _norm(self.heard @ precoder - self.wanted)
+        error = _norm(signals(self.heard) - self.wanted[:, np.concatenate(streams_of)])
         self.program = cp.Problem(cp.Minimize(error), constraints)
 
     def solve(self, problem: Problem, design: Design, listening: Array, roots: Array) -> Array:

@@ -102,7 +102,7 @@ def working_entries(algorithm: str, system: System) -> int:
     per_node = np.bincount(system.transmitter_of).max()
     entries = 4 * sources * (ports + system.receivers * system.receive_antennas + 3 * sources)
     entries += 4 * (antennas + system.receive_antennas) ** 2 + (2 + others) * ports * antennas
-    entries += 2 * (own + others + 4) ** 2 + antennas * per_node * (min(own, antennas) + others)
+    entries += 4 * (own + others + 4) ** 2 + antennas * per_node * (min(own, antennas) + others)
     entries += relay_entries * (2 * relay_entries + streams + others + 16)
     if algorithm == "ia_exact":
         unknowns = streams * (antennas + system.receive_antennas) + relay_entries

@@ -70,6 +70,7 @@ def _maximise_model(
 @inlined
 def newton_goal(
     curvature: Matrix,
+    damping: Real,
     powers: Matrix,
     limits: Matrix,
     multipliers: Matrix,
@@ -87,12 +88,13 @@ def newton_goal(
         return
     slope, work = real_scratch(work, count, 1)
     factors, work = real_scratch(work, count, 1)
+    model, work = real_scratch(work, count, count)
     for row in range(count):
         slope[row] = powers[row] - limits[row]
         factors[row] = 1.0 / sqrt(_secular_factor(powers[row], limits[row]))
         for column in range(row + 1):
             entry = curvature[row, column] * factors[row] * factors[column]
-            curvature[row, column] = curvature[column, row] = entry
+            model[row, column] = model[column, row] = entry
         # Budgets can depend on each other: with one antenna, relay power follows BS power.
-        curvature[row, row] = (1.0 + 1e-11) * curvature[row, row] + TINY
-    _maximise_model(curvature, slope, multipliers, floors, goal, moving, work)
+        model[row, row] = (1.0 + 1e-11 + damping) * model[row, row] + TINY
+    _maximise_model(model, slope, multipliers, floors, goal, moving, work)

@@ -3,7 +3,7 @@
     minimise  Σ_j x_jᴴ M_k x_j - 2 Re b_jᴴ x_j   subject to   Σ_j x_jᴴ Q_ck x_j ≤ limit_c,
 
 where k is the block of vector j. For multipliers λ the minimiser is `(M + Σ λ_c Q_c)⁻¹ b`, and
-Newton's method with a line search maximises the dual over λ.
+a damped Newton method maximises the dual over λ.
 
 M becomes singular as users switch off, so a ridge just above rounding is added. With one budget
 per block it picks the minimiser of least norm. Where budgets are coupled, the dual of that has a
@@ -32,6 +32,7 @@ from sumrate.model.checks import Array
 
 _MAX_EVALUATIONS = 100
 _POWER_TOLERANCE = 1e-11
+_RIDGE = 1e-12  # relative to the diagonal
 
 
 class Program(NamedTuple):
@@ -81,6 +82,7 @@ def _factorise(program: Program, ridges: Matrix, multipliers: Matrix, factors: M
             for row in range(size):
                 for column in range(row + 1):
                     factor[row, column] += multipliers[budget] * dense[row, column]
+                factor[row, row] += _RIDGE * multipliers[budget] * dense[row, row]
         magnification = maximum(magnification, cholesky(factor))
     return magnification
 
@@ -195,7 +197,7 @@ def _set_ridges(program: Program, typical: Real, coupled: bool, ridges: Matrix) 
         for entry in range(size):
             diagonal = program.hessians[block * size + entry, entry].real
             if coupled:
-                ridge = 1e-12 * diagonal + 1e-10 * typical
+                ridge = _RIDGE * diagonal + 1e-10 * typical
             else:  # this ridge acts as a multiplier, so it must stay below a typical one
                 ridge = minimum(1e-13 * diagonal, 1e-4 * typical) + TINY
             budget = program.budget_of[block, entry]
@@ -231,10 +233,11 @@ def solve_program(
     factors, work = scratch(work, program.hessians.rows, solution.columns)
     candidate, work = scratch(work, solution.rows, solution.columns)
     curvature, work = real_scratch(work, count, count)
-    table, work = real_scratch(work, count, 8)
-    multipliers, trial, goal = columns(table, 0, 1), columns(table, 1, 1), columns(table, 2, 1)
-    powers, trial_powers, mixed = columns(table, 3, 1), columns(table, 4, 1), columns(table, 5, 1)
-    ridges, floors = columns(table, 6, 1), columns(table, 7, 1)
+    trial_curvature, work = real_scratch(work, count, count)
+    table, work = real_scratch(work, count, 7)
+    multipliers, powers = columns(table, 0, 1), columns(table, 1, 1)
+    trial, trial_powers, mixed = columns(table, 2, 1), columns(table, 3, 1), columns(table, 4, 1)
+    ridges, floors = columns(table, 5, 1), columns(table, 6, 1)
     centre, work = scratch(work, solution.rows, solution.columns)
     coupled = count > len(program.budget_of)
     _set_ridges(program, typical, coupled, ridges)
@@ -242,12 +245,10 @@ def solve_program(
         assign(centre, solution)
         _centre_targets(program, centre)
     for budget in range(count):
-        multipliers[budget] = goal[budget] = warm_start[budget] * typical
-    length, violation = real(1.0), real(1.0)
-    searching = length > 0.0
+        multipliers[budget] = trial[budget] = warm_start[budget] * typical
+    damping, violation = real(0.0), real(1.0)
+    searching = violation > 0.0
     for evaluation in range(_MAX_EVALUATIONS):
-        for budget in range(count):
-            trial[budget] = goal[budget] + (1.0 - length) * (multipliers[budget] - goal[budget])
         magnification = _factorise(program, ridges, trial, factors)
         if coupled:
             _solve_around(program, factors, trial, centre, candidate)
@@ -269,19 +270,17 @@ def solve_program(
         at_rounding = (violation < 1e-14 * magnification) & (violation < 1e-4)
         stalled = at_rounding & (~accepted | (remaining > 0.5 * violation))
         violation = where(accepted, remaining, violation)
-        length = where(accepted, 1.0, where(length < 1.0, 0.3 * length, 0.8))
-        searching = searching & (violation > _POWER_TOLERANCE) & ~stalled & (length > 1e-12)
+        damping = where(accepted, 0.1 * damping, maximum(10.0 * damping, 1e-3))
+        searching = searching & (violation > _POWER_TOLERANCE) & ~stalled & (damping < 1e14)
         if not any_lane(searching):
             break
-        if any_lane(searching & accepted):
-            _dual_curvature(program, factors, candidate, curvature, work)
-            for budget in range(count):
-                # Newton's model holds poorly near zero, so a multiplier gets there in stages.
-                staged = multipliers[budget] > 1e3 * ridges[budget] + 1e-7 * typical
-                floors[budget] = where(staged, 0.03 * multipliers[budget], 0.0) if coupled else real(0.0)
-            newton_goal(
-                curvature, powers, limits, multipliers, floors, goal, searching & accepted, work
-            )
+        _dual_curvature(program, factors, candidate, trial_curvature, work)
+        _keep(accepted, curvature, trial_curvature)
+        for budget in range(count):
+            # Newton's model holds poorly near zero, so a multiplier gets there in stages.
+            staged = multipliers[budget] > 10.0 * ridges[budget] + 1e-7 * typical
+            floors[budget] = where(staged, (0.03 if count > 1 else 0.0) * multipliers[budget], 0.0)
+        newton_goal(curvature, damping, powers, limits, multipliers, floors, trial, searching, work)
     load = real(1.0)
     for budget in range(count):
         load = maximum(powers[budget] / limits[budget], load)
