@@ -3,6 +3,7 @@
 from sumrate.algorithms.result import Result, Status
 from sumrate.algorithms.solve import solve
 from sumrate.ensembles.fading import rayleigh
+from sumrate.ensembles.files.load import load_channels
 from sumrate.model.budgets import Budgets
 from sumrate.model.channels import Channels
 from sumrate.model.filters import Filters
@@ -18,6 +19,7 @@ __all__ = [
     "Result",
     "Status",
     "evaluate",
+    "load_channels",
     "rayleigh",
     "solve",
 ]

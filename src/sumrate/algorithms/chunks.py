@@ -66,7 +66,7 @@ class Run:
         with np.errstate(all="ignore"), flushing:
             began = cpu_clock()
             problem = stack_problem(channels, self.system, self.powers)
-            snapshots = range(channels.first_snapshot, channels.first_snapshot + len(channels))
+            snapshots = channels.snapshot_range
             given = None
             if isinstance(settings.start, Filters):
                 given = to_design(settings.start[part], self.powers)

@@ -26,9 +26,16 @@ def _covered(budget_of: Array) -> list[slice]:
     return [slice(budget * size, (budget + 1) * size) for budget in range(budgets)]
 
 
-def _norm(expression: Any) -> Any:
+def _within(expression: Any, radius: Any) -> Any:
+    """`‖expression‖ ≤ radius` as one cone; `cp.norm` would add a cone for each complex entry."""
     entries = cp.vec(expression, order="C")
-    return cp.norm(cp.hstack([cp.real(entries), cp.imag(entries)]), 2)
+    return cp.SOC(radius, cp.hstack([cp.real(entries), cp.imag(entries)]))
+
+
+def _least_norm(error: Any, constraints: list[Any]) -> Any:
+    """The program that minimises `‖error‖`."""
+    bound = cp.Variable()
+    return cp.Problem(cp.Minimize(bound), [_within(error, bound), *constraints])
 
 
 def _solve(program: Any, unknown: Any, values: dict[Any, Array]) -> Array:
@@ -37,7 +44,7 @@ def _solve(program: Any, unknown: Any, values: dict[Any, Array]) -> Array:
         for parameter, value in values.items():
             parameter.value = value
         # Close to rounding the solver may give up on the tight tolerance, but not on its default.
-        for tolerance in (1e-11, 1e-8):
+        for tolerance in (1e-13, 1e-8):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 try:
@@ -72,7 +79,7 @@ class TransmitProgram:
         budget_of = system.transmit_budget_of[system.transmitter_of]
         limit = (system.transmit_budget_of.max() + 1) ** -0.5
         constraints = [
-            _norm(self.filters[np.nonzero(budget_of == budget)]) <= limit
+            _within(self.filters[np.nonzero(budget_of == budget)], limit)
             for budget in np.unique(budget_of)
         ]
         if system.relays:
@@ -80,11 +87,11 @@ class TransmitProgram:
             self.forwarded = cp.Parameter((system.relay_ports, ports), complex=True)  # G F
             self.room = cp.Parameter(len(parts), nonneg=True)  # √(budget - ‖G‖²)
             constraints += [
-                _norm(signals(self.forwarded[part])) <= self.room[index]
+                _within(signals(self.forwarded[part]), self.room[index])
                 for index, part in enumerate(parts)
             ]
-        error = _norm(signals(self.heard) - self.wanted[:, np.concatenate(streams_of)])
-        self.program = cp.Problem(cp.Minimize(error), constraints)
+        error = signals(self.heard) - self.wanted[:, np.concatenate(streams_of)]
+        self.program = _least_norm(error, constraints)
 
     def solve(self, problem: Problem, design: Design, listening: Array, roots: Array) -> Array:
         """(stream, antenna), for the rows `listening = √t uᴴ` over all receive ports."""
@@ -119,9 +126,9 @@ class RelayProgram:
             ]
         )
         parts = _covered(system.relay_budget_of)
-        constraints = [_norm(outputs[part]) <= len(parts) ** -0.5 for part in parts]
-        error = _norm(self.effect @ cp.vec(self.matrices, order="C") - self.wanted)
-        self.program = cp.Problem(cp.Minimize(error), constraints)
+        constraints = [_within(outputs[part], len(parts) ** -0.5) for part in parts]
+        error = self.effect @ cp.vec(self.matrices, order="C") - self.wanted
+        self.program = _least_norm(error, constraints)
 
     def solve(self, problem: Problem, design: Design, listening: Array, roots: Array) -> Array:
         """(relay port, antenna), for the rows `listening = √t uᴴ` over all receive ports."""

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from sumrate.algorithms.custom import UserAlgorithm, run_custom
 from sumrate.algorithms.result import Result
 from sumrate.algorithms.settings import MAX_SNR_DB, check_settings, check_system
-from sumrate.algorithms.table import find_algorithm
+from sumrate.algorithms.table import USER_ALGORITHM, find_algorithm
 from sumrate.model.channels import Channels, check_channels
 from sumrate.model.checks import Array, check_allocation, real_number, whole_number
 from sumrate.model.filters import Filters
@@ -14,7 +15,7 @@ from sumrate.model.system import link_shapes
 
 def solve(
     channels: Channels,
-    algorithm: str = "graduated",
+    algorithm: str | UserAlgorithm = "graduated",
     *,
     snr_db: float,
     max_iterations: int | None = None,
@@ -32,6 +33,7 @@ def solve(
 ) -> Result:
     """Design the filters of every snapshot with the named algorithm.
 
+    algorithm: a name, or a function `(Channels, Budgets) -> Filters` of your own.
     snr_db: the total power of all transmitters and relays over the noise power of one antenna.
     max_iterations, tolerance: when to stop; None takes the algorithm's default. The tolerance
         bounds the change of its objective in one iteration, and 0 runs every iteration.
@@ -44,7 +46,7 @@ def solve(
     engine, threads: "compiled" or "cvxpy"; and how many cores. Results do not depend on threads.
     """
     check_channels(channels)
-    entry = find_algorithm(algorithm)
+    entry = USER_ALGORITHM if callable(algorithm) else find_algorithm(algorithm)
     snr_db = real_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
     threads = whole_number("threads", threads, 1, 4096)
     settings = check_settings(
@@ -64,10 +66,13 @@ def solve(
     system = check_system(entry, settings, link_shapes(channels), channels.serving_bs)
     if isinstance(start, Filters):
         system.check_filters("start", start, len(channels))
+        start.check_finite("start")
+    powers = split_power(system, snr_db, settings.bs_power_share)
+    if callable(algorithm):
+        return run_custom(algorithm, channels, system, powers)
     if not settings.tolerance:
         check_allocation("the history", (len(channels), settings.max_iterations + 1), 8)
 
     from sumrate.algorithms.chunks import Run  # Numba is slow to import
 
-    powers = split_power(system, snr_db, settings.bs_power_share)
     return Run(channels, entry, settings, system, powers).solve(threads)

@@ -36,6 +36,7 @@ ALGORITHMS = {
         Algorithm("rzf"),
     )
 }
+USER_ALGORITHM = Algorithm("a user-written algorithm")
 
 
 def find_algorithm(name: object) -> Algorithm:

@@ -44,14 +44,13 @@ def fading(
     seed: int,
     k_factor: float = 0.0,
     correlation: tuple[float, float] = (0.0, 0.0),
-    purpose: str = "",
 ) -> Array:
     """(snapshot, *shape) entries of mean power 1: `√(K/(K+1)) H_los + √(1/(K+1)) R_r^½ W R_t^½`.
 
     `correlation` holds the coefficients of the receive and the transmit array, and `k_factor`
-    is linear. Another `purpose` gives independent scattering with the same statistics.
+    is linear.
     """
-    values = complex_normal(seed, link + purpose, snapshots, shape)
+    values = complex_normal(seed, link, snapshots, shape)
     if any(correlation):
         receive, transmit = map(correlation_root, shape[2:], correlation)
         values = receive @ values @ transmit

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
-from sumrate.model.problem import Design, Problem
+from sumrate.model.filters import Filters
+from sumrate.model.problem import Design, Powers, Problem, stack_problem, to_design
+from sumrate.model.system import System
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,17 @@ def relay_load(problem: Problem, design: Design) -> Array:
     signal = problem.relay_outputs(design.relay) @ problem.precoder(design.transmit)
     noise = energy(design.relay).reshape(len(problem), -1)
     return _load(energy(signal) + noise, problem.system.relay_budget_of)
+
+
+def peak_loads(channels: Channels, filters: Filters, system: System, powers: Powers) -> dict[str, Array]:
+    """(snapshot,) for "transmit" and "relay": the largest share of a budget that the filters use."""
+    transmit, relay = np.zeros((2, len(channels)))
+    for part in system.chunks(len(channels)):
+        problem, design = stack_problem(channels[part], system, powers), to_design(filters[part], powers)
+        transmit[part] = transmit_load(problem, design.transmit).max(axis=1)
+        if system.relays:
+            relay[part] = relay_load(problem, design).max(axis=1)
+    return {"transmit": transmit, "relay": relay}
 
 
 def scale_onto_budgets(problem: Problem, design: Design) -> Design:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from sumrate.model.checks import Array, InputError, complex_array, whole_number
+from sumrate.model.checks import Array, InputError, check_finite, complex_array, whole_number
 from sumrate.model.network import LINK_AXES, LinkShapes
 
 
@@ -74,7 +74,9 @@ class Channels:
         first_snapshot: int = 0,
     ) -> None:
         def checked(link: str, value: Array | None) -> Array | None:
-            return None if value is None else complex_array(link, value, LINK_AXES[link])
+            if value is None:
+                return None
+            return check_finite(link, complex_array(link, value, LINK_AXES[link]))
 
         self.bs_to_user = checked("bs_to_user", bs_to_user)
         self.bs_to_relay = checked("bs_to_relay", bs_to_relay)
@@ -92,6 +94,15 @@ class Channels:
     def snapshots(self) -> int:
         """The number of snapshots."""
         return len(next(iter(self.links.values())))
+
+    @property
+    def snapshot_range(self) -> range:
+        """Which snapshots of the whole ensemble these are."""
+        return range(self.first_snapshot, self.first_snapshot + self.snapshots)
+
+    def with_links(self, links: dict[str, Array]) -> "Channels":
+        """The same users and snapshots, with other matrices."""
+        return Channels(**links, serving_bs=self.serving_bs, first_snapshot=self.first_snapshot)
 
     def __len__(self) -> int:
         return self.snapshots

@@ -59,7 +59,7 @@ def one_of(name: str, value: object, options: Iterable[str]) -> str:
 
 
 def complex_array(name: str, value: object, axes: tuple[str, ...]) -> Array:
-    """Return `value` as finite, non-empty complex128 with one dimension per axis."""
+    """Return `value` as non-empty complex128 with one dimension per axis."""
     expected = f"{name} must be a numeric array with the {len(axes)} axes ({', '.join(axes)})"
     try:
         array = np.asarray(value)
@@ -69,11 +69,16 @@ def complex_array(name: str, value: object, axes: tuple[str, ...]) -> Array:
         raise InputError(f"{expected}, got {type(value).__name__} of dtype {array.dtype}")
     if array.ndim != len(axes) or array.size == 0:
         raise InputError(f"{expected}, none empty, got shape {array.shape}")
+    return array.astype(np.complex128, copy=False)
+
+
+def check_finite(name: str, array: Array) -> Array:
+    """Return `array` if it holds no NaN or infinity."""
     finite = np.isfinite(array)
     if not finite.all():
         where = tuple(int(index) for index in np.argwhere(~finite)[0])
         raise InputError(f"{name} must be finite, got NaN or infinity, first at index {where}")
-    return array.astype(np.complex128, copy=False)
+    return array
 
 
 def check_allocation(what: str, shape: Iterable[int], item_bytes: int = 16) -> None:

@@ -2,7 +2,9 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from sumrate.model.checks import Array, complex_array, one_of
+import numpy as np
+
+from sumrate.model.checks import Array, check_finite, complex_array, one_of
 
 DIRECTIONS = ("downlink", "uplink")
 FILTER_AXES = {
@@ -41,6 +43,15 @@ class Filters:
     def arrays(self) -> dict[str, Array]:
         """The arrays that are present, by name."""
         return {name: array for name in FILTER_AXES if (array := getattr(self, name)) is not None}
+
+    def finite_snapshots(self) -> Array:
+        """(snapshot,): whether all of a snapshot's filters are finite."""
+        return np.all([np.isfinite(array).all(axis=(1, 2, 3)) for array in self.arrays.values()], axis=0)
+
+    def check_finite(self, name: str) -> None:
+        """Refuse NaN and infinity."""
+        for part, array in self.arrays.items():
+            check_finite(f"{name}.{part}", array)
 
     def __getitem__(self, snapshots: slice) -> "Filters":
         parts = {name: array[snapshots] for name, array in self.arrays.items()}

@@ -1,7 +1,5 @@
 """The evaluator: achievable rates of given filters, independent of the compiled kernels."""
 
-import math
-
 import numpy as np
 
 from sumrate.model.budgets import energy
@@ -10,8 +8,6 @@ from sumrate.model.checks import Array, InputError, one_of
 from sumrate.model.filters import DIRECTIONS, Filters
 from sumrate.model.problem import Design, Powers, Problem, stack_problem, to_design
 from sumrate.model.system import System, describe_system, link_shapes
-
-_CHUNK_ENTRIES = 2**20
 
 
 def _arrivals(problem: Problem, design: Design) -> Array:
@@ -82,17 +78,8 @@ def system_of(channels: Channels, filters: Filters, direction: str | None = None
     streams = filters.transmit.shape[3]
     system = describe_system(link_shapes(channels), channels.serving_bs, streams, direction)
     system.check_filters("filters", filters, len(channels))
+    filters.check_finite("filters")
     return system
-
-
-def chunks(system: System, snapshots: int) -> list[slice]:
-    """Slices of the snapshots that keep the evaluator's temporary arrays small."""
-    sides = (
-        system.streams * system.receive_antennas + system.relay_ports,
-        system.transmitters * system.transmit_antennas + system.streams + system.relay_ports,
-    )
-    size = max(1, _CHUNK_ENTRIES // math.prod(sides))
-    return [slice(start, start + size) for start in range(0, snapshots, size)]
 
 
 def evaluate(channels: Channels, filters: Filters, *, direction: str | None = None) -> Array:
@@ -107,6 +94,6 @@ def evaluate(channels: Channels, filters: Filters, *, direction: str | None = No
         stream_sinr(
             stack_problem(channels[part], system, Powers()), to_design(filters[part], Powers())
         )
-        for part in chunks(system, len(channels))
+        for part in system.chunks(len(channels))
     ]
     return user_rates(system, np.concatenate(sinr))

@@ -10,6 +10,7 @@ from sumrate.model.filters import Filters
 from sumrate.model.network import LinkShapes
 
 POWER_RULES = ("sum", "per_node", "per_antenna")
+_CHUNK_ENTRIES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,13 @@ class System:
     def relay_budget_of(self) -> Array:
         """(relay, antenna): the index of the budget that each antenna draws on."""
         return _budget_indices(self.power, self.relays, self.relay_antennas)
+
+    def chunks(self, snapshots: int) -> list[slice]:
+        """Slices of the snapshots that keep NumPy's temporary arrays small."""
+        height = self.streams * self.receive_antennas + self.relay_ports
+        width = self.transmitters * self.transmit_antennas + self.streams + self.relay_ports
+        size = max(1, _CHUNK_ENTRIES // (height * width))
+        return [slice(start, start + size) for start in range(0, snapshots, size)]
 
     def filter_shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one snapshot of each array of `Filters`."""

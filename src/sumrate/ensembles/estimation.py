@@ -1,0 +1,24 @@
+"""Imperfect channel knowledge."""
+
+import numpy as np
+
+from sumrate.model.channels import Channels
+from sumrate.model.checks import Array
+from sumrate.model.randomness import complex_normal
+
+
+def estimate_channels(
+    channels: Channels, error: float, seed: int, gains: dict[str, Array] | None = None
+) -> Channels:
+    """`Ĥ = (1 - error) H + √(error (1 - error) gain) W`, with W of independent CN(0, 1) entries.
+
+    This is the linear MMSE estimate of each entry from a noisy pilot: `H - Ĥ` is uncorrelated with
+    Ĥ and has the power `error * gain`. `gains` holds (snapshot, receiver, transmitter) mean powers,
+    and defaults to the mean power of each matrix.
+    """
+    links = {}
+    for link, values in channels.links.items():
+        gain = np.mean(np.abs(values) ** 2, axis=(3, 4)) if gains is None else gains[link]
+        noise = complex_normal(seed, f"{link} error", channels.snapshot_range, values.shape[1:])
+        links[link] = (1 - error) * values + np.sqrt(error * (1 - error) * gain)[..., None, None] * noise
+    return channels.with_links(links)

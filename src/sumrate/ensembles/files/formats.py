@@ -1,0 +1,134 @@
+"""Open a file by what it is, whatever its name says. Nothing is ever unpickled."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from sumrate.ensembles.files.hdf5 import hdf5_node
+from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, Unusable, in_memory
+from sumrate.model.checks import InputError
+
+_OCTAVE_REMEDY = "save it again with `save -v7 FILE`"
+_PICKLED = Unusable("pickled Python objects, which are never loaded; save a numeric array")
+
+
+def _mat_node(value: Any) -> Node:
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if not isinstance(value, np.ndarray) or type(value).__name__.startswith("Matlab"):
+        return Unusable("a MATLAB object")
+    if value.dtype.names:
+
+        def record(index: tuple[int, ...]) -> Node:
+            return Record({name: partial(_mat_node, value[index][name]) for name in value.dtype.names})
+
+        return record((0,) * value.ndim) if value.size == 1 else Container("struct", value.shape, record)
+    if value.dtype == object:
+        return Container("cell", value.shape, lambda index: _mat_node(value[index]))
+    return in_memory(value, from_matlab=True)
+
+
+def _mat_file(path: Path) -> Node:
+    import scipy.io  # slow to import
+
+    @cache
+    def variable(name: str) -> Node:
+        return _mat_node(scipy.io.loadmat(str(path), variable_names=[name], appendmat=False)[name])
+
+    def member(name: str, shape: tuple[int, ...], kind: str) -> Node:
+        if kind.startswith(("double", "single", "int", "uint")):
+            # The header gives the shape, so a large array is not read just to list it.
+            return Numbers(shape, lambda slices: _loaded(variable(name)).read(slices), True)
+        return variable(name)
+
+    found = scipy.io.whosmat(str(path), appendmat=False)
+    return Record({entry[0]: partial(member, *entry) for entry in found})
+
+
+def _loaded(node: Node) -> Numbers:
+    if not isinstance(node, Numbers):
+        raise ValueError("an array's data does not match its header")
+    return node
+
+
+def _npy_header(stream: Any) -> tuple[tuple[int, ...], bool, Any]:
+    major, _ = np.lib.format.read_magic(stream)
+    read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    return read(stream)
+
+
+def _npy_file(path: Path) -> Node:
+    with path.open("rb") as stream:
+        if _npy_header(stream)[2].hasobject:
+            return _PICKLED
+    return in_memory(np.load(path, mmap_mode="r", allow_pickle=False))
+
+
+def _npz_file(archive: zipfile.ZipFile) -> Node:
+    @cache
+    def array(name: str) -> Any:
+        with archive.open(name) as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+    def member(name: str) -> Node:
+        with archive.open(name) as stream:
+            shape, _, dtype = _npy_header(stream)
+        if dtype.kind not in "iufc":
+            return _PICKLED if dtype.hasobject else Unusable(f"of type {dtype}")
+        return Numbers(shape, lambda slices: array(name)[slices])
+
+    names = [name for name in archive.namelist() if name.endswith(".npy")]
+    return Record({name.removesuffix(".npy"): partial(member, name) for name in names})
+
+
+def _octave_text_variables(path: Path) -> str:
+    with path.open(errors="replace") as stream:
+        text = stream.read(2**26)
+    pattern = r"# name: (\w+)\n# type: .*\n(?:# ndims: \d+\n(.*)|# rows: (\d+)\n# columns: (\d+))?"
+    found = re.findall(pattern, text)[:30]
+    return ", ".join(f"{name} {tuple(map(int, ' '.join(sizes).split()))}" for name, *sizes in found)
+
+
+def _refuse_other_formats(path: Path, head: bytes) -> None:
+    if head.startswith((b"# Created by Octave", b"# name:")):
+        raise InputError(
+            f"{path} is in Octave's text format; {_OCTAVE_REMEDY}. "
+            f"It holds: {_octave_text_variables(path)}"
+        )
+    if head.startswith((b"Octave-1-", b"\x1f\x8b")):
+        raise InputError(f"{path} is gzipped or in Octave's own binary format; {_OCTAVE_REMEDY}")
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path} is a Git LFS pointer, not the data; run `git lfs pull`")
+    if not head:
+        raise InputError(f"{path} is empty; it may be truncated")
+    if not head.startswith(b"MATLAB") and b"\0" not in head[:4]:  # MAT v4 begins with a small int
+        raise InputError(f"{path} is not a .mat, .npz, .npy or HDF5 file; it begins {head[:16]!r}")
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[Node]:
+    """The contents of a .mat, .npz, .npy or HDF5 file. A damaged one raises its reader's error."""
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(128)
+    except OSError as error:
+        raise InputError(f"cannot open {path}: {error.strerror}") from error
+    is_matlab = head.startswith(b"MATLAB 7.3")
+    if head.startswith(b"\x93NUMPY"):
+        yield _npy_file(path)
+    elif head.startswith(b"PK"):
+        with zipfile.ZipFile(path) as archive:
+            yield _npz_file(archive)
+    elif is_matlab or head.startswith(b"\x89HDF") or h5py.is_hdf5(path):
+        with h5py.File(path, "r", locking=False) as file:
+            yield hdf5_node(file, is_matlab)
+    else:
+        _refuse_other_formats(path, head)
+        yield _mat_file(path)

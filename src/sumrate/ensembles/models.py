@@ -1,0 +1,57 @@
+"""Statistical channel models: a mean gain per link, times small-scale fading."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sumrate.ensembles.fading import fading
+from sumrate.ensembles.hexagonal import Layout
+from sumrate.model.channels import Channels
+from sumrate.model.checks import Array
+from sumrate.model.network import LINK_AXES, Network
+
+
+@dataclass(frozen=True)
+class ChannelModel:
+    """With its defaults, this gives the same channels as `rayleigh`.
+
+    The serving and other-cell gains apply to `bs_to_user`. `k_factor_db` makes the fading Rician,
+    the correlations make it Kronecker, and a layout adds path loss and shadowing to the gains.
+    """
+
+    serving_gain_db: float = 0.0
+    other_cell_gain_db: float = 0.0
+    bs_to_relay_gain_db: float = 0.0
+    relay_to_user_gain_db: float = 0.0
+    k_factor_db: float | None = None
+    bs_correlation: float = 0.0
+    relay_correlation: float = 0.0
+    user_correlation: float = 0.0
+    layout: Layout | None = None
+
+    def gains(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+        """(snapshot, receiver, transmitter): the mean power of each link's entries."""
+        serving = np.arange(network.users)[:, None] // network.users_per_cell == np.arange(network.cells)
+        fixed = {
+            "bs_to_user": np.where(serving, self.serving_gain_db, self.other_cell_gain_db),
+            "bs_to_relay": np.array(self.bs_to_relay_gain_db),
+            "relay_to_user": np.array(self.relay_to_user_gain_db),
+        }
+        drawn = self.layout.gains_db(network, snapshots, seed) if self.layout else {}
+        return {
+            link: np.broadcast_to(
+                10 ** ((fixed[link] + drawn.get(link, 0)) / 10), (len(snapshots), *shape[:2])
+            )
+            for link, shape in network.link_shapes().items()
+        }
+
+    def draw(self, network: Network, snapshots: range, seed: int) -> Channels:
+        """The channels of these snapshots."""
+        gains = self.gains(network, snapshots, seed)
+        k_factor = 0.0 if self.k_factor_db is None else 10 ** (self.k_factor_db / 10)
+        links = {}
+        for link, shape in network.link_shapes().items():
+            receive, transmit = (getattr(self, f"{node}_correlation") for node in LINK_AXES[link][1:3])
+            links[link] = fading(link, shape, snapshots, seed, k_factor, (receive, transmit))
+            links[link] *= np.sqrt(gains[link])[..., None, None]
+        return Channels(**links, serving_bs=None, first_snapshot=snapshots.start)
