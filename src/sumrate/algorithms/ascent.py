@@ -22,7 +22,8 @@ def input_powers(problem: Problem) -> Array:
     """(snapshot, relay): the signal power per antenna, if the transmitters spread theirs evenly."""
     system = problem.system
     by_relay = energy(problem.first_hop).reshape(len(problem), system.relays, system.relay_antennas)
-    return by_relay.sum(axis=2) / max(system.relay_antennas * problem.first_hop.shape[2], 1)
+    entries = max(system.relay_antennas * problem.first_hop.shape[2], 1)
+    return np.asarray(by_relay.sum(axis=2) / entries)
 
 
 def relay_gains(problem: Problem) -> Array:
@@ -66,7 +67,7 @@ def _slacks(load: Array) -> Array:
 
 
 def to_points(problem: Problem, design: Design) -> Array:
-    """(candidate, entry): points that stand for the feasible filters, or for a little less power."""
+    """(candidate, entry): the points of these filters, or of a little less power."""
     count = len(problem)
     parts = [design.transmit.reshape(count, -1), _slacks(transmit_load(problem, design.transmit))]
     if problem.system.relays:

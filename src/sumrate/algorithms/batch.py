@@ -36,8 +36,8 @@ def gather(lanes: Array, rows: Array) -> Array:
 
 def gather_links(links: Links, rows: Array) -> Links:
     """The links of the listed snapshots."""
-    channels = ("direct", "first_hop", "second_hop")
-    return links._replace(**{name: gather(getattr(links, name), rows) for name in channels})
+    direct, first_hop, second_hop = (gather(lanes, rows) for lanes in links[:3])
+    return links._replace(direct=direct, first_hop=first_hop, second_hop=second_hop)
 
 
 class Batch:

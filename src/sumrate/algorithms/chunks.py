@@ -86,7 +86,12 @@ class Run:
         count, size = len(self.channels), self.chunk_size(threads)
         parts = [slice(start, start + size) for start in range(0, count, size)]
         bar = tqdm(
-            total=count, desc=self.algorithm.name, unit="snapshot", delay=2, disable=None, leave=False
+            total=count,
+            desc=self.algorithm.name,
+            unit="snapshot",
+            delay=2,
+            disable=None,
+            leave=False,
         )
         outcomes = []
         pool = ThreadPoolExecutor(min(threads, os.cpu_count() or 1))

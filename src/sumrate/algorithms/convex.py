@@ -4,6 +4,7 @@ Both minimise `Σ_s t_s (Σ_j |u_sᴴ H v_j - δ_sj|² + ‖u_sᴴ B G‖²)` wi
 `‖V‖² ≤ budget` and `‖G F V‖² + ‖G‖² ≤ budget` for the antennas that each budget covers.
 """
 
+import math
 import threading
 import warnings
 from typing import Any, Self
@@ -49,7 +50,10 @@ def _solve(program: Any, unknown: Any, values: dict[Any, Array]) -> Array:
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 try:
                     program.solve(
-                        cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance
+                        cp.CLARABEL,
+                        tol_gap_abs=tolerance,
+                        tol_gap_rel=tolerance,
+                        tol_feas=tolerance,
                     )
                 except cp.SolverError:
                     continue
@@ -104,7 +108,7 @@ class TransmitProgram:
             values[self.forwarded] = problem.relay_outputs(design.relay)[0]
             values[self.room] = np.sqrt(np.maximum(1 / len(noise) - noise.sum(axis=1), 0))
         filters = _solve(self.program, self.filters, values)
-        return filters / np.sqrt(max(transmit_load(problem, filters[None]).max(), 1))
+        return filters / math.sqrt(max(transmit_load(problem, filters[None]).max(), 1))
 
 
 class RelayProgram:
@@ -118,7 +122,9 @@ class RelayProgram:
         # as one matrix that acts on the entries of G, reduced to a square one by QR.
         self.effect = cp.Parameter((ports * antennas, ports * antennas), complex=True)
         self.wanted = cp.Parameter(ports * antennas, complex=True)
-        self.input_roots = [cp.Parameter((antennas, antennas), complex=True) for _ in range(system.relays)]
+        self.input_roots = [
+            cp.Parameter((antennas, antennas), complex=True) for _ in range(system.relays)
+        ]
         outputs = cp.vstack(
             [
                 self.matrices[relay * antennas : (relay + 1) * antennas] @ root
@@ -144,13 +150,13 @@ class RelayProgram:
         effect = np.einsum("ris,raj->sjria", heard.reshape(by_relay), inputs.reshape(by_relay))
         size = self.wanted.size
         errors = np.column_stack([effect.reshape(-1, size), wanted.ravel()])
-        triangle = np.linalg.qr(np.vstack([errors, np.zeros((size, size + 1))]), mode="r")
+        triangle = np.linalg.qr(np.vstack([errors, np.zeros((size, size + 1))])).R
         values = {self.effect: triangle[:size, :size], self.wanted: triangle[:size, size]}
         for root, own in zip(self.input_roots, inputs.reshape(by_relay), strict=True):
-            values[root] = np.linalg.qr(own.conj().T, mode="r").conj().T
+            values[root] = np.linalg.qr(own.conj().T).R.conj().T
         matrices = _solve(self.program, self.matrices, values)
         load = relay_load(problem, design._replace(relay=matrices.reshape(design.relay.shape)))
-        return matrices / np.sqrt(max(load.max(), 1))
+        return matrices / math.sqrt(max(load.max(), 1))
 
 
 _programs = threading.local()
@@ -177,7 +183,9 @@ class ConvexBatch(Batch):
             design = self.design(snapshot)
             assert design.receive is not None
             roots = np.sqrt(unpack(self.mse_weights, snapshot)[0])
-            listening = np.zeros((len(roots), self.system.receivers, design.receive.shape[2]), complex)
+            listening = np.zeros(
+                (len(roots), self.system.receivers, design.receive.shape[2]), complex
+            )
             listening[np.arange(len(roots)), self.system.receiver_of] = design.receive[0].conj()
             listening = roots[:, None] * listening.reshape(len(roots), -1)
             solutions.append(program.solve(self.problem.take(snapshot), design, listening, roots))

@@ -18,7 +18,9 @@ UserAlgorithm = Callable[[Channels, Budgets], Filters]
 _BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
 
 
-def _check_budgets(name: str, channels: Channels, filters: Filters, system: System, powers: Powers) -> None:
+def _check_budgets(
+    name: str, channels: Channels, filters: Filters, system: System, powers: Powers
+) -> None:
     for side, load in peak_loads(channels, filters, system, powers).items():
         if (over := np.flatnonzero(~(load <= 1 + _BUDGET_TOLERANCE))).size:
             raise InputError(
@@ -33,11 +35,17 @@ def _with_mmse(channels: Channels, filters: Filters, system: System) -> Filters:
     for part in system.chunks(len(channels)):
         design = to_design(filters[part], Powers())
         receive = mmse_filters(stack_problem(channels[part], system, Powers()), design)
-        parts.append(to_filter_arrays(design._replace(receive=receive), system, Powers())["receive"])
-    return Filters(filters.transmit, filters.relay, np.concatenate(parts), direction=system.direction)
+        parts.append(
+            to_filter_arrays(design._replace(receive=receive), system, Powers())["receive"]
+        )
+    return Filters(
+        filters.transmit, filters.relay, np.concatenate(parts), direction=system.direction
+    )
 
 
-def run_custom(function: UserAlgorithm, channels: Channels, system: System, powers: Powers) -> Result:
+def run_custom(
+    function: UserAlgorithm, channels: Channels, system: System, powers: Powers
+) -> Result:
     """Call the function once, refuse filters beyond a budget, and score the rest with `evaluate`.
 
     A snapshot whose filters are not finite counts as failed.
@@ -54,7 +62,10 @@ def run_custom(function: UserAlgorithm, channels: Channels, system: System, powe
         raise InputError(f"{name} must return a sumrate.Filters, got {type(returned).__name__}")
     system.check_filters(f"{name}'s filters", returned, len(channels))
     failed = ~returned.finite_snapshots()
-    arrays = {part: np.where(failed[:, None, None, None], 0, array) for part, array in returned.arrays.items()}
+    arrays = {
+        part: np.where(failed[:, None, None, None], 0, array)
+        for part, array in returned.arrays.items()
+    }
     filters = Filters(**arrays, direction=system.direction)
     _check_budgets(name, channels, filters, system, powers)
     if filters.receive is None:

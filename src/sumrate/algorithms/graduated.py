@@ -84,7 +84,7 @@ class Incumbent:
         better = rate > self.rate
         kept = (*self.design, self.sinr, self.rate)
         for old, new in zip(kept, (*design, sinr, rate), strict=True):
-            assert old is not None and new is not None
+            assert old is not None
             old[better] = new[better]
 
 
@@ -97,7 +97,9 @@ def sparse_starts(problem: Problem, starts: Design, per_snapshot: int) -> Design
     strength = energy(links, (2, 4))[:, system.receiver_of, system.transmitter_of] * system.weights
     number = rows % per_snapshot
     amplitudes = np.full(strength.shape, _QUIET)
-    amplitudes[rows, np.argsort(-strength, axis=1, kind="stable")[rows, number % system.streams]] = 1
+    amplitudes[
+        rows, np.argsort(-strength, axis=1, kind="stable")[rows, number % system.streams]
+    ] = 1
     later = rows[number >= system.streams]
     amplitudes[later, energy(starts.transmit[later]).argmax(axis=1)] = 1
     transmit = unit_rows(starts.transmit) * amplitudes[..., None]

@@ -19,7 +19,8 @@ _COMPACT_BELOW = 0.7
 
 def has_settled(objective: Array, previous: Array, tolerance: float) -> Array:
     """Whether the change is within the tolerance, which is relative for objectives below 1."""
-    return ~(np.abs(objective - previous) > tolerance * np.minimum(np.abs(objective), 1))
+    moving: Array = np.abs(objective - previous) > tolerance * np.minimum(np.abs(objective), 1)
+    return ~moving  # so that NaN stops too
 
 
 def _record(outcome: Outcome, rows: Array, batch: Batch, lanes: Array) -> None:

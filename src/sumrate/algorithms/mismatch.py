@@ -40,7 +40,9 @@ def design_with_error_as_noise(
     assert receive is not None
     if relay is not None:
         relay = relay * factors[first_hop][..., None, None]
-    slots = np.stack([factors[link] for link in ("bs_to_user", second_hop) if link in links], axis=2)
+    slots = np.stack(
+        [factors[link] for link in ("bs_to_user", second_hop) if link in links], axis=2
+    )
     per_user = slots[:, system.receiver_of[:: system.streams_per_user]]
     receive = receive * np.repeat(per_user, receive.shape[2] // slots.shape[2], axis=2)[..., None]
     return replace(result, filters=replace(result.filters, relay=relay, receive=receive))

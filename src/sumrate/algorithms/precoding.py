@@ -25,7 +25,7 @@ def _plain_relays(problem: Problem) -> Array:
 
 
 def _stream_rows(problem: Problem, relay: Array) -> Array:
-    """(snapshot, stream, transmitter, antenna): `uᴴ H`, with u a singular vector of the own link."""
+    """(snapshot, stream, transmitter, antenna): `uᴴ H`, for the own link's singular vectors."""
     system, count = problem.system, len(problem)
     channel = np.nan_to_num(problem.end_to_end(relay), posinf=0, neginf=0).reshape(
         count, system.receivers, system.receive_antennas, system.transmitters, -1

@@ -69,7 +69,9 @@ def check_settings(
     settings = Settings(
         max_iterations=whole_number("max_iterations", max_iterations, 0, MAX_ITERATIONS),
         tolerance=real_number("tolerance", tolerance, 0, 1e12),
-        start=start if isinstance(start, Filters) else one_of("start", start, ("random", "matched")),
+        start=start
+        if isinstance(start, Filters)
+        else one_of("start", start, ("random", "matched")),
         seed=whole_number("seed", seed, 0, MAX_SEED),
         starts=whole_number("starts", starts, 1, MAX_STARTS),
         streams=whole_number("streams", streams, 1, 4096),

@@ -17,7 +17,9 @@ def rayleigh(network: Network, snapshots: int = 1, seed: int = 0) -> Channels:
     chosen = range(whole_number("snapshots", snapshots, 1, 10**9))
     seed = whole_number("seed", seed, 0, MAX_SEED)
     shapes = network.link_shapes()
-    check_allocation(f"{len(chosen):,} snapshots", (len(chosen), sum(map(math.prod, shapes.values()))))
+    check_allocation(
+        f"{len(chosen):,} snapshots", (len(chosen), sum(map(math.prod, shapes.values())))
+    )
     links = {link: fading(link, shape, chosen, seed) for link, shape in shapes.items()}
     return Channels(serving_bs=None, first_snapshot=0, **links)
 

@@ -54,7 +54,9 @@ class Layout:
             return np.array([complex(*position) for position in self.relay_positions_m], complex)
         number, cell = np.divmod(np.arange(network.relays), network.cells)
         angles = 2 * np.pi * number / np.bincount(cell, minlength=1)[cell]
-        return np.asarray(centres[cell] + self.relay_distance * self.cell_radius_m * np.exp(1j * angles))
+        return np.asarray(
+            centres[cell] + self.relay_distance * self.cell_radius_m * np.exp(1j * angles)
+        )
 
     def positions(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
         """(snapshot, node) positions x + iy of "bs", "relay" and "user", uniform in their cells."""
@@ -74,8 +76,12 @@ class Layout:
         places, gains = self.positions(network, snapshots, seed), {}
         for link, shape in network.link_shapes().items():
             receivers, transmitters = (places[node] for node in LINK_AXES[link][1:3])
-            metres = np.maximum(abs(receivers[:, :, None] - transmitters[:, None]), self.min_distance_m)
-            normal = math.sqrt(2) * complex_normal(seed, f"{link} shadowing", snapshots, shape[:2]).real
+            metres = np.maximum(
+                abs(receivers[:, :, None] - transmitters[:, None]), self.min_distance_m
+            )
+            normal = (
+                math.sqrt(2) * complex_normal(seed, f"{link} shadowing", snapshots, shape[:2]).real
+            )
             loss = self.path_loss_1km_db + 10 * self.path_loss_exponent * np.log10(metres / 1000)
             gains[link] = self.shadowing_db * normal - loss
         return gains

@@ -31,7 +31,9 @@ class ChannelModel:
 
     def gains(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
         """(snapshot, receiver, transmitter): the mean power of each link's entries."""
-        serving = np.arange(network.users)[:, None] // network.users_per_cell == np.arange(network.cells)
+        serving = np.arange(network.users)[:, None] // network.users_per_cell == np.arange(
+            network.cells
+        )
         fixed = {
             "bs_to_user": np.where(serving, self.serving_gain_db, self.other_cell_gain_db),
             "bs_to_relay": np.array(self.bs_to_relay_gain_db),
@@ -51,7 +53,9 @@ class ChannelModel:
         k_factor = 0.0 if self.k_factor_db is None else 10 ** (self.k_factor_db / 10)
         links = {}
         for link, shape in network.link_shapes().items():
-            receive, transmit = (getattr(self, f"{node}_correlation") for node in LINK_AXES[link][1:3])
+            receive, transmit = (
+                getattr(self, f"{node}_correlation") for node in LINK_AXES[link][1:3]
+            )
             links[link] = fading(link, shape, snapshots, seed, k_factor, (receive, transmit))
             links[link] *= np.sqrt(gains[link])[..., None, None]
         return Channels(**links, serving_bs=None, first_snapshot=snapshots.start)

@@ -78,7 +78,11 @@ def alignment_step(
     transmit_norms, work = real_scratch(work, streams, 1)
     for group in range(len(transmit)):
         local = select_group(links, group)
-        senders, matrices, listeners = view(transmit, group), view(relay, group), view(receive, group)
+        senders, matrices, listeners = (
+            view(transmit, group),
+            view(relay, group),
+            view(receive, group),
+        )
         effective_rows(local, matrices, listeners, heard, noise, work)
         cross_gains(heard, links.transmitter_of, senders, gains)
         view(leakage, group)[0] = _worst_leakage(gains)
@@ -99,10 +103,14 @@ def alignment_step(
                 jacobian[equation, stream * received + antenna] = receive_norms[stream] * slope
             for antenna in range(sent):
                 slope = heard[stream, links.transmitter_of[other] * sent + antenna]
-                jacobian[equation, first_sent + other * sent + antenna] = transmit_norms[other] * slope
+                jacobian[equation, first_sent + other * sent + antenna] = (
+                    transmit_norms[other] * slope
+                )
             for port in range(ports):
                 for antenna in range(antennas):
-                    slope = from_relays[stream, port] * inputs[other, port - port % antennas + antenna]
+                    slope = (
+                        from_relays[stream, port] * inputs[other, port - port % antennas + antenna]
+                    )
                     jacobian[equation, first_relay + port * antennas + antenna] = relay_norm * slope
             row = rows(jacobian, equation, 1)
             factor = 1.0 / sqrt(overlap(row, row) + TINY)

@@ -126,7 +126,9 @@ def relay_hessian(listening: Matrix, sending: Matrix, hessian: Matrix) -> None:
                 for row in range(antennas):
                     for column in range(antennas):
                         product = entry * sending[row_base + row, column_base + column]
-                        hessian[row_port * antennas + row, column_port * antennas + column] = product
+                        hessian[row_port * antennas + row, column_port * antennas + column] = (
+                            product
+                        )
 
 
 @routine
@@ -148,7 +150,7 @@ def relay_shortfall(
 def relay_target(
     heard: Matrix, shortfall: Matrix, inputs: Matrix, target: Matrix, work: Work
 ) -> None:
-    """The linear term over G: the diagonal blocks of `heardᴴ shortfall conj(inputs)`, in a column."""
+    """The linear term over G: the diagonal blocks of `heardᴴ shortfall conj(inputs)`."""
     antennas = target.rows // heard.columns
     wanted, work = scratch(work, inputs.rows, inputs.columns)
     multiply(wanted, shortfall, inputs.H.T)

@@ -34,7 +34,7 @@ def cache_folder() -> Path:
     """The first writable of NUMBA_CACHE_DIR, the package's own cache and the user's."""
     roots = (
         os.environ.get("NUMBA_CACHE_DIR"),
-        Path(__file__).parent / "__pycache__",
+        str(Path(__file__).parent / "__pycache__"),
         platformdirs.user_cache_dir("sumrate"),
     )
     for root in filter(None, roots):

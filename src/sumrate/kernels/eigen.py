@@ -71,7 +71,9 @@ def least_direction(matrix: Matrix, useful: Matrix, direction: Matrix, work: Wor
     clear(direction)
     for index in range(size):
         # TINY picks a direction even where no signal arrives.
-        share = where(matrix[index, index].real <= tied, dot(vectors.H, index, useful, 0) + TINY, 0.0)
+        share = where(
+            matrix[index, index].real <= tied, dot(vectors.H, index, useful, 0) + TINY, 0.0
+        )
         for row in range(size):
             direction[row] += share * vectors[row, index]
     return least

@@ -118,7 +118,10 @@ def _scale_point(links: Links, relay_gains: Matrix, point: Matrix, scaled: _Scal
     amplify(relay, inputs, outputs)
     height = relay.rows // others
     for budget in range(others):
-        signal, noise = columns(outputs, budget * height, height), rows(relay, budget * height, height)
+        signal, noise = (
+            columns(outputs, budget * height, height),
+            rows(relay, budget * height, height),
+        )
         power = factors[own + budget] + overlap(signal, signal) + overlap(noise, noise)
         factors[own + budget] = 1.0 / sqrt(float(others) * power)
         scale(signal, factors[own + budget])

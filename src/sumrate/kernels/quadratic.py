@@ -24,7 +24,19 @@ from sumrate.kernels.algebra import (
     solve_lower,
 )
 from sumrate.kernels.compiler import inlined, routine
-from sumrate.kernels.lanes import Mask, Real, add_product, any_lane, conj, inner, maximum, minimum, real, sqrt, where
+from sumrate.kernels.lanes import (
+    Mask,
+    Real,
+    add_product,
+    any_lane,
+    conj,
+    inner,
+    maximum,
+    minimum,
+    real,
+    sqrt,
+    where,
+)
 from sumrate.kernels.multipliers import newton_goal
 from sumrate.kernels.signals import budget_count, run_length
 from sumrate.kernels.views import Matrix, Work, columns, real_scratch, rows, scratch
@@ -71,7 +83,10 @@ def _factorise(program: Program, ridges: Matrix, multipliers: Matrix, factors: M
     size, diagonal_budgets = factors.columns, budget_count(program.budget_of)
     magnification = real(1.0)
     for block in range(len(program.budget_of)):
-        factor, hessian = rows(factors, block * size, size), rows(program.hessians, block * size, size)
+        factor, hessian = (
+            rows(factors, block * size, size),
+            rows(program.hessians, block * size, size),
+        )
         for row in range(size):
             for column in range(row):
                 factor[row, column] = hessian[row, column]

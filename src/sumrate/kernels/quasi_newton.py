@@ -114,7 +114,9 @@ def climb(
                 length = where(moving, shrink * length, 0.0)
             else:
                 accepted = real(1.0) > 0.0
-                scalars[SCALING] = 0.1 * sqrt(overlap(point, point) / (overlap(slope, slope) + TINY))
+                scalars[SCALING] = 0.1 * sqrt(
+                    overlap(point, point) / (overlap(slope, slope) + TINY)
+                )
             scalars[VALUE] = where(accepted, value, scalars[VALUE])
             for entry in range(size):
                 point[entry] = where(accepted, trial[entry], point[entry])

@@ -119,7 +119,9 @@ def view(typing: Any, array: Any, group: Any) -> Any:
         rows, columns = shape[1], shape[2] if array.ndim == 5 else _INDEX(1)
         size = builder.mul(builder.mul(rows, columns), _INDEX(kind.vectors))
         data = builder.bitcast(source.data, VECTOR.as_pointer())
-        return _dense(builder, kind, builder.gep(data, [builder.mul(values[1], size)]), rows, columns)
+        return _dense(
+            builder, kind, builder.gep(data, [builder.mul(values[1], size)]), rows, columns
+        )
 
     return (kind(array, types.int64), generate) if array.layout == "C" else None
 

@@ -60,11 +60,16 @@ def relay_load(problem: Problem, design: Design) -> Array:
     return _load(energy(signal) + noise, problem.system.relay_budget_of)
 
 
-def peak_loads(channels: Channels, filters: Filters, system: System, powers: Powers) -> dict[str, Array]:
-    """(snapshot,) for "transmit" and "relay": the largest share of a budget that the filters use."""
+def peak_loads(
+    channels: Channels, filters: Filters, system: System, powers: Powers
+) -> dict[str, Array]:
+    """(snapshot,) for "transmit" and "relay": the largest share of any budget in use."""
     transmit, relay = np.zeros((2, len(channels)))
     for part in system.chunks(len(channels)):
-        problem, design = stack_problem(channels[part], system, powers), to_design(filters[part], powers)
+        problem, design = (
+            stack_problem(channels[part], system, powers),
+            to_design(filters[part], powers),
+        )
         transmit[part] = transmit_load(problem, design.transmit).max(axis=1)
         if system.relays:
             relay[part] = relay_load(problem, design).max(axis=1)

@@ -46,7 +46,8 @@ class Filters:
 
     def finite_snapshots(self) -> Array:
         """(snapshot,): whether all of a snapshot's filters are finite."""
-        return np.all([np.isfinite(array).all(axis=(1, 2, 3)) for array in self.arrays.values()], axis=0)
+        finite = [np.isfinite(array).all(axis=(1, 2, 3)) for array in self.arrays.values()]
+        return np.asarray(np.all(finite, axis=0))
 
     def check_finite(self, name: str) -> None:
         """Refuse NaN and infinity."""

@@ -100,7 +100,7 @@ def stack_problem(channels: Channels, system: System, powers: Powers) -> Problem
 
     def stacked(link: Array, power: float) -> Array:
         blocks = link.transpose(0, 2, 4, 1, 3) if uplink else link.transpose(0, 1, 3, 2, 4)
-        return np.sqrt(power) * blocks.reshape(*blocks.shape[:3], -1)
+        return np.asarray(np.sqrt(power) * blocks.reshape(*blocks.shape[:3], -1))
 
     def ports(blocks: Array) -> Array:
         return blocks.reshape(len(blocks), -1, blocks.shape[3])

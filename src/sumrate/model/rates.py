@@ -22,7 +22,7 @@ def mmse_filters(problem: Problem, design: Design) -> Array:
     """(snapshot, stream, antenna): `u = (I + Σ y yᴴ)⁻¹ y_own`, summed over all sources."""
     system = problem.system
     arrivals = _arrivals(problem, design)
-    # With [Yᴴ; I] = Q R, the filters are R⁻¹ Q₁ᴴ. Forming I + Y Yᴴ would lose the noise at high SNR.
+    # With [Yᴴ; I] = Q R, the filters are R⁻¹ Q₁ᴴ. At high SNR, I + Y Yᴴ would lose the noise.
     identity = np.eye(system.receive_antennas)
     padding = np.broadcast_to(identity, (*arrivals.shape[:2], *identity.shape))
     basis, _ = np.linalg.qr(np.concatenate([arrivals.conj().swapaxes(2, 3), padding], axis=2))
@@ -32,7 +32,7 @@ def mmse_filters(problem: Problem, design: Design) -> Array:
 
 
 def _gains(problem: Problem, design: Design) -> tuple[Array, Array, Array]:
-    """The useful gains, the (snapshot, stream, source) gains of all else, and the receive filters."""
+    """The useful gains, all other (snapshot, stream, source) gains, and the receive filters."""
     system = problem.system
     receive = mmse_filters(problem, design) if design.receive is None else design.receive
     heard = _arrivals(problem, design)[:, system.receiver_of]

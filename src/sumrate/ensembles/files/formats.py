@@ -27,9 +27,15 @@ def _mat_node(value: Any) -> Node:
     if value.dtype.names:
 
         def record(index: tuple[int, ...]) -> Node:
-            return Record({name: partial(_mat_node, value[index][name]) for name in value.dtype.names})
+            return Record(
+                {name: partial(_mat_node, value[index][name]) for name in value.dtype.names}
+            )
 
-        return record((0,) * value.ndim) if value.size == 1 else Container("struct", value.shape, record)
+        return (
+            record((0,) * value.ndim)
+            if value.size == 1
+            else Container("struct", value.shape, record)
+        )
     if value.dtype == object:
         return Container("cell", value.shape, lambda index: _mat_node(value[index]))
     return in_memory(value, from_matlab=True)
@@ -60,7 +66,9 @@ def _loaded(node: Node) -> Numbers:
 
 def _npy_header(stream: Any) -> tuple[tuple[int, ...], bool, Any]:
     major, _ = np.lib.format.read_magic(stream)
-    read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    read = (
+        np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    )
     return read(stream)
 
 

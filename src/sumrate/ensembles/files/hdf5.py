@@ -62,11 +62,17 @@ def _matlab(item: Any) -> Node:
     if isinstance(item, h5py.Group):
         fields = {name: item[name] for name in item}
         first = next(iter(fields.values()), None)
-        if kind == "struct" and isinstance(first, h5py.Dataset) and "MATLAB_class" not in first.attrs:
+        if (
+            kind == "struct"
+            and isinstance(first, h5py.Dataset)
+            and "MATLAB_class" not in first.attrs
+        ):
             return Container(
                 "struct",
                 first.shape[::-1],
-                lambda index: Record({name: partial(referred, fields[name], index) for name in fields}),
+                lambda index: Record(
+                    {name: partial(referred, fields[name], index) for name in fields}
+                ),
             )
         return _record(item, _matlab)
     if kind == "cell":
@@ -118,6 +124,10 @@ def hdf5_node(item: Any, is_matlab: bool = False) -> Node:
         real, imaginary = (record.members[part]() for part in parts)
         if isinstance(real, Numbers) and isinstance(imaginary, Numbers) and item.name != "/":
             if real.shape != imaginary.shape:
-                return Unusable(f"a real part {real.shape} with an imaginary part {imaginary.shape}")
-            return Numbers(real.shape, lambda slices: real.read(slices) + 1j * imaginary.read(slices))
+                return Unusable(
+                    f"a real part {real.shape} with an imaginary part {imaginary.shape}"
+                )
+            return Numbers(
+                real.shape, lambda slices: real.read(slices) + 1j * imaginary.read(slices)
+            )
     return record

@@ -48,14 +48,16 @@ class ChannelFile:
         try:
             with open_file(self.path) as root:
                 try:
-                    yield {link: Variable(root, link, each) for link, each in self.selectors.items()}
+                    yield {
+                        link: Variable(root, link, each) for link, each in self.selectors.items()
+                    }
                 except Exception:
                     holds = f". The file holds: {listing(root)}"
                     raise
         except InputError as error:
             if not holds:
                 raise
-            raise InputError(f"{self.path}: {str(error)}{holds}".replace("?.", "?")) from None
+            raise InputError(f"{self.path}: {error!s}{holds}".replace("?.", "?")) from None
         except MemoryError:
             raise
         except Exception as error:  # each reader has its own ways to meet a broken file
@@ -66,11 +68,15 @@ class ChannelFile:
         entries = sum(map(math.prod, self.shapes.values()))
         check_allocation(f"{len(snapshots):,} snapshots of {self.path}", (len(snapshots), entries))
         size = max(1, _BLOCK_ENTRIES // entries)
-        links = {link: np.empty((len(snapshots), *shape), complex) for link, shape in self.shapes.items()}
+        links = {
+            link: np.empty((len(snapshots), *shape), complex) for link, shape in self.shapes.items()
+        }
         with self._variables() as variables:
             for start in range(0, len(snapshots), size):
                 for link, variable in variables.items():
-                    links[link][start : start + size] = variable.read(snapshots[start : start + size])
+                    links[link][start : start + size] = variable.read(
+                        snapshots[start : start + size]
+                    )
         return Channels(**links, serving_bs=self.serving_bs, first_snapshot=snapshots.start)
 
 

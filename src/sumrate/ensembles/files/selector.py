@@ -1,4 +1,4 @@
-"""The strings that name a variable and its axes, such as `data.H{user, bs}[user_antenna, bs_antenna]`."""
+"""The strings that name a variable and its axes, such as `H{user, bs}[bs_antenna]`."""
 
 import re
 from dataclasses import dataclass

@@ -84,7 +84,11 @@ class Variable:
         if not isinstance(node, Numbers):
             hint = "; write it as NAME{axes}[axes]" if isinstance(node, Container) else ""
             raise InputError(f"{name or 'the file'} is {describe(node)}, not a numeric array{hint}")
-        return node, sizes + _fit(name, node.shape, self.selector.array_axes, node.from_matlab), name
+        return (
+            node,
+            sizes + _fit(name, node.shape, self.selector.array_axes, node.from_matlab),
+            name,
+        )
 
     def _read_box(self, box: list[slice]) -> Array:
         """The values in one slice per named axis."""
@@ -94,14 +98,16 @@ class Variable:
             array, sizes, name = self._walk(index)
             if sizes != self.sizes:
                 raise InputError(
-                    f"{name} has the sizes {sizes} along ({', '.join(self.selector.axes)}), but the "
-                    f"first has {self.sizes}; all must agree"
+                    f"{name} has the sizes {sizes} along ({', '.join(self.selector.axes)}), "
+                    f"but the first has {self.sizes}; all must agree"
                 )
-            part = np.reshape(array.read(_stored_index(array.shape, box[outer:])), values.shape[outer:])
+            part = np.reshape(
+                array.read(_stored_index(array.shape, box[outer:])), values.shape[outer:]
+            )
             if not np.isfinite(part).all():
                 where = np.argwhere(~np.isfinite(part))[0] + [piece.start for piece in box[outer:]]
                 raise InputError(
-                    f"{name} holds NaN or infinity at index {tuple(map(int, where))}, counted from 0"
+                    f"{name} holds NaN or infinity at index {tuple(map(int, where))} (from 0)"
                 )
             if self.selector.holds_powers and (np.any(part.imag) or np.any(part.real < 0)):
                 raise InputError(f"{name} is complex or negative, so it holds no power gains")

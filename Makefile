@@ -1,0 +1,46 @@
+# Everything here needs only Python 3.11 or newer and make.
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+UV := $(shell command -v uv || echo .uv/bin/uv)
+
+.PHONY: run test lint setup bench bench-quality bench-workflow test-slurm schema
+
+run: setup
+	$(BIN)/sumrate run --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
+
+setup: $(UV)
+	$(UV) sync --quiet --frozen --all-extras --compile-bytecode --python $(PYTHON)
+
+.uv/bin/uv:
+	$(PYTHON) -m venv .uv
+	.uv/bin/pip install --quiet uv
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/snakemake --lint
+
+test: lint .venv/peers/pyphysim
+	UV=$(abspath $(UV)) $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# A peer to compare with, not a dependency: its own requirements are too old to install.
+.venv/peers/pyphysim: | setup
+	$(UV) pip install --quiet --python $(BIN)/python --no-deps --target .venv/peers pyphysim==0.7.2
+
+test-slurm: setup
+	tests/slurm/run.sh
+
+bench: setup .venv/peers/pyphysim
+	$(BIN)/python -m benchmarks.speed
+
+bench-quality: setup
+	$(BIN)/python -m benchmarks.quality
+
+bench-workflow: setup
+	$(BIN)/python -m benchmarks.workflow
+
+schema: setup
+	$(BIN)/python -c 'from sumrate.study.config.schema import json_schema; print(json_schema())' > config/schema.json

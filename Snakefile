@@ -1,0 +1,38 @@
+from snakemake.utils import min_version
+
+from sumrate.model.checks import InputError
+from sumrate.study.housekeeping import claim_store
+from sumrate.study.launch import Study
+
+min_version("9.27")
+
+# No `configfile:` directive: Snakemake would merge its keys into every other config.
+try:
+    study = Study(workflow)
+except InputError as error:
+    raise WorkflowError(str(error)) from None
+
+
+report: "workflow/report/study.rst"
+
+
+include: "workflow/rules/channels.smk"
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/summarise.smk"
+include: "workflow/rules/plot.smk"
+include: "workflow/rules/track.smk"
+
+
+onstart:
+    claim_store(study.plan)
+
+
+rule all:
+    default_target: True
+    input:
+        study.solutions,
+        rules.summarise.output,
+        rules.plot.output,
+        rules.track.output,
+    message:
+        f"The study is in {study.outputs.folder}; `sumrate ui` compares its runs."

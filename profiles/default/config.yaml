@@ -1,0 +1,3 @@
+# Snakemake applies this profile by itself.
+# Jobs rename their files into place, so a file that exists is complete even after a crash.
+ignore-incomplete: true

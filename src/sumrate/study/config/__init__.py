@@ -1,0 +1,1 @@
+"""The config of a study: its text, its keys, and its checks."""

@@ -1,0 +1,133 @@
+"""From config files and `--config` values to one checked, self-contained `Config`."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sumrate.algorithms.table import find_algorithm
+from sumrate.model.checks import InputError, plain_name, suggestion
+from sumrate.study.config.schema import AlgorithmEntry, Config, parse_config
+from sumrate.study.config.sweep import flatten_sweep
+from sumrate.study.config.text import parse_yaml, read_yaml
+
+MAX_LEVELS = 1000
+_RESERVED_NAMES = ("store", "logs", "mlflow.db", "mlartifacts")
+
+
+def _merge(base: dict[str, Any], update: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in update.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merge(base[key], value) if both else value
+    return merged
+
+
+def _check_name(name: str) -> str:
+    name = unicodedata.normalize("NFC", name.strip())
+    if not re.fullmatch(r"\w[\w .,+=()-]{0,99}", name) or name.endswith("."):
+        raise InputError(
+            f"name: must be one folder name under results/, of letters, digits, spaces and "
+            f"_ - . , + = ( ), that begins with a letter or digit; got {name!r}"
+        )
+    if name.lower().startswith("mlflow.db") or name.lower() in _RESERVED_NAMES:
+        raise InputError(f"name: results/{name} is reserved; choose another name")
+    return name
+
+
+def _locate(key: str, name: str, folders: Sequence[Path]) -> str:
+    """The absolute path of a file that the config names, beside it or in the working folder."""
+    tried = list(dict.fromkeys((folder / Path(name).expanduser()).resolve() for folder in folders))
+    found = [path for path in tried if path.is_file()]
+    if not found:
+        raise InputError(f"{key}: there is no file {' or '.join(map(str, tried))}")
+    if len(found) > 1:
+        raise InputError(f"{key}: {name} could be {found[0]} or {found[1]}; give the full path")
+    return str(found[0])
+
+
+def _resolve_algorithm(key: str, entry: AlgorithmEntry, folders: Sequence[Path]) -> dict[str, Any]:
+    file, _, function = entry.name.rpartition(":")
+    if file or entry.name.endswith(".py"):
+        if not file.strip().endswith(".py") or not function.strip().isidentifier():
+            raise InputError(f"{key}.name: write your own as file.py:function, got {entry.name!r}")
+        label = function.strip()
+        name = f"{_locate(f'{key}.name', file.strip(), folders)}:{label}"
+    else:
+        try:
+            name = label = find_algorithm(entry.name).name
+        except InputError as error:
+            raise InputError(f"{key}.name: {error}") from None
+        if entry.options:
+            raise InputError(f"{key}.options: only your own functions take options")
+    return entry.given() | {"name": name, "label": entry.label or label}
+
+
+def _resolve_algorithms(config: Config, folders: Sequence[Path]) -> dict[str, Any]:
+    entries = [
+        _resolve_algorithm(f"algorithms[{index}]", entry, folders)
+        for index, entry in enumerate(config.algorithms)
+    ]
+    labels = [entry["label"] for entry in entries]
+    if not 1 <= len(labels) <= 100:
+        raise InputError(f"algorithms: must list 1 to 100 algorithms, got {len(labels)}")
+    for index, label in enumerate(labels):
+        if label in labels[:index]:
+            raise InputError(f"algorithms[{index}]: {label!r} appears twice; give each a label")
+    wanted = config.baseline or labels[0]
+    baseline = next((name for name in (wanted, plain_name(wanted)) if name in labels), None)
+    if baseline is None:
+        raise InputError(
+            f"baseline: must be one of {', '.join(labels)}, got {wanted!r}"
+            f"{suggestion(wanted, labels)}"
+        )
+    return {"algorithms": entries, "baseline": baseline}
+
+
+def _resolve_levels(config: Config, overridden: set[str]) -> dict[str, Any]:
+    """The sorted SNRs or powers, and the one in focus."""
+    key, levels, focus = config.level_key, sorted(set(config.levels)), config.focus
+    other = "power_dbm" if key == "snr_db" else "snr_db"
+    if not levels:
+        raise InputError(f"{key}: is required, with at least one value")
+    for unused in (other, f"focus_{other}"):
+        if getattr(config, unused) is not None:
+            raise InputError(f"{unused}: cannot be used with {key}")
+    if (config.noise_dbm is None) == (key == "power_dbm"):
+        raise InputError("noise_dbm: goes with power_dbm; give both, or snr_db alone")
+    if len(levels) > MAX_LEVELS or len({round(1000 * level) for level in levels}) < len(levels):
+        raise InputError(f"{key}: must hold at most {MAX_LEVELS:,} values, 0.001 dB or more apart")
+    if focus is not None and focus not in levels:
+        if key not in overridden or f"focus_{key}" in overridden:
+            raise InputError(f"focus_{key}: must be one of {key}, got {focus:g}")
+        focus = None
+    if focus is None:
+        focus = 30.0 if 30 in levels else levels[len(levels) // 2]
+    return {key: levels, f"focus_{key}": focus}
+
+
+def load_config(files: Sequence[Path], overrides: Sequence[str] = ()) -> Config:
+    """Merge the files and then the `key=value` overrides, and fill in what depends on others."""
+    values: dict[str, Any] = {}
+    for path in files:
+        values = _merge(values, read_yaml(path))
+    overridden = set()
+    for override in overrides:
+        key, _, text = override.partition("=")
+        if key in overridden:
+            raise InputError(f"{key}: duplicate key in --config; give it once")
+        overridden.add(key)
+        values = _merge(values, {key: parse_yaml(text, key)})
+    if values.get("name") is None:
+        values["name"] = re.sub(r"[^\w .-]", "_", files[-1].stem).strip(" .-")
+    config = parse_config(values | {"sweep": flatten_sweep(values.get("sweep"))})
+    folders = [*(path.parent for path in files), Path.cwd()]
+    resolved: dict[str, Any] = config.given() | {"name": _check_name(config.name)}
+    resolved |= _resolve_algorithms(config, folders) | _resolve_levels(config, overridden)
+    if config.channel.file is not None:
+        resolved["channel"]["file"] = _locate("channel.file", config.channel.file, folders)
+    if files_swept := config.sweep.get("channel.file"):
+        located = [_locate("sweep.file", str(name), folders) for name in files_swept]
+        resolved["sweep"]["channel.file"] = located
+    return parse_config(resolved)

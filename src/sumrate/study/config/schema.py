@@ -1,0 +1,200 @@
+"""The keys of a config. `config/schema.json` is generated from these models."""
+
+import json
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from sumrate.model.checks import MAX_SEED, InputError, suggestion
+from sumrate.study.config.values import Real, Reals, Whole, Wholes, Word, as_list
+
+MAX_SNAPSHOTS = 10_000_000
+Decibels = Annotated[Real, Field(ge=-300, le=300)]
+Correlation = Annotated[Real, Field(ge=0, le=1)]
+Metres = Annotated[Real, Field(gt=0, le=1e7)]
+
+
+class Section(BaseModel):
+    """A part of the config, in which an empty value means the default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return {
+            key: value
+            for key, value in values.items()
+            if value is not None or key not in cls.model_fields
+        }
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the config sets."""
+        return self.model_dump(exclude_unset=True)
+
+
+class NetworkSection(Section):
+    """The arguments of `sumrate.Network`."""
+
+    cells: Whole
+    users_per_cell: Whole
+    bs_antennas: Whole
+    user_antennas: Whole = 1
+    relays: Whole = 0
+    relay_antennas: Whole = 1
+    direct_link: bool = False
+
+
+class ChannelSection(Section):
+    """A statistical model or a file, and what the algorithms know of it."""
+
+    model: Word | None = None
+    serving_gain_db: Decibels | None = None
+    other_cell_gain_db: Decibels | None = None
+    bs_to_relay_gain_db: Decibels | None = None
+    relay_to_user_gain_db: Decibels | None = None
+    k_factor_db: Decibels | None = None
+    bs_correlation: Correlation | None = None
+    relay_correlation: Correlation | None = None
+    user_correlation: Correlation | None = None
+    cell_radius_m: Metres | None = None
+    min_distance_m: Metres | None = None
+    relay_distance: Annotated[Real, Field(ge=0, le=2)] | None = None
+    relay_positions_m: tuple[tuple[Real, Real], ...] | None = None
+    path_loss_1km_db: Decibels | None = None
+    path_loss_exponent: Annotated[Real, Field(ge=0, le=10)] | None = None
+    shadowing_db: Annotated[Real, Field(ge=0, le=30)] | None = None
+    file: str | None = None
+    bs_to_user: str | None = None
+    bs_to_relay: str | None = None
+    relay_to_user: str | None = None
+    serving_bs: Wholes | None = None
+    estimation_error: Annotated[Real, Field(ge=0, lt=1)] = 0.0
+
+
+class SolverSection(Section):
+    """Keywords of `sumrate.solve`, and `error_as_noise`."""
+
+    max_iterations: Whole | None = None
+    tolerance: Real | None = None
+    start: Word | None = None
+    seed: Whole | None = None
+    starts: Whole | None = None
+    streams: Whole | None = None
+    weights: Reals | None = None
+    power: Word | None = None
+    bs_power_share: Real | None = None
+    direction: Word | None = None
+    engine: Word | None = None
+    threads: Annotated[Whole, Field(ge=1, le=4096)] | None = None
+    error_as_noise: bool | None = None
+
+
+class AlgorithmEntry(SolverSection):
+    """A built-in algorithm's name, or `file.py:function` with its keyword `options`."""
+
+    name: str
+    label: (
+        Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")] | None
+    ) = None
+    options: dict[str, Any] | None = None
+
+
+class StoreSection(Section):
+    """What is stored per snapshot besides the rates."""
+
+    filters: bool = True
+    history: bool = True
+
+
+def _entries(value: Any) -> list[Any]:
+    items = value if isinstance(value, list | tuple) else [value]
+    if isinstance(value, str):
+        items = [name.strip() for name in value.split(",")]
+    return [{"name": item} if isinstance(item, str) else item for item in items]
+
+
+class Config(Section):
+    """A study. It needs `network` or a channel file, `snr_db` or `power_dbm`, and `algorithms`."""
+
+    name: str = "study"
+    network: NetworkSection | None = None
+    channel: ChannelSection = ChannelSection()
+    snapshots: Annotated[Whole, Field(ge=1, le=MAX_SNAPSHOTS)] | None = None
+    seed: Annotated[Whole, Field(ge=0, le=MAX_SEED)] = 0
+    snr_db: Reals | None = None
+    focus_snr_db: Real | None = None
+    power_dbm: Reals | None = None
+    focus_power_dbm: Real | None = None
+    noise_dbm: Decibels | None = None
+    algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(_entries)]
+    solver: SolverSection = SolverSection()
+    baseline: str | None = None
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list)]] = {}
+    store: StoreSection = StoreSection()
+    block_size: Annotated[Whole, Field(ge=1, le=MAX_SNAPSHOTS)] | None = None
+
+    @property
+    def level_key(self) -> str:
+        """Which of `snr_db` and `power_dbm` the study runs over."""
+        return "snr_db" if self.power_dbm is None else "power_dbm"
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The values of that key."""
+        return self.power_dbm or self.snr_db or ()
+
+    @property
+    def focus(self) -> float | None:
+        """The one that the distribution figures show."""
+        return self.focus_snr_db if self.power_dbm is None else self.focus_power_dbm
+
+
+SWEEPABLE: dict[str, type[Section]] = {
+    "network": NetworkSection,
+    "channel": ChannelSection,
+    "solver": SolverSection,
+}
+_SECTIONS = SWEEPABLE | {"algorithms": AlgorithmEntry, "store": StoreSection}
+
+
+def _unknown_key(location: tuple[int | str, ...]) -> str:
+    section: type[Section] = _SECTIONS[str(location[0])] if location[1:] else Config
+    homes = {f"under {name}": each for name, each in SWEEPABLE.items()} | {"at the top": Config}
+    for place, home in homes.items():
+        if location[-1] in home.model_fields:
+            return f"unknown key here; did you mean to put it {place}?"
+    keys = section.model_fields
+    return "unknown key" + (suggestion(location[-1], keys) or f"; the keys are {', '.join(keys)}")
+
+
+def _explain(error: Any) -> str:
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    reasons = {
+        "missing": "is required",
+        "model_type": f"must hold keys and values, got {error['input']!r}",
+        "value_error": error["msg"].removeprefix("Value error, "),
+    }
+    if error["type"] == "extra_forbidden":
+        return f"{key[1:]}: {_unknown_key(error['loc'])}"
+    general = f"{error['msg'].replace('Input should', 'must')}, got {error['input']!r}"
+    return f"{key[1:]}: {reasons.get(error['type'], general)}"
+
+
+def parse_config(values: dict[str, Any]) -> Config:
+    """Check the keys and the types. The error names the first few keys at fault."""
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        errors = sorted(error.errors(), key=lambda each: each["type"] == "missing")
+        raise InputError("\n".join(_explain(each)[:400] for each in errors[:4])) from None
+
+
+def json_schema() -> str:
+    """The keys as a JSON schema, for editors. The reader also takes looser spellings."""
+    schema = Config.model_json_schema()
+    entry = schema["properties"]["algorithms"]
+    entry["items"] = {"anyOf": [{"type": "string"}, entry["items"]]}
+    return json.dumps(schema, indent=1)

@@ -1,0 +1,68 @@
+"""`sweep:` as a grid of configs."""
+
+import math
+from itertools import product
+from typing import Any
+
+from sumrate.model.checks import InputError, suggestion
+from sumrate.study.config.schema import SWEEPABLE, Config, parse_config
+
+MAX_POINTS = 1000
+Point = dict[str, Any]  # the swept values, by the setting's own name
+_FULL_NAMES = {
+    key: f"{name}.{key}"
+    for name, section in SWEEPABLE.items()
+    for key in section.model_fields
+    if key != "threads"
+}
+
+
+def flatten_sweep(sweep: Any) -> Any:
+    """Write `relays`, `network.relays` and `network: {relays: ...}` all as `network.relays`."""
+    if not isinstance(sweep, dict):
+        return sweep
+    flat: dict[str, Any] = {}
+    for key, value in sweep.items():
+        nested = key in SWEEPABLE and isinstance(value, dict)
+        for name, values in value.items() if nested else [("", value)]:
+            typed = f"{key}.{name}".rstrip(".")
+            full = _FULL_NAMES.get(typed, typed)
+            if full not in _FULL_NAMES.values():
+                hint = suggestion(typed.rpartition(".")[2], _FULL_NAMES)
+                raise InputError(f"sweep.{typed}: is no network, channel or solver setting{hint}")
+            if full in flat:
+                raise InputError(f"sweep.{typed}: duplicate key; give it once")
+            flat[full] = values
+    return flat
+
+
+def swept_names(config: Config) -> list[str]:
+    """The swept settings, as they are named in tables and figures."""
+    return [key.partition(".")[2] for key in config.sweep]
+
+
+def _config_at(config: Config, chosen: dict[str, Any]) -> tuple[Point, Config]:
+    values = config.given()
+    for key, value in chosen.items():
+        section, _, name = key.partition(".")
+        values[section] = values.get(section, {}) | {name: value}
+        if section == "solver":
+            values["algorithms"] = [entry | {name: None} for entry in values["algorithms"]]
+    try:
+        parsed = parse_config(values)
+    except InputError as error:
+        raise InputError(f"sweep.{error}") from None
+    paths = [key.split(".") for key in chosen]
+    return {name: getattr(getattr(parsed, section), name) for section, name in paths}, parsed
+
+
+def sweep_points(config: Config) -> list[tuple[Point, Config]]:
+    """Each point of the grid with its config. A swept value replaces any other for that key."""
+    for key, values in config.sweep.items():
+        if not values or None in values:
+            raise InputError(f"sweep.{key}: must list at least one value, and no empty one")
+    if (count := math.prod(map(len, config.sweep.values()))) > MAX_POINTS:
+        raise InputError(f"sweep: the grid has {count:,} points, and the limit is {MAX_POINTS:,}")
+    grid = product(*config.sweep.values())
+    points = [_config_at(config, dict(zip(config.sweep, chosen, strict=True))) for chosen in grid]
+    return list({tuple(point.values()): (point, each) for point, each in points}.values())

@@ -1,0 +1,78 @@
+"""Pydantic types that read numbers, lists and words as people type them."""
+
+import math
+import re
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from sumrate.model.checks import plain_name
+from sumrate.study.config.text import DECIMAL_COMMA
+
+MAX_LIST = 10_000
+_NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
+_MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
+
+
+def _decimal(value: Any) -> Decimal:
+    text = str(value).translate(_MINUS_SIGNS).strip()
+    if re.search(r"\d,\d", text) and isinstance(value, str):
+        raise ValueError(f"{text} {DECIMAL_COMMA}")
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise ValueError(f"must be a number, got {value!r}")
+    return Decimal(text)
+
+
+def _real(value: Any) -> float:
+    return float(_decimal(value)) + 0.0  # the sum turns -0.0 into 0.0
+
+
+def _whole(value: Any) -> int:
+    number = _decimal(value)
+    if number != number.to_integral_value():
+        raise ValueError(f"must be a whole number, got {value}")
+    return int(number)
+
+
+def as_number(value: Any) -> Any:
+    """Text that spells a number as that int or float, and anything else as it is."""
+    if not isinstance(value, str) or not _NUMBER.fullmatch(value):
+        return value
+    return _whole(value) if re.fullmatch(r"[-+]?\d+", value) else _real(value)
+
+
+def _matlab_range(text: str) -> list[str]:
+    """`first:last` or `first:step:last`, in decimal arithmetic so that 0:0.1:0.3 ends at 0.3."""
+    first, *middle, last = map(_decimal, text.split(":"))
+    step = middle[0] if middle else Decimal(1)
+    if len(middle) > 1 or not step or (last - first) / step < 0:
+        raise ValueError(f"{text} must be first:step:last, with a step that leads to the last")
+    if (last - first) / step >= MAX_LIST:
+        raise ValueError(f"{text} has more than {MAX_LIST:,} values")
+    return [str(first + index * step) for index in range(int((last - first) / step) + 1)]
+
+
+def as_list(value: Any) -> list[Any]:
+    """A list from one value, from numbers apart by spaces, or from MATLAB's ranges."""
+    items: list[Any] = []
+    for item in value if isinstance(value, list | tuple) else [value]:
+        if not isinstance(item, str) or not re.match(r"\s*[-+.\d]", item.translate(_MINUS_SIGNS)):
+            items.append(item)
+            continue
+        for word in re.split(r",?\s+", re.sub(r"\s*:\s*", ":", item.strip())):
+            items += _matlab_range(word) if ":" in word else [word]
+        if len(items) > MAX_LIST:
+            raise ValueError(f"has more than {MAX_LIST:,} values")
+    return items
+
+
+def _word(value: Any) -> Any:
+    return plain_name(value) if isinstance(value, str) else value
+
+
+Real = Annotated[float, BeforeValidator(_real)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Word = Annotated[str, BeforeValidator(_word)]
+Reals = Annotated[tuple[Real, ...], BeforeValidator(as_list)]
+Wholes = Annotated[tuple[Whole, ...], BeforeValidator(as_list)]

@@ -1,0 +1,57 @@
+"""One colour, marker and dash pattern per algorithm, so that figures also read in grey."""
+
+from typing import Any
+
+import seaborn
+
+from sumrate.algorithms.table import ALGORITHMS
+from sumrate.study.config.schema import Config
+
+_COLOURS = (
+    *("#000000", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00"),
+    *("#56b4e9", "#999999", "#8c564b", "#6a3d9a", "#b2182b"),
+)
+_MARKERS = "os^DvPX<>h*p"
+_DASHES: tuple[Any, ...] = (
+    "-",
+    (0, (5, 1.5)),
+    (0, (1.2, 1.2)),
+    (0, (6, 1.5, 1.2, 1.5)),
+    (0, (2.5, 2.5)),
+)
+Style = dict[str, Any]
+
+
+def use_theme() -> None:
+    """Seaborn's paper style. Labels are never read as mathematics, and PDF fonts are TrueType."""
+    settings = {
+        "text.parse_math": False,
+        "pdf.fonttype": 42,
+        "grid.linewidth": 0.5,
+        "grid.color": "0.88",
+    }
+    seaborn.set_theme(context="paper", style="whitegrid", font="DejaVu Sans", rc=settings)
+
+
+def styles(config: Config) -> dict[str, Style]:
+    """Line styles by label. A built-in algorithm keeps its style from study to study."""
+    names = list(ALGORITHMS)
+    chosen: dict[str, int] = {}
+    spare = len(names)
+    for entry in config.algorithms:
+        index = names.index(entry.name) if entry.name in names else None
+        if index is None or index in chosen.values():
+            index, spare = spare, spare + 1
+        chosen[str(entry.label)] = index
+    return {
+        label: {
+            "color": _COLOURS[index % len(_COLOURS)],
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "linestyle": _DASHES[index % len(_DASHES)],
+            "linewidth": 1.3,
+            "markersize": 4.5,
+            "markeredgecolor": "white",
+            "markeredgewidth": 0.4,
+        }
+        for label, index in chosen.items()
+    }

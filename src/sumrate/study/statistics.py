@@ -1,0 +1,45 @@
+"""Statistics of rates over snapshots. Failed snapshots are NaN, and are left out."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import stdtrit
+
+from sumrate.model.checks import Array
+
+OFF_SHARE = 0.01  # a user is switched off below this share of its snapshot's mean user rate
+_DENSITY_POINTS = 400
+
+
+def mean_with_interval(values: Array) -> tuple[float, float, float, float]:
+    """The mean, the sample deviation, and Student's 95% interval of the mean."""
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return (float(values[0]) if len(values) else math.nan), math.nan, math.nan, math.nan
+    mean, deviation = float(values.mean()), float(values.std(ddof=1))
+    margin = float(stdtrit(len(values) - 1, 0.975)) * deviation / math.sqrt(len(values))
+    return mean, deviation, mean - margin, mean + margin
+
+
+def jain_index(user_rates: Array) -> float:
+    """The mean over snapshots of `(Σ r)² / (users Σ r²)`; 1 where all rates are zero."""
+    squares = user_rates.shape[1] * (user_rates**2).sum(axis=1)
+    indices = np.divide(
+        user_rates.sum(axis=1) ** 2, squares, out=np.ones(len(squares)), where=squares > 0
+    )
+    return float(indices.mean())
+
+
+def share_switched_off(user_rates: Array) -> float:
+    """The share of users at or below 1% of the mean user rate of their snapshot."""
+    return float(np.mean(user_rates <= OFF_SHARE * user_rates.mean(axis=1, keepdims=True)))
+
+
+def density(values: Array) -> tuple[Array, Array]:
+    """Rates and their density: a Gaussian kernel with Scott's bandwidth, reflected at zero."""
+    bandwidth = max(float(values.std()) * len(values) ** -0.2, 2e-3 * float(values.max()), 1e-12)
+    bounds = (max(values.min() - 4 * bandwidth, 0), values.max() + 4 * bandwidth)
+    heights, edges = np.histogram(values, _DENSITY_POINTS, bounds, density=True)
+    smooth = gaussian_filter1d(heights, bandwidth / (edges[1] - edges[0]), mode="reflect")
+    return (edges[:-1] + edges[1:]) / 2, smooth

@@ -1,0 +1,93 @@
+"""What the MLflow run of one algorithm at one sweep point holds."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import sumrate
+from sumrate.study.curves import Curve
+from sumrate.study.outputs import Outputs
+from sumrate.study.plan import Plan
+from sumrate.study.tables import cell_text, read_csv
+
+Series = dict[int, float]  # values by step
+_AT_FOCUS = {"sum_rate": "mean", "user_rate_p5": "user_rate_p5", "jain_index": "jain_index"}
+
+
+@dataclass(frozen=True)
+class RunContent:
+    """A run's name, its parameters, which identify it, and its metrics."""
+
+    name: str
+    parameters: dict[str, str]
+    metrics: dict[str, Series]
+    cpu_seconds: float
+
+
+def _flat(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        name = prefix + "".join(letter if letter.isalnum() else "_" for letter in key)
+        flat |= _flat(f"{name}.", value) if isinstance(value, dict) else {name: value}
+    return flat
+
+
+def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
+    recipe, channel = curve.recipe, dict(curve.ensemble.recipe)
+    del channel["code"]
+    values = {
+        "algorithm": recipe["algorithm"],
+        "label": curve.label,
+        "snapshots": curve.ensemble.snapshots,
+        f"focus_{plan.config.level_key}": plan.config.focus,
+        "noise_dbm": plan.config.noise_dbm,
+        "code_version": f"{sumrate.__version__}+{recipe['code']}",
+        "channels": recipe["channels"],
+        "error_as_noise": bool(recipe["error_as_noise"]),
+        **recipe["settings"],
+        **_flat("options.", recipe["options"]),
+        **_flat("network.", channel.pop("network", {})),
+        **_flat("channel.", channel.pop("model", {}) | channel),
+        **curve.point,
+    }
+    return {key: cell_text(value)[:500] for key, value in values.items() if value is not None}
+
+
+def run_contents(plan: Plan) -> list[RunContent]:
+    """One run per curve, from the study's tables."""
+    config, outputs = plan.config, Outputs(plan.config)
+    key, names = config.level_key, ["algorithm", *plan.curves[0].point]
+    tables: list[dict[tuple[str, ...], list[dict[str, str]]]] = [{}, {}, {}]
+    paths = (outputs.summary, outputs.timing, outputs.figure("convergence", "csv"))
+    for table, path in zip(tables, paths, strict=True):
+        for row in read_csv(path):
+            table.setdefault(tuple(row[name] for name in names), []).append(row)
+    # MLflow's steps are whole numbers, so fractional levels count in thousandths.
+    scale = 1 if all(level.is_integer() for level in config.levels) else 1000
+    axis = ("snr" if key == "snr_db" else "power_dbm") + ("_x1000" if scale > 1 else "")
+
+    def by_level(rows: list[dict[str, str]], column: str) -> Series:
+        return {round(scale * float(row[key])): float(row[column]) for row in rows if row[column]}
+
+    contents = []
+    for curve in plan.curves:
+        identity = (curve.label, *map(cell_text, curve.point.values()))
+        summary, timing, convergence = (table.get(identity, []) for table in tables)
+        focus = next(row for row in summary if float(row[key]) == config.focus)
+        metrics = {
+            f"sum_rate_vs_{axis}": by_level(summary, "mean"),
+            f"cpu_seconds_vs_{axis}": by_level(timing, "cpu_seconds"),
+            f"failed_vs_{axis}": by_level(summary, "failed"),
+            "convergence": {int(row["iteration"]): float(row["mean"]) for row in convergence},
+            **{
+                f"focus/{name}": {0: float(focus[column])}
+                for name, column in _AT_FOCUS.items()
+                if focus[column]
+            },
+        }
+        name = ", ".join(
+            [curve.label, *(f"{a}={b}" for a, b in zip(names[1:], identity[1:], strict=True))]
+        )
+        seconds = math.fsum(metrics[f"cpu_seconds_vs_{axis}"].values())
+        contents.append(RunContent(name, _parameters(plan, curve), metrics, seconds))
+    return contents

@@ -1,0 +1,29 @@
+rule plot:
+    """Draw the figures from their CSV files."""
+    input:
+        rules.summarise.output,
+    output:
+        [
+            report(
+                str(study.outputs.figure(name, "png")),
+                caption=f"../report/{kind}.rst",
+                category="Figures",
+                labels={"figure": name},
+            )
+            for name, kind in study.outputs.figures.items()
+        ],
+        study.figures("pdf"),
+        study.stamps["figures"],
+    log:
+        f"{study.logs}/plot.log",
+    localrule: True
+    conda:
+        "../../envs/sumrate.yaml"
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        command=study.command("plot", study.stage_job("figures")),
+        version=study.digests["figures"],
+    shell:
+        "{params.command:q} {threads} {log:q}"

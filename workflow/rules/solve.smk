@@ -1,0 +1,21 @@
+rule solve:
+    """Run one algorithm at one SNR on one block of snapshots."""
+    input:
+        # A channel file that is written again holds the same numbers.
+        ancient(study.channels_of),
+    output:
+        r"results/store/solutions/{key,[0-9a-f]+}/{start,\d+}-{stop,\d+}.h5",
+    log:
+        "results/logs/solve/{key}/{start}-{stop}.log",
+    group:
+        study.solve_group
+    conda:
+        "../../envs/sumrate.yaml"
+    threads: study.threads
+    resources:
+        mem_mb=study.solve_megabytes,
+        runtime=study.solve_minutes,
+    params:
+        command=study.command("solve", study.solve_job),
+    shell:
+        "{params.command:q} {threads} {log:q}"

@@ -1,0 +1,31 @@
+rule summarise:
+    """Write the summary and the data of the figures."""
+    input:
+        study.solutions,
+    output:
+        [
+            report(
+                str(path),
+                caption="../report/summary.rst",
+                category="Summary and config",
+                labels={"file": path.name},
+            )
+            for path in study.outputs.reported
+        ],
+        [
+            report(path, category="Figure data", labels={"file": Path(path).name})
+            for path in study.figures("csv")
+        ],
+        study.stamps["tables"],
+    log:
+        f"{study.logs}/summarise.log",
+    conda:
+        "../../envs/sumrate.yaml"
+    resources:
+        mem_mb=study.summary_megabytes,
+        runtime=study.summary_minutes,
+    params:
+        command=study.command("summarise", study.stage_job("tables")),
+        version=study.digests["tables"],
+    shell:
+        "{params.command:q} {threads} {log:q}"
