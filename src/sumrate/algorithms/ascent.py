@@ -14,7 +14,7 @@ from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 
 STEPS_PER_ROUND = 20  # gradient evaluations
-_PAIRS = 8  # the memory of L-BFGS
+PAIRS = 8  # the memory of L-BFGS
 _LEAST_SLACK = 0.05  # of a budget: at a slack of zero, no gradient leads away from full power
 
 
@@ -99,9 +99,9 @@ class Ascent(Batch):
             point=pack(points[..., None]),
             gradient=complex_zeros(count, size, 1),
             direction=complex_zeros(count, size, 1),
-            moves=complex_zeros(count, _PAIRS, size),
-            changes=complex_zeros(count, _PAIRS, size),
-            scalars=real_zeros(count, SCALARS + _PAIRS),
+            moves=complex_zeros(count, PAIRS, size),
+            changes=complex_zeros(count, PAIRS, size),
+            scalars=real_zeros(count, SCALARS + PAIRS),
         )
         self.steps = 0
         self.stage_links = self.links

@@ -30,6 +30,7 @@ from sumrate.model.system import System
 
 # Larger chunks leave the cache; in smaller ones Python's share of the time, and the GIL, tell.
 _CHUNK_BYTES = 2**21
+PROGRESS_DELAY = 2  # seconds
 
 
 @cache
@@ -89,7 +90,7 @@ class Run:
             total=count,
             desc=self.algorithm.name,
             unit="snapshot",
-            delay=2,
+            delay=PROGRESS_DELAY,
             disable=None,
             leave=False,
         )

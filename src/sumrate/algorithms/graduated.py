@@ -84,8 +84,8 @@ class Incumbent:
         better = rate > self.rate
         kept = (*self.design, self.sinr, self.rate)
         for old, new in zip(kept, (*design, sinr, rate), strict=True):
-            assert old is not None
-            old[better] = new[better]
+            if old is not None and new is not None:
+                old[better] = new[better]
 
 
 def sparse_starts(problem: Problem, starts: Design, per_snapshot: int) -> Design:

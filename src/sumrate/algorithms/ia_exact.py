@@ -10,9 +10,9 @@ from sumrate.algorithms.ascent import Ascent, noise_factors, rescale
 from sumrate.algorithms.batch import Batch
 from sumrate.algorithms.graduated import log_sinr, sum_mse
 from sumrate.algorithms.ia import give_equal_power
-from sumrate.algorithms.loop import run_batch
+from sumrate.algorithms.loop import record, run_batch, score_with_mmse
 from sumrate.algorithms.result import Status
-from sumrate.algorithms.task import Outcome, Task
+from sumrate.algorithms.task import Outcome, Task, take
 from sumrate.kernels.alignment import alignment_step
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.checks import Array
@@ -24,11 +24,19 @@ _DESIGN_SNR_DB = 50
 _STAGES = (sum_mse(20, 5), sum_mse(30, 10), log_sinr(40, 4), log_sinr(_DESIGN_SNR_DB, 4))
 
 
+def _coarse(values: Array) -> Array:
+    return values.astype(np.complex64).astype(np.complex128)
+
+
 def near_alignment(problem: Problem, starts: Design) -> Design:
     """A design for 50 dB at every node, whatever the real SNR, with all streams on."""
     at_relays, at_receivers = noise_factors(problem, _DESIGN_SNR_DB, _DESIGN_SNR_DB)
     strong = rescale(problem, at_relays, at_receivers)
-    ascent = Ascent(strong, scale_onto_budgets(strong, starts))
+    # The ascent magnifies rounding errors. With their last digits dropped, its inputs are the
+    # same at every SNR and gain, and so is the alignment. Newton's method gets all digits.
+    strong = Problem(strong.system, *map(_coarse, (strong.direct, strong.first_hop, strong.second_hop)))
+    starts = scale_onto_budgets(strong, starts)
+    ascent = Ascent(strong, Design(_coarse(starts.transmit), _coarse(starts.relay)))
     for stage in _STAGES:
         ascent.enter(stage)
         for _ in range(stage.rounds):
@@ -62,14 +70,26 @@ def is_within(leakage: Array, previous: Array, tolerance: float) -> Array:
     return ~(leakage > tolerance)
 
 
+def fall_back(outcome: Outcome, rows: Array, problem: Problem, near: Design) -> None:
+    """Where Newton's method only wandered, return the design that it began from."""
+    problem = problem.take(rows)
+    batch = Batch(problem, scale_onto_budgets(problem, take(near, rows)))
+    outcome.history[rows] = score_with_mmse(batch)[:, None]
+    record(outcome, rows, batch, np.arange(len(rows)))
+    outcome.status[rows] = Status.NOT_ALIGNED
+
+
 def run(task: Task) -> Outcome:
     """Align from every start, and keep the aligned design with the highest rate."""
     settings, problem = task.settings, task.problem.take(task.snapshot_of_start)
-    batch = Batch(problem, near_alignment(problem, task.starts), "ia_exact")
+    near = near_alignment(problem, task.starts)
+    batch = Batch(problem, near, "ia_exact")
     outcome = run_batch(
         batch, score, newton_step, settings.max_iterations, settings.tolerance, is_within
     )
     aligned = worst_leakage(problem, outcome.design) <= ALIGNED_LEAKAGE
-    outcome.status[:] = np.where(aligned, Status.ALIGNED, Status.NOT_ALIGNED)
+    outcome.status[:] = Status.ALIGNED
+    if not aligned.all():
+        fall_back(outcome, np.flatnonzero(~aligned), problem, near)
     rates = outcome.history[:, -1]
     return outcome.best(np.where(aligned, rates, -1 / (1 + rates)), settings.starts)

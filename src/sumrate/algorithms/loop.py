@@ -23,7 +23,8 @@ def has_settled(objective: Array, previous: Array, tolerance: float) -> Array:
     return ~moving  # so that NaN stops too
 
 
-def _record(outcome: Outcome, rows: Array, batch: Batch, lanes: Array) -> None:
+def record(outcome: Outcome, rows: Array, batch: Batch, lanes: Array) -> None:
+    """Copy the filters and SINRs of some lanes into rows of the outcome."""
     for stored, fresh in zip(outcome.design, batch.design(lanes), strict=True):
         assert stored is not None
         stored[rows] = fresh
@@ -65,7 +66,7 @@ def run_batch(
         lanes = np.flatnonzero(running & criterion(objective, previous, tolerance))
         if not len(lanes):
             continue
-        _record(outcome, owner[lanes], batch, lanes)
+        record(outcome, owner[lanes], batch, lanes)
         outcome.iterations[owner[lanes]] = iteration
         outcome.status[owner[lanes]] = Status.CONVERGED
         running[lanes] = False
@@ -77,7 +78,7 @@ def run_batch(
             lanes = np.flatnonzero(running)
             batch, owner, objective = batch.take(lanes), owner[lanes], objective[lanes]
             running = running[lanes]
-    _record(outcome, owner[running], batch, np.flatnonzero(running))
+    record(outcome, owner[running], batch, np.flatnonzero(running))
     outcome.history, outcome.clock = np.array(columns).T, np.array(clock)
     return outcome
 

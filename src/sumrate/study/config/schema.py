@@ -157,11 +157,15 @@ SWEEPABLE: dict[str, type[Section]] = {
     "channel": ChannelSection,
     "solver": SolverSection,
 }
-_SECTIONS = SWEEPABLE | {"algorithms": AlgorithmEntry, "store": StoreSection}
+_SECTIONS: dict[str, type[Section]] = SWEEPABLE | {
+    "algorithms": AlgorithmEntry,
+    "store": StoreSection,
+    "": Config,
+}
 
 
 def _unknown_key(location: tuple[int | str, ...]) -> str:
-    section: type[Section] = _SECTIONS[str(location[0])] if location[1:] else Config
+    section = _SECTIONS[str(location[0])] if location[1:] else _SECTIONS[""]
     homes = {f"under {name}": each for name, each in SWEEPABLE.items()} | {"at the top": Config}
     for place, home in homes.items():
         if location[-1] in home.model_fields:

@@ -47,7 +47,8 @@ def _add_legend(figure: Figure, context: Context, failed: Counter[str]) -> None:
         f"{label} ({failed[label]} failed)" if failed[label] else label for label in context.styles
     ]
     handles = [Line2D([], [], **style) for style in context.styles.values()]
-    fitting = max(1, int(figure.get_figwidth() / (0.55 + 0.07 * max(map(len, labels)))))
+    inches = 0.55 + 0.07 * np.sort([len(label) for label in labels])[::-1]
+    fitting = max(1, int(np.sum(np.cumsum(inches) < figure.get_figwidth())))
     columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))
     legend = figure.legend(
         handles,
@@ -76,7 +77,11 @@ def draw_figure(config: Config, outputs: Outputs, name: str) -> Figure:
     size = (5.0, 3.9) if count == 1 else (3.2 * columns, 2.8 * lines + 0.7)
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.subplots(
-        lines, columns, squeeze=False, sharey=kind not in ("density", "layout")
+        lines,
+        columns,
+        squeeze=False,
+        sharex=kind == "density",
+        sharey=kind not in ("density", "layout"),
     ).ravel()
     chosen = np.linspace(0, len(groups) - 1, count).round().astype(int)
     for axes, (title, rows) in zip(grid, (groups[index] for index in chosen), strict=False):

@@ -131,7 +131,7 @@ def sum_rate_vs_cpu_time(axes: Axes, rows: Rows, context: Context) -> None:
             _column(own, "mean"),
         )
         _line(axes, milliseconds, means, style)
-        _line(axes, milliseconds[-1:], means[-1:], style | {"markersize": 7})
+        _line(axes, milliseconds[-1:], means[-1:], style | {"markersize": 8})
     _logarithmic(axes)
     axes.set(xlabel="CPU time per snapshot (ms)", ylabel=context.history_label)
 

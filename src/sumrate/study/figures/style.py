@@ -49,7 +49,7 @@ def styles(config: Config) -> dict[str, Style]:
             "marker": _MARKERS[index % len(_MARKERS)],
             "linestyle": _DASHES[index % len(_DASHES)],
             "linewidth": 1.3,
-            "markersize": 4.5,
+            "markersize": 5.5,
             "markeredgecolor": "white",
             "markeredgewidth": 0.4,
         }

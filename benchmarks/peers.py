@@ -1,0 +1,83 @@
+"""What sumrate is compared with: batched NumPy WMMSE, and pyphysim."""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from sumrate.model.checks import Array
+
+FOLDER = Path(sys.prefix) / "peers"  # where the Makefile installs pyphysim
+
+
+def numpy_wmmse(h: Array, v: Array, power: float, iterations: int) -> Array:
+    """Sum rates of batched WMMSE, with `eigh` and eight Newton steps for the multiplier.
+
+    h: (snapshot, user, antenna) channels of single-antenna users; v: (snapshot, antenna, user).
+    """
+    adjoint = h.conj().swapaxes(1, 2)
+    for iteration in range(iterations + 1):
+        gains = h @ v
+        useful = np.einsum("suu->su", gains)
+        received = 1 + (gains.real**2 + gains.imag**2).sum(axis=2)
+        weight = received / (received - (useful.real**2 + useful.imag**2))
+        if iteration == iterations:
+            break
+        u = useful / received
+        scaled = adjoint * (weight * u)[:, None]
+        values, vectors = np.linalg.eigh(scaled @ (u.conj()[..., None] * h))
+        rotated = vectors.conj().swapaxes(1, 2) @ scaled
+        values = np.maximum(values, 1e-13 * values[:, -1:])  # the null space holds rounding errors
+        shares = (rotated.real**2 + rotated.imag**2).sum(axis=2)
+        multiplier = np.zeros((len(h), 1))
+        for _ in range(8):  # on power^(-1/2), which is nearly linear in the multiplier
+            inverse = 1 / (values + multiplier)
+            terms = shares * inverse * inverse
+            used, slope = (
+                terms.sum(axis=1, keepdims=True),
+                (terms * inverse).sum(axis=1, keepdims=True),
+            )
+            multiplier = np.maximum(multiplier + used / slope * (np.sqrt(used / power) - 1), 0)
+        v = vectors @ (rotated / (values + multiplier)[..., None])
+    return np.asarray(np.log2(weight).sum(axis=1))
+
+
+def numpy_wmmse_in_subspace(h: Array, v: Array, power: float, iterations: int) -> Array:
+    """The same after the reduction to the users' subspace that sumrate also makes."""
+    basis, triangle = np.linalg.qr(h.conj().swapaxes(1, 2))
+    return numpy_wmmse(
+        triangle.conj().swapaxes(1, 2), basis.conj().swapaxes(1, 2) @ v, power, iterations
+    )
+
+
+def pyphysim_rates(algorithm: str, h: Array, start: Array, power: float, iterations: int) -> Array:
+    """(snapshot, user) rates of pyphysim's solver on an interference channel, at equal powers."""
+    if str(FOLDER) not in sys.path:
+        sys.path.append(str(FOLDER))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        from pyphysim.channels.multiuser import MultiUserChannelMatrix
+        from pyphysim.ia.algorithms import MaxSinrIASolver, MinLeakageIASolver
+
+    users, receive, transmit = h.shape[2:]
+    rates = []
+    for links, filters in zip(h, start, strict=True):
+        channel = MultiUserChannelMatrix()
+        stacked = links.swapaxes(1, 2).reshape(users * receive, -1)
+        channel.init_from_channel_matrix(
+            stacked, np.full(users, receive), np.full(users, transmit), users
+        )
+        channel.noise_var = 1.0
+        solver = (MinLeakageIASolver if algorithm == "ia" else MaxSinrIASolver)(channel)
+        precoders = np.empty(users, object)
+        precoders[:] = [each / np.linalg.norm(each) for each in filters]
+        solver.set_precoders(precoders, P=np.full(users, power / users))
+        solver.initialize_with, solver.max_iterations, solver.relative_factor = (
+            "fix",
+            iterations,
+            0.0,
+        )
+        solver.solve(1, power / users)
+        rates.append(np.log2(1 + np.concatenate(solver.calc_SINR())))
+    return np.array(rates)

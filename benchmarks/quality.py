@@ -1,0 +1,128 @@
+"""`make bench-quality`: the rates that the docs quote.
+
+With `--gains` and `--optima`, also power control on the data of Matthiesen et al.
+"""
+
+import argparse
+import csv
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import sumrate
+from benchmarks.speed import PAPER, fixed
+from benchmarks.timing import side_by_side
+from sumrate.study.config.load import load_config
+from sumrate.study.config.sweep import swept_names
+from sumrate.study.outputs import Outputs
+from sumrate.study.statistics import share_switched_off
+from sumrate.study.tables import read_csv
+
+solve = partial(sumrate.solve, threads=2)
+
+
+def papers_claims(channels: sumrate.Channels) -> None:
+    """The paper's three algorithms at 30 dB, and `graduated`."""
+    for algorithm in ("multiconvex", "sum_mse", "ia", "graduated"):
+        for iterations in (None,) if algorithm == "graduated" else (50, 500):
+            result = solve(channels, algorithm, snr_db=30, max_iterations=iterations)
+            rates = result.sum_rate
+            print(
+                f"{algorithm}, {iterations or 'default'} iterations: mean {rates.mean():.2f}, deviation "
+                f"{rates.std(ddof=1):.2f}, {np.mean((rates >= 14) & (rates <= 17)):.1%} in 14 to 17 bits, "
+                f"{6 * share_switched_off(result.user_rates):.2f} users off"
+            )
+
+
+def graduated_and_alignment(channels: sumrate.Channels) -> None:
+    """Against the paper's algorithm and against many more starts; the slopes; the cost."""
+    for snr_db in (10, 30, 50, 60):
+        paper, ours, exact = (
+            solve(channels, name, snr_db=snr_db, max_iterations=iterations)
+            for name, iterations in (("multiconvex", 50), ("graduated", None), ("ia_exact", None))
+        )
+        thorough = solve(channels[:100], snr_db=snr_db, starts=256, seed=1).sum_rate.mean()
+        print(
+            f"{snr_db} dB: multiconvex {paper.sum_rate.mean():.2f}, graduated {ours.sum_rate.mean():.2f} "
+            f"({ours.sum_rate[:100].mean() / thorough:.2%} of 256 starts), ia_exact {exact.sum_rate.mean():.2f} "
+            f"({np.mean(exact.status == sumrate.Status.ALIGNED):.1%} aligned)"
+        )
+    runs = (
+        partial(sumrate.solve, channels[:256], snr_db=30),
+        fixed(channels[:256], "multiconvex", 2000, snr_db=30),
+    )
+    ours_seconds, paper_seconds = side_by_side(*runs)[0]
+    print(
+        f"graduated at 30 dB: {ours_seconds / 0.256:.2f} ms, {2000 * ours_seconds / paper_seconds:.0f} multiconvex iterations"
+    )
+
+
+def power_control(gains: Path, optima: Path) -> None:
+    """Noise 0.01 and power at most 1 per link. Without a certified optimum, the best of 1,024 starts."""
+    with optima.open() as stream:
+        rows = list(csv.DictReader(stream))
+    h = sumrate.load_channels(gains, bs_to_user="sqrt(channels[snapshot, user, bs])").links[
+        "bs_to_user"
+    ]
+    for links in (2, 4, 6, 10, 15, 20):
+        channels = sumrate.Channels(bs_to_user=h[:, :links, :links])
+        run = partial(solve, channels, snr_db=10 * np.log10(100 * links), power="per_node")
+        certified = [float(row[f"links_{links}"]) for row in rows if f"links_{links}" in row]
+        best = np.mean(certified or run(starts=1024, seed=1).sum_rate)
+        shares = [
+            each.sum_rate.mean() / best
+            for each in (run(), run(starts=64), run("wmmse", start="matched"))
+        ]
+        print(
+            f"{links} links, of the {'certified optimum' if certified else 'best known'}: "
+            "graduated {:.2%}, with 64 starts {:.2%}, wmmse {:.2%}".format(*shares)
+        )
+
+
+def shipped_studies() -> None:
+    """For each shipped config that has been run here, the closest that any algorithm comes."""
+    for path in sorted(Path("config").glob("*.yaml")):
+        config = load_config([path])
+        if not (summary := Outputs(config).summary).exists():
+            continue
+        rows, keys = read_csv(summary), ("snr_db", *swept_names(config))
+        ours = {
+            tuple(map(row.get, keys)): float(row["mean"])
+            for row in rows
+            if row["algorithm"] == "graduated"
+        }
+        share, row = max(
+            (
+                (float(row["mean"]) / ours[tuple(map(row.get, keys))], row)
+                for row in rows
+                if row["algorithm"] != "graduated"
+            ),
+            key=lambda pair: pair[0],
+        )
+        print(
+            f"{config.name}: at most {share:.2%} of graduated ({row['algorithm']}, {row['snr_db']} dB)"
+        )
+
+
+def main() -> None:
+    """Print all figures, for 1,000 snapshots of the paper's network."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--gains", type=Path, help="HDF5 with channels[snapshot, receiver, transmitter]"
+    )
+    parser.add_argument(
+        "--optima", type=Path, help="CSV with a column links_K for each certified K"
+    )
+    options = parser.parse_args()
+    channels = sumrate.rayleigh(PAPER, 1000, options.seed)
+    papers_claims(channels)
+    graduated_and_alignment(channels)
+    if options.gains and options.optima:
+        power_control(options.gains, options.optima)
+    shipped_studies()
+
+
+if __name__ == "__main__":
+    main()

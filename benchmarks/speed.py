@@ -1,0 +1,195 @@
+"""`make bench`: speed ratios, each side by side on the same channels, starts and iterations.
+
+Times are whole calls of `sumrate.solve`, with checks and set-up, but without compiling.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import sumrate
+from benchmarks import peak, peers
+from benchmarks.timing import side_by_side
+
+PAPER = sumrate.Network(2, 3, 3, 2, 4, 2)
+LARGE = {
+    "7 cells, 10 users each, 32 and 2 antennas": sumrate.Network(7, 10, 32, 2),
+    "3 cells, 4 users each, 16 relays of 4 antennas": sumrate.Network(3, 4, 4, 2, 16, 4),
+}
+
+
+def fixed(
+    channels: sumrate.Channels, algorithm: str, iterations: int, **keywords: Any
+) -> Callable[[], sumrate.Result]:
+    """A solve that runs every iteration."""
+    return partial(
+        sumrate.solve, channels, algorithm, max_iterations=iterations, tolerance=0, **keywords
+    )
+
+
+def report(
+    case: str, ours: float, theirs: float, target: float | None, difference: float, allowed: float
+) -> None:
+    """Print one comparison of seconds per snapshot and iteration; stop if the rates disagree."""
+    verdict = (
+        ""
+        if target is None
+        else f"  (target {target:g}: {'met' if theirs / ours >= target else 'MISSED'})"
+    )
+    print(
+        f"{case}: {1e6 * ours:.3g} us against {1e6 * theirs:.4g} us, {theirs / ours:.4g} times{verdict}"
+    )
+    print(f"    rates differ by at most {difference:.1e} bit", flush=True)
+    if not difference <= allowed:
+        sys.exit(f"the rates disagree by more than {allowed:g} bit")
+
+
+def against_cvxpy() -> None:
+    """The compiled engine needs a batch; CVXPY's time per snapshot does not depend on it."""
+    channels = sumrate.rayleigh(PAPER, 1024)
+    runs = (
+        fixed(channels, "multiconvex", 50, snr_db=30),
+        fixed(channels[:8], "multiconvex", 50, snr_db=30, engine="cvxpy"),
+    )
+    (ours, theirs), (compiled, convex) = side_by_side(*runs, repeats=3)
+    difference = abs(compiled.history[:8] - convex.history).max()
+    report(
+        "Paper's network, multiconvex, CVXPY",
+        ours / 1024 / 50,
+        theirs / 8 / 50,
+        1000,
+        difference,
+        1e-3,
+    )
+
+
+def against_numpy(
+    users: int, antennas: int, snapshots: int, iterations: int, peer: Any, target: float | None
+) -> None:
+    """WMMSE in one cell at 10 dB, from matched filters.
+
+    A user who fades below `eigh`'s rounding and then returns does so at another iteration in
+    NumPy, so the odd snapshot differs by far more than rounding.
+    """
+    channels = sumrate.rayleigh(sumrate.Network(1, users, antennas), snapshots)
+    start = sumrate.solve(channels, "mrt", snr_db=10).filters
+    h, v = channels.links["bs_to_user"][:, :, 0, 0], start.transmit[..., 0].swapaxes(1, 2).copy()
+    runs = (
+        fixed(channels, "wmmse", iterations, snr_db=10, start=start),
+        partial(peer, h, v, 10, iterations),
+    )
+    (ours, theirs), (result, rates) = side_by_side(*runs, repeats=5 if antennas < 100 else 2)
+    count, case = (
+        snapshots * iterations,
+        f"{users} users, {antennas} antennas, wmmse, {peer.__name__}",
+    )
+    report(case, ours / count, theirs / count, target, abs(result.sum_rate - rates).max(), 1e-4)
+
+
+def antenna_scaling() -> None:
+    """Time against antennas, for 16 users."""
+    sizes = (64, 128, 256)
+    runs = [
+        fixed(sumrate.rayleigh(sumrate.Network(1, 16, size), 128), "wmmse", 50, snr_db=10)
+        for size in sizes
+    ]
+    seconds = side_by_side(*runs)[0]
+    times = ", ".join(
+        f"{size}: {1e6 * each / 128 / 50:.3g} us" for size, each in zip(sizes, seconds, strict=True)
+    )
+    print(
+        f"16 users, wmmse, by antennas: {times}; {seconds[2] / seconds[0]:.2f} times (linear is 4)"
+    )
+
+
+def against_pyphysim(algorithm: str) -> None:
+    """The three-user 2 x 2 interference channel at 20 dB."""
+    channels = sumrate.rayleigh(sumrate.Network(3, 1, 2, 2), 1024)
+    start = sumrate.solve(channels, "mrt", snr_db=20).filters
+    theirs = partial(
+        peers.pyphysim_rates,
+        algorithm,
+        channels.links["bs_to_user"][:16],
+        start.transmit[:16],
+        100,
+        50,
+    )
+    seconds, (result, rates) = side_by_side(
+        fixed(channels, algorithm, 50, snr_db=20, start=start), theirs
+    )
+    difference = abs(result.user_rates[:16] - rates).max()
+    report(
+        f"Three-user 2 x 2, {algorithm}, pyphysim",
+        seconds[0] / 1024 / 50,
+        seconds[1] / 16 / 50,
+        200,
+        difference,
+        1e-6,
+    )
+
+
+def two_threads(case: str, network: sumrate.Network, algorithm: str, snapshots: int) -> None:
+    """Two threads against one. The results must be identical."""
+    channels = sumrate.rayleigh(network, snapshots)
+    runs = [fixed(channels, algorithm, 50, snr_db=30, threads=threads) for threads in (2, 1)]
+    (two, one), results = side_by_side(*runs)
+    difference = abs(results[0].history - results[1].history).max()
+    report(
+        f"{case}, {algorithm}, threads=2",
+        two / snapshots / 50,
+        one / snapshots / 50,
+        1.7,
+        difference,
+        0,
+    )
+
+
+def large_networks() -> None:
+    """Each in a process of its own, so that the peak memory is its own."""
+    for case, network in LARGE.items():
+        for algorithm, iterations in (("multiconvex", 50), ("graduated", None)):
+            code = (
+                f"import sumrate; from sumrate import Network; channels = sumrate.rayleigh({network}, 8)\n"
+                f"result = sumrate.solve(channels, {algorithm!r}, snr_db=30, max_iterations={iterations})\n"
+                "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]\n"
+                "print(f'{result.cpu_seconds[-1] / 8:.3g} s per snapshot, {int(peak) / 1000:.0f} MB, '"
+                "f'{result.sum_rate.mean():.1f} bit')"
+            )
+            measured = subprocess.check_output([sys.executable, "-c", code], text=True)
+            print(f"{case}, {algorithm}: {measured}", end="", flush=True)
+
+
+def share_of_peak() -> None:
+    """Achieved floating-point rates."""
+    best = peak.peak_rate()
+    print(f"Peak of one core: {best / 1e9:.1f} GFLOP/s")
+    for case, network in ({"Paper's network": PAPER} | LARGE).items():
+        rate = peak.achieved_rate(network, 256 if network is PAPER else 8)
+        print(f"    {case}, gradient steps: {rate / 1e9:.1f} GFLOP/s, {rate / best:.0%} of it")
+
+
+def main() -> None:
+    """Run all comparisons. Times are per snapshot and iteration."""
+    np.seterr(all="raise", under="ignore")
+    with threadpool_limits(1):
+        against_cvxpy()
+        against_numpy(4, 4, 1024, 100, peers.numpy_wmmse, 10)
+        against_numpy(16, 128, 32, 50, peers.numpy_wmmse, 20)
+        against_numpy(16, 128, 128, 50, peers.numpy_wmmse_in_subspace, None)
+        antenna_scaling()
+        against_pyphysim("ia")
+        against_pyphysim("max_sinr")
+        two_threads("Paper's network", PAPER, "multiconvex", 4096)
+        two_threads("Paper's network", PAPER, "graduated", 256)
+        two_threads("4 users, 4 antennas", sumrate.Network(1, 4, 4), "wmmse", 16384)
+        large_networks()
+        share_of_peak()
+
+
+if __name__ == "__main__":
+    main()

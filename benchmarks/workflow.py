@@ -1,0 +1,79 @@
+"""`make bench-workflow`: what the workflow adds to the solvers' time, at two sizes.
+
+It runs the default study at 30 dB alone. Arguments such as `snr_db=0:5:50` change the config.
+"""
+
+import os
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from sumrate.study.tables import read_csv
+
+_EVERY_KERNEL = (
+    "import sumrate; from sumrate.algorithms.table import ALGORITHMS\n"
+    "for name in ALGORITHMS: sumrate.solve(sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2)), name, snr_db=0)"
+)
+
+
+def compile_time() -> None:
+    """All kernels, from an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        began = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-c", _EVERY_KERNEL],
+            env=os.environ | {"NUMBA_CACHE_DIR": cache},
+            check=True,
+        )
+        print(f"Compiling every kernel: {time.perf_counter() - began:.0f} s", flush=True)
+
+
+def study(snapshots: int, overrides: list[str]) -> None:
+    """Run a study on two cores in an empty folder, and print what it cost."""
+    values = dict(
+        each.split("=", 1) for each in ["snr_db=30", f"snapshots={snapshots}", *overrides]
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            str(Path(sys.executable).with_name("sumrate")),
+            "run",
+            "--cores",
+            "2",
+            "--directory",
+            folder,
+        ]
+        before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+        subprocess.run(
+            [*command, "--config", *map("=".join, values.items())], check=True, capture_output=True
+        )
+        after, seconds = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter() - began
+        results = Path(folder) / "results"
+        cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        solving = sum(
+            float(row["cpu_seconds"]) for row in read_csv(results / "paper" / "cpu_time.csv")
+        )
+        jobs = [
+            float(re.findall(r"[\d.]+", log.read_text())[-1])
+            for log in results.glob("logs/solve/*/*.log")
+        ]
+        sizes = [
+            sum(path.stat().st_size for path in results.glob(pattern)) / 1e6
+            for pattern in ("ml*", "ml*/**/*", "store/**/*")
+        ]
+    print(
+        f"{snapshots:,} snapshots: {seconds:.0f} s; {solving / cpu:.0%} of {cpu:.0f} CPU seconds in the solvers; "
+        f"{(sum(jobs) - solving) / len(jobs):.2f} s more per solve job; largest process so far {after.ru_maxrss / 1000:.0f} MB; "
+        f"MLflow {sizes[0] + sizes[1]:.2f} MB; store {sizes[2]:.0f} MB",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    subprocess.run([sys.executable, "-c", _EVERY_KERNEL], check=True)
+    for size in (1000, 10_000, 100_000):
+        study(size, sys.argv[1:])
+    compile_time()

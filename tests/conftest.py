@@ -1,0 +1,29 @@
+import os
+
+import pytest
+from filelock import FileLock
+from harness import Folder
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """The small study, run once for all workers. Do not change it; use `study`."""
+    base = tmp_path_factory.getbasetemp()
+    path = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "étude finie"
+    with FileLock(f"{path}.lock"):
+        if not path.exists():
+            Folder(path).configure().run()
+    return Folder(path)
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    """A copy of the finished study, in a folder with a space and an accent."""
+    return finished.copy(tmp_path / "mon étude")
+
+
+@pytest.fixture
+def empty(tmp_path):
+    return Folder(tmp_path / "work").configure()

@@ -1,0 +1,115 @@
+"""Channel models against their theoretical statistics."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import BOTH_LINKS, PAPER
+
+import sumrate
+from sumrate.ensembles.estimation import estimate_channels
+from sumrate.ensembles.hexagonal import Layout, cell_centres
+from sumrate.ensembles.models import ChannelModel
+
+MANY = range(20_000)
+
+
+def test_rayleigh_entries_are_independent_complex_normals():
+    links = sumrate.rayleigh(PAPER, len(MANY)).links.values()
+    entries = np.concatenate([h.reshape(len(MANY), -1) for h in links], axis=1)
+    assert stats.kstest(abs(entries[:, 7]) ** 2, "expon").pvalue > 0.001
+    np.testing.assert_allclose(entries.conj().T @ entries / len(MANY), np.eye(144), atol=0.035)
+    np.testing.assert_allclose(entries.T @ entries / len(MANY), 0, atol=0.045)
+    assert abs(np.mean(entries[1:] * entries[:-1].conj())) < 0.003
+
+
+def test_a_snapshot_depends_only_on_its_seed_and_index():
+    model = ChannelModel(k_factor_db=3, bs_correlation=0.5, layout=Layout())
+    whole, part = (model.draw(BOTH_LINKS, chosen, 1) for chosen in (range(20), range(7, 10)))
+    for link, values in part.links.items():
+        np.testing.assert_array_equal(values, whole.links[link][7:10])
+    plain = ChannelModel().draw(PAPER, range(3, 5), 2).bs_to_relay
+    np.testing.assert_array_equal(plain, sumrate.rayleigh(PAPER, 9, seed=2).bs_to_relay[3:5])
+    assert not np.any(plain == sumrate.rayleigh(PAPER, 9, seed=3).bs_to_relay[3:5])
+
+
+def test_each_kind_of_link_has_its_own_gain():
+    channels = ChannelModel(3, -10, 5, -2).draw(BOTH_LINKS, MANY, 0)
+    expected = {
+        "bs_to_user": [[3, -10], [3, -10], [-10, 3], [-10, 3]],
+        "bs_to_relay": 5,
+        "relay_to_user": -2,
+    }
+    for link, h in channels.links.items():
+        measured = 10 * np.log10(np.mean(abs(h) ** 2, axis=(0, 3, 4)))
+        np.testing.assert_allclose(
+            measured, np.broadcast_to(expected[link], measured.shape), atol=0.07
+        )
+
+
+def test_rician_amplitudes_follow_rice_and_the_path_has_rank_one():
+    k = 10**0.6
+    amplitudes = abs(ChannelModel(k_factor_db=6).draw(PAPER, MANY, 0).bs_to_relay[:, 1, 0, 1, 2])
+    assert (
+        stats.kstest(amplitudes, stats.rice(np.sqrt(2 * k), scale=(2 * k + 2) ** -0.5).cdf).pvalue
+        > 0.001
+    )
+    pure = ChannelModel(k_factor_db=200).draw(PAPER, range(5), 0).bs_to_relay
+    values = np.linalg.svd(pure, compute_uv=False)
+    np.testing.assert_allclose(values, np.broadcast_to([np.sqrt(6), 0], values.shape), atol=1e-8)
+
+
+def test_kronecker_covariance():
+    channels = ChannelModel(bs_correlation=0.8, relay_correlation=0.2, user_correlation=0.5).draw(
+        BOTH_LINKS, MANY, 0
+    )
+    for link, coefficients in {
+        "bs_to_user": (0.5, 0.8),
+        "bs_to_relay": (0.2, 0.8),
+        "relay_to_user": (0.5, 0.2),
+    }.items():
+        h = channels.links[link][:, 1, 0]
+        sides = [
+            c ** abs(np.subtract.outer(range(n), range(n)))
+            for c, n in zip(coefficients, h.shape[1:], strict=True)
+        ]
+        flat = h.reshape(len(h), -1)
+        np.testing.assert_allclose(flat.T @ flat.conj() / len(h), np.kron(*sides), atol=0.03)
+
+
+def test_cells_form_rings():
+    distances = abs(cell_centres(19, 100)) / (100 * np.sqrt(3))
+    np.testing.assert_allclose(distances, [0] + [1] * 6 + [np.sqrt(3)] * 6 + [2] * 6)
+
+
+def test_users_are_uniform_in_their_own_hexagon():
+    network = sumrate.Network(7, 1, 1, relays=14)
+    places = Layout(cell_radius_m=200, min_distance_m=40).positions(network, MANY[:5000], 0)
+    distances = abs(places["user"][:, :, None] - places["bs"][:, None])
+    assert np.all(distances.argmin(axis=2) == np.arange(7))
+    own = distances.min(axis=2)
+    assert 40 <= own.min() < own.max() <= 200
+    area = 1.5 * np.sqrt(3) * 200**2 - np.pi * 40**2
+    for radius in (80, 170):
+        assert np.mean(own < radius) == pytest.approx(np.pi * (radius**2 - 40**2) / area, abs=0.01)
+    np.testing.assert_allclose(abs(places["relay"][0] - np.tile(places["bs"][0], 2)), 120)
+
+
+def test_path_loss_and_shadowing():
+    network = sumrate.Network(3, 1, 1)
+    layout = Layout(path_loss_1km_db=120, path_loss_exponent=3, shadowing_db=6)
+    places = layout.positions(network, MANY, 0)
+    kilometres = abs(places["user"][:, :, None] - places["bs"][:, None]) / 1000
+    h = ChannelModel(layout=layout).draw(network, MANY, 0).bs_to_user[..., 0, 0]
+    excess = 20 * np.log10(abs(h)) + 120 + 30 * np.log10(kilometres)
+    # In dB, Rayleigh fading has the mean -2.507 and the deviation 5.570.
+    assert excess.mean() == pytest.approx(-2.507, abs=0.07)
+    assert excess.std() == pytest.approx(np.hypot(6, 5.570), abs=0.07)
+
+
+def test_the_estimation_error_has_its_power_and_is_uncorrelated_with_the_estimate():
+    model, network = ChannelModel(serving_gain_db=10), sumrate.Network(1, 2, 2)
+    truth = model.draw(network, MANY, 0)
+    estimate = estimate_channels(truth, 0.2, 0, model.gains(network, MANY, 0)).bs_to_user
+    error = truth.bs_to_user - estimate
+    assert np.mean(abs(error) ** 2) == pytest.approx(2, rel=0.02)
+    assert abs(np.mean(error * estimate.conj())) < 0.05

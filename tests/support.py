@@ -1,0 +1,90 @@
+"""References that share no code with the package: loops over the paper's equations."""
+
+import numpy as np
+
+import sumrate
+
+PAPER = sumrate.Network(2, 3, 3, 2, relays=4, relay_antennas=2)
+SINGLE_HOP = sumrate.Network(2, 3, 3, 2)
+BOTH_LINKS = sumrate.Network(2, 2, 3, 2, relays=2, relay_antennas=2, direct_link=True)
+
+
+def gaussian(generator, *shape):
+    return (generator.standard_normal(shape) + 1j * generator.standard_normal(shape)) / np.sqrt(2)
+
+
+def oriented(channels, direction):
+    """The direct link, both hops, and each user's transmitter and receiver."""
+    links = [channels.bs_to_user, channels.bs_to_relay, channels.relay_to_user]
+    users, cells = np.arange(len(channels.serving_bs)), np.array(channels.serving_bs)
+    if direction == "downlink":
+        return *links, cells, users
+    direct, second, first = (None if h is None else h.transpose(0, 2, 1, 4, 3) for h in links)
+    return direct, first, second, users, cells
+
+
+def antenna_powers(channels, filters):
+    """(snapshot, node, antenna) powers of the transmitters and of the relays."""
+    direct, first, _, sender, _ = oriented(channels, filters.direction or "downlink")
+    shape = (direct if first is None else first).shape
+    transmit = np.zeros((shape[0], shape[2], shape[4]))
+    relay = None if first is None else np.sum(abs(filters.relay) ** 2, axis=3)
+    for user, node in enumerate(sender):
+        transmit[:, node] += np.sum(abs(filters.transmit[:, user]) ** 2, axis=2)
+        if first is not None:
+            output = filters.relay @ first[:, :, node] @ filters.transmit[:, None, user]
+            relay += np.sum(abs(output) ** 2, axis=3)
+    return transmit, relay
+
+
+def budget_use(channels, filters, snr_db, power="sum", share=0.5):
+    """(side, snapshot): the largest share of any budget that is used."""
+    transmit, relay = antenna_powers(channels, filters)
+    total = 10 ** (snr_db / 10)
+    sides = [(transmit, total)]
+    if relay is not None:
+        sides = [(transmit, share * total), (relay, (1 - share) * total)]
+    uses = []
+    for powers, budget in sides:
+        axes = {"sum": (1, 2), "per_node": (2,), "per_antenna": ()}[power]
+        used = powers.sum(axis=axes).reshape(len(powers), -1)
+        uses.append(used.max(axis=1) * used.shape[1] / budget)
+    return np.array(uses)
+
+
+def simulated_rates(channels, filters, symbols=200_000):
+    """User rates of snapshot 0, from SINRs measured on random symbols and noise."""
+    generator = np.random.default_rng(0)
+    direct, first, second, sender, receiver = oriented(channels, filters.direction or "downlink")
+    data = gaussian(generator, len(sender), filters.transmit.shape[3], symbols)
+    sent = filters.transmit[0] @ data
+
+    def heard(links, signals):
+        return sum(h @ x for h, x in zip(links, signals, strict=True)) + gaussian(
+            generator, links.shape[1], symbols
+        )
+
+    if first is not None:
+        forwarded = [
+            g @ heard(h[sender], sent) for g, h in zip(filters.relay[0], first[0], strict=True)
+        ]
+    rates = []
+    for user, node in enumerate(receiver):
+        slots = [] if direct is None else [heard(direct[0, node, sender], sent)]
+        slots += [] if first is None else [heard(second[0, node], forwarded)]
+        estimate = filters.receive[0, user].conj().T @ np.concatenate(slots)
+        gain = np.sum(estimate * data[user].conj(), axis=1) / np.sum(abs(data[user]) ** 2, axis=1)
+        error = np.mean(abs(estimate - gain[:, None] * data[user]) ** 2, axis=1)
+        sinr = abs(gain) ** 2 / np.maximum(error, 1e-300)
+        rates.append(np.log2(1 + sinr).sum() / (1 if first is None else 2))
+    return np.array(rates)
+
+
+def random_filters(channels, seed=0):
+    """Downlink filters with one stream and no receive filters."""
+    generator = np.random.default_rng(seed)
+    link = channels.bs_to_user if channels.bs_to_relay is None else channels.bs_to_relay
+    transmit = gaussian(generator, len(link), len(channels.serving_bs), link.shape[4], 1)
+    if channels.bs_to_relay is None:
+        return sumrate.Filters(transmit)
+    return sumrate.Filters(transmit, gaussian(generator, *link.shape[:2], *[link.shape[3]] * 2))

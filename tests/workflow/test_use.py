@@ -1,0 +1,140 @@
+"""The product as people get it and use it: installed, from the tutorial, and with sweeps."""
+
+import os
+import re
+import shutil
+import site
+import subprocess
+import sys
+import tomllib
+
+import numpy as np
+import pytest
+import scipy.io
+import yaml
+from harness import ROOT, Folder
+
+import sumrate
+from sumrate.study.config.schema import json_schema
+from sumrate.study.tables import read_csv
+
+UV = os.environ.get("UV") or shutil.which("uv") or ROOT / ".uv/bin/uv"
+
+
+def test_the_tutorial(tmp_path):
+    """A block that begins with `# name.ext` is that file; shell blocks are run."""
+    folder = Folder(tmp_path)
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    for language, text in blocks:
+        if language == "sh":
+            folder.execute(["sh", "-e", "-c", text])
+        else:
+            (tmp_path / text.split()[1]).write_text(text)
+    assert {row["algorithm"] for row in folder.summary("mine")} == {
+        "my_precoder",
+        "zf",
+        "wmmse",
+        "graduated",
+    }
+    assert (folder.results / "mine/figures/sum_rate_vs_snr.pdf").exists()
+    saved = scipy.io.loadmat(tmp_path / "solution.mat")
+    channels = sumrate.load_channels(
+        tmp_path / "channels.mat", bs_to_user="H[user, bs_antenna, snapshot]"
+    )
+    np.testing.assert_allclose(
+        sumrate.evaluate(channels, sumrate.Filters(saved["transmit"])),
+        saved["user_rates"],
+        atol=1e-9,
+    )
+    report = (tmp_path / "report.html").read_text()
+    assert report.count("data:image/png") >= 5
+    assert not re.search(r"<(script|link|img)[^>]+(src|href)=\"https?:", report)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(tmp_path, finished, source):
+    work, environment = Folder(tmp_path / "empty"), tmp_path / "environment"
+    work.path.mkdir()
+    if source == "wheel":
+        work.execute([UV, "build", "--quiet", "--wheel", "--out-dir", tmp_path, ROOT])
+        package = next(tmp_path.glob("*.whl"))
+    elif (ROOT / ".git").exists():
+        package = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("not a git checkout")
+    work.execute([UV, "venv", "--quiet", "--python", sys.executable, environment])
+    work.execute([UV, "pip", "install", "--quiet", "--no-deps", "--python", environment, package])
+    # The dependencies are borrowed. A path in a .pth file does not bring the editable install along.
+    installed = next(environment.glob("lib/*/site-packages"))
+    (installed / "borrowed.pth").write_text(site.getsitepackages()[0])
+    command = environment / "bin/sumrate"
+    assert work.execute([command, "--version"]).strip() == f"sumrate {sumrate.__version__}"
+    work.execute([command, "init"])
+    assert "exists already" in work.execute([command, "init"], succeeds=False)
+    assert str(installed) in work.execute(
+        [command, "run", "--cores", "2", "--dry-run", "--printshellcmds"]
+    )
+    if source == "wheel":
+        packaged = installed / "sumrate/packaged"
+        for path in [ROOT / "Snakefile", *ROOT.glob("workflow/*/*.*")]:
+            assert (packaged / path.relative_to(ROOT)).read_bytes() == path.read_bytes()
+        text = (finished.path / "study.yaml").read_text().replace("snapshots: 12", "snapshots: 3")
+        (work.path / "wide text.yaml").write_text(text, encoding="utf-16", newline="\r\n")
+        overrides = ["--config", "snapshots=1.2e1", "snr_db=0:10:10"]
+        work.execute([command, "run", "--cores", "2", "--configfile", "wide text.yaml", *overrides])
+        assert work.summary() == finished.summary()
+
+
+def test_a_grid_with_awkward_labels(study):
+    label = "=_a$b$<i>"
+    study.configure(
+        snr_db=None,
+        power_dbm=30,
+        noise_dbm=-95,
+        channel={"model": "hexagonal"},
+        sweep={"relays": [0, 2], "channel": {"estimation_error": [0, 0.1]}},
+        algorithms=[{"name": "rzf", "label": label, "weights": [1, 2]}],
+        store={"filters": False, "history": False},
+    ).run()
+    folder = study.results / "small"
+    rows = study.summary()
+    assert {row["algorithm"] for row in rows} == {f"'{label}"}
+    means = {(row["relays"], row["estimation_error"]): float(row["mean"]) for row in rows}
+    assert means["0", "0.1"] < means["0", "0"]
+    assert r"=\_a\$b\$\textless{}i\textgreater{}" in (folder / "summary.tex").read_text()
+    assert "<i>" not in (folder / "summary.html").read_text()
+    assert len(read_csv(folder / "figures/sum_rate_vs_relays.csv")) == 4
+    assert (folder / "figures/layout.png").exists()
+    swept = study.query("SELECT value FROM params WHERE key = 'estimation_error'")
+    assert sorted(swept) == [("0",), ("0",), ("0.1",), ("0.1",)]
+    assert set(study.configure().jobs("plot")) == {"summarise", "plot"}
+    assert not any(folder.glob("figures/*relays*"))
+
+
+@pytest.mark.parametrize("suffix", ["npz", "h5"])
+def test_solving_one_file(empty, suffix):
+    h = sumrate.rayleigh(sumrate.Network(2, 1, 2), 3).bs_to_user
+    np.savez(empty.path / "h.npz", H=h)
+    command = [
+        "solve",
+        "h.npz",
+        "--bs-to-user",
+        "H[snapshot, user, bs, user_antenna, bs_antenna]",
+        "--snr-db",
+        "-5",
+    ]
+    empty.sumrate(*command, "--algorithm", "zf", "--output", f"out.{suffix}")
+    rates = sumrate.load_channels(
+        empty.path / f"out.{suffix}", bs_to_user="user_rates[snapshot, user]"
+    )
+    expected = sumrate.solve(sumrate.Channels(bs_to_user=h), "zf", snr_db=-5).user_rates
+    np.testing.assert_array_equal(rates.bs_to_user[:, :, 0, 0, 0], expected)
+    assert "overwrite" in empty.sumrate(*command, "--output", "h.npz", succeeds=False)
+
+
+def test_generated_files_are_in_step():
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = yaml.safe_load((ROOT / "envs/sumrate.yaml").read_text())["dependencies"]
+    assert conda == [f"python{wanted['requires-python']}", *wanted["dependencies"]]
+    assert (ROOT / "config/schema.json").read_text().strip() == json_schema(), "run `make schema`"
+    assert subprocess.run([UV, "lock", "--check", "--offline", "--quiet"], cwd=ROOT).returncode == 0
