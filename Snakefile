@@ -1,7 +1,7 @@
 from snakemake.utils import min_version
 
 from sumrate.model.checks import InputError
-from sumrate.study.housekeeping import claim_store
+from sumrate.study.files import StudyError
 from sumrate.study.launch import Study
 
 min_version("9.27")
@@ -9,7 +9,7 @@ min_version("9.27")
 # No `configfile:` directive: Snakemake would merge its keys into every other config.
 try:
     study = Study(workflow)
-except InputError as error:
+except (InputError, StudyError) as error:
     raise WorkflowError(str(error)) from None
 
 
@@ -24,13 +24,12 @@ include: "workflow/rules/track.smk"
 
 
 onstart:
-    claim_store(study.plan)
+    study.begin()
 
 
 rule all:
     default_target: True
     input:
-        study.solutions,
         rules.summarise.output,
         rules.plot.output,
         rules.track.output,

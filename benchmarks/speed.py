@@ -73,8 +73,7 @@ def against_numpy(
 ) -> None:
     """WMMSE in one cell at 10 dB, from matched filters.
 
-    A user who fades below `eigh`'s rounding and then returns does so at another iteration in
-    NumPy, so the odd snapshot differs by far more than rounding.
+    Eight Newton steps leave NumPy's multiplier short in a few snapshots, by 1e-6 bit in the end.
     """
     channels = sumrate.rayleigh(sumrate.Network(1, users, antennas), snapshots)
     start = sumrate.solve(channels, "mrt", snr_db=10).filters

@@ -16,6 +16,7 @@ fi
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 ip link set lo up
+ip address add 127.0.0.2/8 dev lo # with 127.0.0.1 alone, getaddrinfo finds no IPv4 address
 mkdir -p /run/munge "$work"/{state,spool,local,cluster}
 mount -t tmpfs -o mode=755 none /etc/slurm
 mount -t tmpfs -o mode=755 none /run/munge
@@ -45,7 +46,8 @@ munged --force --key-file "$work/munge.key" --log-file "$work/munge.log" \
     --pid-file "$work/munge.pid" --seed-file "$work/munge.seed"
 slurmctld
 slurmd
-for _ in $(seq 30); do sinfo --noheader --format %t | grep -qx idle && break || sleep 1; done
+timeout 30 sh -c 'until sinfo --noheader --format %t | grep -qx idle; do sleep 1; done' ||
+    { tail "$work"/*.log >&2; exit 1; }
 
 # The last entry's time estimate is long, so it is submitted alone; the others go in groups.
 cat >"$work/study.yaml" <<END

@@ -27,7 +27,7 @@ def test_a_study_killed_in_every_stage_resumes(empty, finished):
     for stage, reached in stages.items():
         with started(empty.command(), empty):
             wait_for(reached, pause=0.001)
-        assert not any(empty.results.glob("small/.state/tracking-*")), stage
+        assert not any(empty.results.glob("small/.state/track-*")), stage
         assert kept.items() <= empty.solutions().items(), stage
         kept = empty.solutions()
         empty.run("--unlock")

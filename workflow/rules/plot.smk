@@ -2,6 +2,7 @@ rule plot:
     """Draw the figures from their CSV files."""
     input:
         rules.summarise.output,
+        study.reminders["plot"],
     output:
         [
             report(
@@ -13,7 +14,7 @@ rule plot:
             for name, kind in study.outputs.figures.items()
         ],
         study.figures("pdf"),
-        study.stamps["figures"],
+        study.stamps["plot"],
     log:
         f"{study.logs}/plot.log",
     localrule: True
@@ -23,7 +24,6 @@ rule plot:
         mem_mb=1000,
         runtime=10,
     params:
-        command=study.command("plot", study.stage_job("figures")),
-        version=study.digests["figures"],
+        command=study.command("plot", study.stage_job("plot")),
     shell:
         "{params.command:q} {threads} {log:q}"

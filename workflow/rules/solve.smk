@@ -1,8 +1,7 @@
 rule solve:
     """Run one algorithm at one SNR on one block of snapshots."""
     input:
-        # A channel file that is written again holds the same numbers.
-        ancient(study.channels_of),
+        study.channels_of,
     output:
         r"results/store/solutions/{key,[0-9a-f]+}/{start,\d+}-{stop,\d+}.h5",
     log:

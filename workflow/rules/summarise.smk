@@ -2,6 +2,7 @@ rule summarise:
     """Write the summary and the data of the figures."""
     input:
         study.solutions,
+        study.reminders["summarise"],
     output:
         [
             report(
@@ -16,7 +17,7 @@ rule summarise:
             report(path, category="Figure data", labels={"file": Path(path).name})
             for path in study.figures("csv")
         ],
-        study.stamps["tables"],
+        study.stamps["summarise"],
     log:
         f"{study.logs}/summarise.log",
     conda:
@@ -25,7 +26,6 @@ rule summarise:
         mem_mb=study.summary_megabytes,
         runtime=study.summary_minutes,
     params:
-        command=study.command("summarise", study.stage_job("tables")),
-        version=study.digests["tables"],
+        command=study.command("summarise", study.stage_job("summarise")),
     shell:
         "{params.command:q} {threads} {log:q}"

@@ -4,7 +4,7 @@ rule track:
         rules.summarise.output,
         rules.plot.output,
     output:
-        study.stamps["tracking"],
+        study.stamps["track"],
     log:
         f"{study.logs}/track.log",
     localrule: True
@@ -14,6 +14,6 @@ rule track:
         mem_mb=1000,
         runtime=30,
     params:
-        command=study.command("track", study.stage_job("tracking")),
+        command=study.command("track", study.stage_job("track")),
     shell:
         "{params.command:q} {threads} {log:q}"

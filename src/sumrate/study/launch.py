@@ -4,6 +4,7 @@ import json
 import math
 import os
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from typing import Any
 from sumrate.model.checks import InputError
 from sumrate.study.config.load import load_config
 from sumrate.study.digests import code_digest, digest
-from sumrate.study.files import CONFIG_VARIABLE, RESULTS
+from sumrate.study.files import CONFIG_VARIABLE, RESULTS, STATE, StudyError, write_atomically
+from sumrate.study.housekeeping import claim_store
 from sumrate.study.outputs import Outputs
 from sumrate.study.plan import Plan
 from sumrate.study.store import Block
@@ -44,26 +46,42 @@ class Study:
         self.cases = {case.key: case for case in plan.cases}
         self.ensembles = {curve.ensemble.key: curve.ensemble for curve in plan.curves}
         blocks = [block for case in self.cases.values() for block in plan.blocks(case)]
-        self.solutions = [str(block.path) for block in blocks]
+        # No rule makes an absolute path, so Snakemake never reruns or removes a finished block.
+        self.solutions = [
+            str(block.path.absolute() if block.path.exists() else block.path) for block in blocks
+        ]
         self.logs = RESULTS / "logs" / plan.config.name
         drawn = digest([plan.digest, code_digest("sumrate.study.figures.draw")])
         logged = digest(
             [drawn, code_digest("sumrate.study.tracking.log"), backend.configured_uri()]
         )
-        self.digests = {"tables": plan.digest, "figures": drawn, "tracking": logged}
-        self.stamps = {
-            stage: str(outputs.stamp(stage, value)) for stage, value in self.digests.items()
-        }
+        digests = {"summarise": plan.digest, "plot": drawn, "track": logged}
+        self.stamps = {rule: str(outputs.stamp(rule, value)) for rule, value in digests.items()}
         self.python = [sys.executable]
         if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
             self.python = ["env", f"PYTHONPATH={Path(__file__).parents[2]}", "python"]
-        receipt = Path(self.stamps["tracking"])
-        if (
-            workflow.is_main_process
-            and receipt.exists()
-            and not backend.is_current(receipt, plan.config.name)
-        ):
+        self.reminders: dict[str, list[str]] = {"summarise": [], "plot": []}
+        if workflow.is_main_process:
+            self._mark_outdated(all(block.path.exists() for block in blocks))
+
+    def _mark_outdated(self, all_solved: bool) -> None:
+        """Make Snakemake run each stage whose stamp is missing, whichever file is the target."""
+        for rule, inputs in self.reminders.items():
+            is_done = all_solved and Path(self.stamps[rule]).exists()
+            if not is_done and self.outputs.summary.exists():
+                reminder = self.outputs.folder / STATE / "outdated"
+                write_atomically(reminder, str(time.time_ns()))
+                inputs.append(str(reminder))
+        receipt = Path(self.stamps["track"])
+        if receipt.exists() and not backend.is_current(receipt, self.plan.config.name):
             receipt.unlink()
+
+    def begin(self) -> None:
+        """Record what the study needs, before its first job."""
+        try:
+            claim_store(self.plan)
+        except StudyError as error:
+            sys.exit(f"Error: {error}")
 
     def figures(self, suffix: str) -> list[str]:
         """Every figure's file of one kind."""
@@ -74,9 +92,7 @@ class Study:
     ) -> Callable[..., list[str]]:
         """A Snakemake param that holds the command line of a job."""
 
-        # Snakemake ignores a param that takes `output` when it decides what to rerun. The hashes
-        # in the file names decide that, so a moved folder or another Python reruns nothing.
-        def command_line(wildcards: Any, output: Any) -> list[str]:
+        def command_line(wildcards: Any) -> list[str]:
             path = self.root / "workflow" / "scripts" / f"{script}.py"
             return [*self.python, str(path), json.dumps(job(wildcards))]
 

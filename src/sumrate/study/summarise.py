@@ -5,6 +5,7 @@ import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -138,7 +139,7 @@ def summarise_study(job: dict[str, Any]) -> None:
     """Write the tables. `summary.csv` holds no timings, so equal studies give equal files."""
     plan = plan_of_job(job)
     config, outputs, swept = plan.config, Outputs(plan.config), swept_names(plan.config)
-    stamp = outputs.stamp("tables", plan.digest)
+    stamp = Path(job["stamp"])
     clear_stamps(stamp)
     rows, figures = _collect(plan)
     first = ["algorithm", "snr_db", "snapshots", "mean", "std", "ci_low", "ci_high"]
