@@ -9,6 +9,8 @@ from support import PAPER, budget_use
 
 import sumrate
 from sumrate import Status
+from sumrate.ensembles.hexagonal import Layout
+from sumrate.ensembles.models import ChannelModel
 
 TO_CONVERGENCE = {"max_iterations": 5000, "tolerance": 1e-12}
 
@@ -57,6 +59,12 @@ def test_uplink_and_downlink_agree_under_a_sum_budget():
         sumrate.solve(channels, snr_db=10, starts=64, direction=d) for d in ("downlink", "uplink")
     )
     np.testing.assert_allclose(up.sum_rate, down.sum_rate, rtol=1e-5)
+
+
+def test_graduated_is_no_worse_than_rzf_with_large_arrays_and_path_loss():
+    channels = ChannelModel(layout=Layout()).draw(sumrate.Network(3, 3, 12), range(8), 0)
+    ours, rzf = (sumrate.solve(channels, name, snr_db=150, power="per_node") for name in ("graduated", "rzf"))
+    assert np.all(ours.sum_rate >= rzf.sum_rate - 1e-9)
 
 
 def test_closed_forms_follow_their_formulas():

@@ -54,7 +54,8 @@ class Run:
             return LANES
         entries = sum(array[0].size for array in self.channels.links.values())
         entries += sum(map(math.prod, self.system.filter_shapes().values()))
-        size = max(LANES, _CHUNK_BYTES // (16 * entries * math.ceil(self.settings.starts / 4)))
+        at_once = math.ceil(self.settings.starts / 4)  # `graduated` climbs a quarter at a time
+        size = max(LANES, _CHUNK_BYTES * min(threads, 2) // (16 * entries * at_once))
         count = threads * math.ceil(len(self.channels) / (size * threads))
         return LANES * math.ceil(len(self.channels) / (count * LANES))
 

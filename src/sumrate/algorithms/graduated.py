@@ -15,6 +15,7 @@ import numpy as np
 from sumrate.algorithms.ascent import Ascent, Stage
 from sumrate.algorithms.batch import Batch
 from sumrate.algorithms.loop import run_batch, score_with_mmse
+from sumrate.algorithms.precoding import precode, regularised
 from sumrate.algorithms.result import Status
 from sumrate.algorithms.task import Outcome, Task, best_rows, interleave, take
 from sumrate.kernels.compiler import cpu_clock
@@ -120,6 +121,17 @@ def follow(route: Route, ascent: Ascent, incumbent: Incumbent) -> Generator[None
     return ascent
 
 
+def ready_made(task: Task) -> list[Design]:
+    """Designs that may be close to a maximum already, and so join the race as they are."""
+    designs = []
+    if task.settings.start != "random":
+        designs.append(take(task.starts, np.arange(len(task.problem)) * task.settings.starts))
+    if task.problem.system.has_direct_link:
+        # With spare antennas and widely spread gains, an ascent is slow to dig the same nulls.
+        designs.append(precode(task.problem, regularised))
+    return designs
+
+
 def explore(task: Task, incumbent: Incumbent) -> Generator[None, None, Ascent]:
     """Follow all routes side by side, and then race their winners. Pauses after each round."""
     snapshots, starts = np.arange(len(task.problem)), task.settings.starts
@@ -131,8 +143,7 @@ def explore(task: Task, incumbent: Incumbent) -> Generator[None, None, Ascent]:
         if route.sparse:
             design = sparse_starts(problem, design, len(numbers))
         running.append(follow(route, Ascent(problem, design), incumbent))
-    # A start that the caller chose may be close to a maximum already, so it races as it is.
-    winners = [] if task.settings.start == "random" else [take(task.starts, snapshots * starts)]
+    winners = ready_made(task)
     while running:
         for rounds in list(running):
             if (winner := _advance(rounds)) is not None:
@@ -141,6 +152,8 @@ def explore(task: Task, incumbent: Incumbent) -> Generator[None, None, Ascent]:
         if running:
             yield
     finalists = Ascent(task.problem.take(np.repeat(snapshots, len(winners))), interleave(winners))
+    finalists.refresh_receive_filters()
+    incumbent.consider(finalists)
     return (yield from follow(RACE, finalists, incumbent))
 
 

@@ -31,7 +31,9 @@ def _experiment(client: Any, name: str) -> str:
     found, path = client.get_experiment_by_name(name), backend.database()
     if found is None:
         place = path and f"{backend.artifact_root(path)}/sumrate-{digest(name)}"
-        return str(client.create_experiment(name, artifact_location=place))
+        # Without this tag, the UI opens the experiment on a page for language models.
+        kind = {"mlflow.experimentKind": "custom_model_development"}
+        return str(client.create_experiment(name, artifact_location=place, tags=kind))
     if found.lifecycle_stage != "active":
         client.restore_experiment(found.experiment_id)
     return str(found.experiment_id)
