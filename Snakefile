@@ -10,7 +10,7 @@ min_version("9.27")
 try:
     study = Study(workflow)
 except (InputError, StudyError) as error:
-    raise WorkflowError(str(error)) from None
+    raise SystemExit(error) from None
 
 
 report: "workflow/report/study.rst"

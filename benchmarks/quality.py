@@ -29,8 +29,9 @@ def papers_claims(channels: sumrate.Channels) -> None:
             result = solve(channels, algorithm, snr_db=30, max_iterations=iterations)
             rates = result.sum_rate
             print(
-                f"{algorithm}, {iterations or 'default'} iterations: mean {rates.mean():.2f}, deviation "
-                f"{rates.std(ddof=1):.2f}, {np.mean((rates >= 14) & (rates <= 17)):.1%} in 14 to 17 bits, "
+                f"{algorithm}, {iterations or 'default'} iterations: mean {rates.mean():.2f}, "
+                f"deviation {rates.std(ddof=1):.2f}, "
+                f"{np.mean((rates >= 14) & (rates <= 17)):.1%} in 14 to 17 bits, "
                 f"{6 * share_switched_off(result.user_rates):.2f} users off"
             )
 
@@ -44,8 +45,10 @@ def graduated_and_alignment(channels: sumrate.Channels) -> None:
         )
         thorough = solve(channels[:100], snr_db=snr_db, starts=256, seed=1).sum_rate.mean()
         print(
-            f"{snr_db} dB: multiconvex {paper.sum_rate.mean():.2f}, graduated {ours.sum_rate.mean():.2f} "
-            f"({ours.sum_rate[:100].mean() / thorough:.2%} of 256 starts), ia_exact {exact.sum_rate.mean():.2f} "
+            f"{snr_db} dB: multiconvex {paper.sum_rate.mean():.2f}, "
+            f"graduated {ours.sum_rate.mean():.2f} "
+            f"({ours.sum_rate[:100].mean() / thorough:.2%} of 256 starts), "
+            f"ia_exact {exact.sum_rate.mean():.2f} "
             f"({np.mean(exact.status == sumrate.Status.ALIGNED):.1%} aligned)"
         )
     runs = (
@@ -54,12 +57,13 @@ def graduated_and_alignment(channels: sumrate.Channels) -> None:
     )
     ours_seconds, paper_seconds = side_by_side(*runs)[0]
     print(
-        f"graduated at 30 dB: {ours_seconds / 0.256:.2f} ms, {2000 * ours_seconds / paper_seconds:.0f} multiconvex iterations"
+        f"graduated at 30 dB: {ours_seconds / 0.256:.2f} ms, "
+        f"{2000 * ours_seconds / paper_seconds:.0f} multiconvex iterations"
     )
 
 
 def power_control(gains: Path, optima: Path) -> None:
-    """Noise 0.01 and power at most 1 per link. Without a certified optimum, the best of 1,024 starts."""
+    """Noise 0.01 and power at most 1 per link. With no certified optimum, 1,024 starts."""
     with optima.open() as stream:
         rows = list(csv.DictReader(stream))
     h = sumrate.load_channels(gains, bs_to_user="sqrt(channels[snapshot, user, bs])").links[
@@ -101,7 +105,8 @@ def shipped_studies() -> None:
             key=lambda pair: pair[0],
         )
         print(
-            f"{config.name}: at most {share:.2%} of graduated ({row['algorithm']}, {row['snr_db']} dB)"
+            f"{config.name}: at most {share:.2%} of graduated "
+            f"({row['algorithm']}, {row['snr_db']} dB)"
         )
 
 

@@ -42,7 +42,8 @@ def report(
         else f"  (target {target:g}: {'met' if theirs / ours >= target else 'MISSED'})"
     )
     print(
-        f"{case}: {1e6 * ours:.3g} us against {1e6 * theirs:.4g} us, {theirs / ours:.4g} times{verdict}"
+        f"{case}: {1e6 * ours:.3g} us against {1e6 * theirs:.4g} us, "
+        f"{theirs / ours:.4g} times{verdict}"
     )
     print(f"    rates differ by at most {difference:.1e} bit", flush=True)
     if not difference <= allowed:
@@ -136,7 +137,7 @@ def two_threads(case: str, network: sumrate.Network, algorithm: str, snapshots: 
     """Two threads against one. The results must be identical."""
     channels = sumrate.rayleigh(network, snapshots)
     runs = [fixed(channels, algorithm, 50, snr_db=30, threads=threads) for threads in (2, 1)]
-    (two, one), results = side_by_side(*runs)
+    (two, one), results = side_by_side(*runs, repeats=10)
     difference = abs(results[0].history - results[1].history).max()
     report(
         f"{case}, {algorithm}, threads=2",
@@ -153,11 +154,11 @@ def large_networks() -> None:
     for case, network in LARGE.items():
         for algorithm, iterations in (("multiconvex", 50), ("graduated", None)):
             code = (
-                f"import sumrate; from sumrate import Network; channels = sumrate.rayleigh({network}, 8)\n"
-                f"result = sumrate.solve(channels, {algorithm!r}, snr_db=30, max_iterations={iterations})\n"
+                f"from sumrate import *; channels = rayleigh({network}, 8)\n"
+                f"result = solve(channels, {algorithm!r}, snr_db=30, max_iterations={iterations})\n"
                 "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]\n"
-                "print(f'{result.cpu_seconds[-1] / 8:.3g} s per snapshot, {int(peak) / 1000:.0f} MB, '"
-                "f'{result.sum_rate.mean():.1f} bit')"
+                "print(f'{result.cpu_seconds[-1] / 8:.3g} s per snapshot, '"
+                "f'{int(peak) / 1000:.0f} MB, {result.sum_rate.mean():.1f} bit')"
             )
             measured = subprocess.check_output([sys.executable, "-c", code], text=True)
             print(f"{case}, {algorithm}: {measured}", end="", flush=True)

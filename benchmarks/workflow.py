@@ -16,7 +16,8 @@ from sumrate.study.tables import read_csv
 
 _EVERY_KERNEL = (
     "import sumrate; from sumrate.algorithms.table import ALGORITHMS\n"
-    "for name in ALGORITHMS: sumrate.solve(sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2)), name, snr_db=0)"
+    "channels = sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2))\n"
+    "for name in ALGORITHMS: sumrate.solve(channels, name, snr_db=0)"
 )
 
 
@@ -65,8 +66,10 @@ def study(snapshots: int, overrides: list[str]) -> None:
             for pattern in ("ml*", "ml*/**/*", "store/**/*")
         ]
     print(
-        f"{snapshots:,} snapshots: {seconds:.0f} s; {solving / cpu:.0%} of {cpu:.0f} CPU seconds in the solvers; "
-        f"{(sum(jobs) - solving) / len(jobs):.2f} s more per solve job; largest process so far {after.ru_maxrss / 1000:.0f} MB; "
+        f"{snapshots:,} snapshots: {seconds:.0f} s; "
+        f"{solving / cpu:.0%} of {cpu:.0f} CPU seconds in the solvers; "
+        f"{(sum(jobs) - solving) / len(jobs):.2f} s more per solve job; "
+        f"largest process so far {after.ru_maxrss / 1000:.0f} MB; "
         f"MLflow {sizes[0] + sizes[1]:.2f} MB; store {sizes[2]:.0f} MB",
         flush=True,
     )

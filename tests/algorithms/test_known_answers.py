@@ -63,7 +63,9 @@ def test_uplink_and_downlink_agree_under_a_sum_budget():
 
 def test_graduated_is_no_worse_than_rzf_with_large_arrays_and_path_loss():
     channels = ChannelModel(layout=Layout()).draw(sumrate.Network(3, 3, 12), range(8), 0)
-    ours, rzf = (sumrate.solve(channels, name, snr_db=150, power="per_node") for name in ("graduated", "rzf"))
+    ours, rzf = (
+        sumrate.solve(channels, name, snr_db=150, power="per_node") for name in ("graduated", "rzf")
+    )
     assert np.all(ours.sum_rate >= rzf.sum_rate - 1e-9)
 
 

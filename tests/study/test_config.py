@@ -62,6 +62,11 @@ def test_values_from_the_command_line(plan):
     assert not plan(CLEAN, "store={filters: false}").config.store.filters
 
 
+def test_a_sweep_can_supply_a_required_size(plan):
+    curves = plan(CLEAN.replace("bs_antennas: 3, ", "") + "sweep: {bs_antennas: 2:2:6}").curves
+    assert [curve.system.transmit_antennas for curve in curves[::2]] == [2, 4, 6]
+
+
 def test_defaults_written_out_are_the_same_solutions(plan):
     explicit = plan(
         CLEAN + "solver: {power: Sum, streams: 1}\nchannel: {model: rayleigh}\nblock_size: 7"

@@ -37,9 +37,8 @@ def test_a_study_gives_the_librarys_numbers_and_then_has_nothing_to_do(finished)
     for path in finished.solutions():
         with h5py.File(path) as file:
             assert file.attrs["format_version"] == 1
-            assert {"filters/transmit", "filters/relay", "history"} <= {
-                n for n in ("filters/transmit", "filters/relay", "history") if n in file
-            }
+            assert set(file["filters"]) == {"transmit", "relay", "receive"}
+            assert len(file["history"]) == 12
     assert "Nothing to be done" in finished.run()
 
 

@@ -64,7 +64,7 @@ def test_installed_outside_the_checkout(tmp_path, finished, source):
         pytest.skip("not a git checkout")
     work.execute([UV, "venv", "--quiet", "--python", sys.executable, environment])
     work.execute([UV, "pip", "install", "--quiet", "--no-deps", "--python", environment, package])
-    # The dependencies are borrowed. A path in a .pth file does not bring the editable install along.
+    # The dependencies are borrowed. A path in a .pth file leaves the editable install out.
     installed = next(environment.glob("lib/*/site-packages"))
     (installed / "borrowed.pth").write_text(site.getsitepackages()[0])
     command = environment / "bin/sumrate"

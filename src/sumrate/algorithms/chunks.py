@@ -59,10 +59,20 @@ class Run:
         count = threads * math.ceil(len(self.channels) / (size * threads))
         return LANES * math.ceil(len(self.channels) / (count * LANES))
 
-    def solve_chunk(self, part: slice) -> Outcome:
+    def solve_chunk(self, part: slice, bar: Any) -> Outcome:
         """Solve some snapshots. The outcome's clock counts from the chunk's beginning."""
         run = importlib.import_module(self.algorithm.module).run
         settings, channels = self.settings, self.channels[part]
+        shown = 0.0
+
+        def progress(iterations: int) -> None:
+            nonlocal shown
+            before, shown = (
+                shown,
+                len(channels) * min(iterations / max(settings.max_iterations, 1), 1),
+            )
+            bar.update(shown - before)
+
         flushing = flushed_denormals() if settings.engine == "compiled" else nullcontext()
         # Overflow ends as a failed snapshot, which the result reports.
         with np.errstate(all="ignore"), flushing:
@@ -73,7 +83,7 @@ class Run:
             if isinstance(settings.start, Filters):
                 given = to_design(settings.start[part], self.powers)
             starts = make_starts(problem, settings, snapshots, given)
-            task, basis = reduce_task(Task(problem, settings, snapshots, starts))
+            task, basis = reduce_task(Task(problem, settings, snapshots, starts, progress))
             outcome: Outcome = run(task)
             if basis is not None:
                 transmit = expand_transmit(self.system, outcome.design.transmit, basis)
@@ -81,6 +91,7 @@ class Run:
             _mark_failures(outcome, problem.overflows())
             outcome.clock[-1] = cpu_clock()
         outcome.clock -= began
+        progress(settings.max_iterations + 1)
         return outcome
 
     def solve(self, threads: int) -> Result:
@@ -88,21 +99,19 @@ class Run:
         count, size = len(self.channels), self.chunk_size(threads)
         parts = [slice(start, start + size) for start in range(0, count, size)]
         bar = tqdm(
-            total=count,
+            total=count * (1 + 1e-9),  # room for rounding in a sum of fractions
             desc=self.algorithm.name,
-            unit="snapshot",
+            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
             delay=PROGRESS_DELAY,
             disable=None,
             leave=False,
         )
-        outcomes = []
         pool = ThreadPoolExecutor(min(threads, os.cpu_count() or 1))
         # BLAS threads would compete with ours, and could change the rounding.
         with bar, _blas().limit(limits=1):
             try:
-                for outcome in (pool.map if threads > 1 else map)(self.solve_chunk, parts):
-                    outcomes.append(outcome)
-                    bar.update(len(outcome.sinr))
+                each = pool.map if threads > 1 else map
+                outcomes = list(each(self.solve_chunk, parts, [bar] * len(parts)))
             finally:
                 pool.shutdown(cancel_futures=True)
         return self._collect(outcomes)

@@ -183,11 +183,19 @@ def run(task: Task) -> Outcome:
     while len(columns) <= settings.max_iterations and (winners := _advance(rounds)) is None:
         columns.append(incumbent.rate.copy())
         clock.append(cpu_clock())
+        task.progress(len(columns) - 1)
     iterations = np.full(count, len(columns) - 1)
     status = np.full(count, Status.MAX_ITERATIONS, np.int8)
     if winners is not None:
         left = settings.max_iterations + 1 - len(columns)
-        polished = run_batch(winners, score_with_mmse, polish, left, settings.tolerance)
+        polished = run_batch(
+            winners,
+            score_with_mmse,
+            polish,
+            left,
+            settings.tolerance,
+            progress=lambda done: task.progress(len(columns) - 1 + done),
+        )
         columns += list(np.fmax(polished.history[:, 1:].T, incumbent.rate))
         clock += list(polished.clock[1:])
         incumbent.adopt(polished.design, polished.sinr, polished.history[:, -1])

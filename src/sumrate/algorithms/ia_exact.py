@@ -34,7 +34,9 @@ def near_alignment(problem: Problem, starts: Design) -> Design:
     strong = rescale(problem, at_relays, at_receivers)
     # The ascent magnifies rounding errors. With their last digits dropped, its inputs are the
     # same at every SNR and gain, and so is the alignment. Newton's method gets all digits.
-    strong = Problem(strong.system, *map(_coarse, (strong.direct, strong.first_hop, strong.second_hop)))
+    strong = Problem(
+        strong.system, *map(_coarse, (strong.direct, strong.first_hop, strong.second_hop))
+    )
     starts = scale_onto_budgets(strong, starts)
     ascent = Ascent(strong, Design(_coarse(starts.transmit), _coarse(starts.relay)))
     for stage in _STAGES:
@@ -85,7 +87,13 @@ def run(task: Task) -> Outcome:
     near = near_alignment(problem, task.starts)
     batch = Batch(problem, near, "ia_exact")
     outcome = run_batch(
-        batch, score, newton_step, settings.max_iterations, settings.tolerance, is_within
+        batch,
+        score,
+        newton_step,
+        settings.max_iterations,
+        settings.tolerance,
+        is_within,
+        task.progress,
     )
     aligned = worst_leakage(problem, outcome.design) <= ALIGNED_LEAKAGE
     outcome.status[:] = Status.ALIGNED

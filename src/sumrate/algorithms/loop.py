@@ -38,6 +38,7 @@ def run_batch(
     max_iterations: int,
     tolerance: float,
     criterion: Criterion = has_settled,
+    progress: Callable[[int], None] = lambda iteration: None,
 ) -> Outcome:
     """Call `begin` as iteration 0, and then `step` until each snapshot stops."""
     owner = np.arange(batch.count)  # the row of the outcome that each lane works for
@@ -61,6 +62,7 @@ def run_batch(
             column[owner[running]] = rates[running]
         columns.append(column)
         clock.append(cpu_clock())
+        progress(iteration)
         if not tolerance:
             continue
         lanes = np.flatnonzero(running & criterion(objective, previous, tolerance))
@@ -93,7 +95,9 @@ def run_iterations(task: Task, begin: Step, step: Step) -> Outcome:
 
         engine = ConvexBatch
     batch = engine(problem, task.starts)
-    outcome = run_batch(batch, begin, step, settings.max_iterations, settings.tolerance)
+    outcome = run_batch(
+        batch, begin, step, settings.max_iterations, settings.tolerance, progress=task.progress
+    )
     return outcome.best(outcome.history[:, -1], settings.starts)
 
 

@@ -1,5 +1,6 @@
 """What an algorithm's `run` takes and returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ class Task:
     settings: Settings
     snapshots: range
     starts: Design
+    progress: Callable[[int], None]  # takes the number of iterations done
 
     @property
     def snapshot_of_start(self) -> Array:

@@ -94,10 +94,12 @@ def dot(left: Matrix, row: int, right: Matrix, column: int) -> Complex:
 def _multiply(target: Matrix, left: Matrix, right: Matrix, add: bool, lower: bool) -> None:
     # A 2 x 2 tile has eight independent sums, enough to keep both multiply-add units busy.
     # At an odd edge the tile overlaps itself, and stores one value twice.
-    for top in range(0, target.rows, 2):
-        bottom = min(top + 1, target.rows - 1)
-        for first in range(0, top + 1 if lower else target.columns, 2):
-            second = min(first + 1, target.columns - 1)
+    # The outer loop runs along the larger operand, which then passes through the cache once.
+    wide = target.columns > target.rows and not lower
+    for outer in range(0, target.columns if wide else target.rows, 2):
+        for step in range(0, outer + 1 if lower else min(target.rows, target.columns), 2):
+            top, first = (step, outer) if wide else (outer, step)
+            bottom, second = min(top + 1, target.rows - 1), min(first + 1, target.columns - 1)
             a = b = c = d = as_complex(0.0)
             if add:
                 a, b = target[top, first], target[top, second]

@@ -11,7 +11,7 @@ from sumrate.algorithms.table import ALGORITHMS
 from sumrate.model.channels import Channels
 from sumrate.model.problem import split_power
 from sumrate.model.system import describe_system, link_shapes
-from sumrate.study.digests import code_digest, digest, user_code_digest
+from sumrate.study.digests import code_digest, digest, source_digest, user_code_digest
 from sumrate.study.files import StudyError
 from sumrate.study.store import Block, read_channels, write_solution
 from sumrate.study.user_code import load_function
@@ -19,10 +19,9 @@ from sumrate.study.user_code import load_function
 
 def solver_code(algorithm: str, file: Path | None) -> str:
     """The digest of the source that determines an algorithm's results, and of no other's."""
-    shared = ("sumrate.algorithms.solve", "sumrate.algorithms.mismatch")
-    if file is None:
-        return code_digest(*shared, ALGORITHMS[algorithm].module)
-    return digest([code_digest(*shared), user_code_digest(file)])
+    shared = code_digest("sumrate.algorithms.solve", "sumrate.algorithms.mismatch")
+    own = user_code_digest(file) if file else code_digest(ALGORITHMS[algorithm].module)
+    return digest([shared, own, source_digest(Path(__file__))])
 
 
 def solve_block(job: dict[str, Any]) -> None:

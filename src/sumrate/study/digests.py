@@ -25,7 +25,8 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _source_digest(path: Path) -> str:
+def source_digest(path: Path) -> str:
+    """The SHA-256 of a source file, whatever its line endings."""
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
@@ -39,7 +40,7 @@ def _imports(module: str) -> tuple[str, frozenset[str]] | None:
     for source, members in _IMPORT.findall(path.read_bytes()):
         names.add(source.decode())
         names.update(f"{source.decode()}.{name}" for name in re.findall(r"\w+", members.decode()))
-    return _source_digest(path), frozenset(names)
+    return source_digest(path), frozenset(names)
 
 
 @cache
@@ -80,6 +81,6 @@ def user_code_digest(path: Path) -> str:
     waiting = [path]
     while waiting:
         if (file := waiting.pop()) not in found:
-            found[file] = _source_digest(file)
+            found[file] = source_digest(file)
             waiting += _neighbours(file, path.parent)
     return digest(sorted(found.values()))

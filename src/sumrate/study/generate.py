@@ -8,7 +8,7 @@ from sumrate.ensembles.files.load import ChannelFile
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
 from sumrate.model.network import Network
-from sumrate.study.digests import code_digest
+from sumrate.study.digests import code_digest, digest, source_digest
 from sumrate.study.files import StudyError
 from sumrate.study.store import Block, write_channels
 
@@ -16,7 +16,9 @@ from sumrate.study.store import Block, write_channels
 def channel_code(from_file: bool) -> str:
     """The digest of the source that determines the channels."""
     source = "sumrate.ensembles.files.load" if from_file else "sumrate.ensembles.models"
-    return code_digest(source, "sumrate.ensembles.estimation")
+    return digest(
+        [code_digest(source, "sumrate.ensembles.estimation"), source_digest(Path(__file__))]
+    )
 
 
 def file_state(path: Path) -> list[int]:

@@ -94,7 +94,8 @@ class Study:
 
         def command_line(wildcards: Any) -> list[str]:
             path = self.root / "workflow" / "scripts" / f"{script}.py"
-            return [*self.python, str(path), json.dumps(job(wildcards))]
+            # The report embeds this text in a script element, which a label could otherwise close.
+            return [*self.python, str(path), json.dumps(job(wildcards)).replace("<", r"\u003c")]
 
         return command_line
 

@@ -12,7 +12,6 @@ import numpy as np
 import yaml
 
 from sumrate.algorithms.result import FINISHED
-from sumrate.ensembles.hexagonal import Layout
 from sumrate.study import statistics
 from sumrate.study.config.sweep import sweep_points, swept_names
 from sumrate.study.ensemble import network_and_model
@@ -85,7 +84,8 @@ def layout_rows(plan: Plan) -> Iterator[Row]:
     """Where the nodes stand in the first snapshot of each sweep point."""
     for point, config in sweep_points(plan.config):
         network, model = network_and_model(config)
-        layout = model.layout or Layout()
+        if (layout := model.layout) is None:
+            continue
         for node, places in layout.positions(network, range(1), config.seed).items():
             for place in places[0]:
                 position = {"node": node, "x_m": place.real, "y_m": place.imag}

@@ -9,7 +9,7 @@ from typing import Any
 from sumrate.algorithms.table import find_algorithm
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.study.config.schema import AlgorithmEntry, Config, parse_config
-from sumrate.study.config.sweep import flatten_sweep
+from sumrate.study.config.sweep import with_flat_sweep
 from sumrate.study.config.text import parse_yaml, read_yaml
 
 MAX_LEVELS = 1000
@@ -121,7 +121,7 @@ def load_config(files: Sequence[Path], overrides: Sequence[str] = ()) -> Config:
         values = _merge(values, {key: parse_yaml(text, key)})
     if values.get("name") is None:
         values["name"] = re.sub(r"[^\w .-]", "_", files[-1].stem).strip(" .-")
-    config = parse_config(values | {"sweep": flatten_sweep(values.get("sweep"))})
+    config = parse_config(with_flat_sweep(values))
     folders = [*(path.parent for path in files), Path.cwd()]
     resolved: dict[str, Any] = config.given() | {"name": _check_name(config.name)}
     resolved |= _resolve_algorithms(config, folders) | _resolve_levels(config, overridden)

@@ -17,10 +17,8 @@ _FULL_NAMES = {
 }
 
 
-def flatten_sweep(sweep: Any) -> Any:
+def _flatten(sweep: dict[str, Any]) -> dict[str, Any]:
     """Write `relays`, `network.relays` and `network: {relays: ...}` all as `network.relays`."""
-    if not isinstance(sweep, dict):
-        return sweep
     flat: dict[str, Any] = {}
     for key, value in sweep.items():
         nested = key in SWEEPABLE and isinstance(value, dict)
@@ -34,6 +32,17 @@ def flatten_sweep(sweep: Any) -> Any:
                 raise InputError(f"sweep.{typed}: duplicate key; give it once")
             flat[full] = values
     return flat
+
+
+def with_flat_sweep(values: dict[str, Any]) -> dict[str, Any]:
+    """The config's values with full names in `sweep`, which may also supply a required size."""
+    if not isinstance(values.get("sweep"), dict):
+        return values
+    sweep, network = _flatten(values["sweep"]), values.get("network")
+    if isinstance(network, dict):
+        required = ("cells", "users_per_cell", "bs_antennas")
+        network = {key: 1 for key in required if f"network.{key}" in sweep} | network
+    return values | {"sweep": sweep, "network": network}
 
 
 def swept_names(config: Config) -> list[str]:

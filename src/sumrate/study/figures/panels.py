@@ -65,8 +65,8 @@ def sum_rate_vs_snr(axes: Axes, rows: Rows, context: Context, prefix: str = "") 
     """The mean with its 95% interval, against SNR or power."""
     for own, style in _by_algorithm(rows, context):
         _means(axes, _column(own, context.level_key), own, style, prefix)
-    quantity = "weighted sum rate" if prefix else "sum rate"
-    axes.set(xlabel=context.level_label, ylabel=f"Mean {quantity} ({RATE_UNIT})")
+    quantity = "weighted sum rate\n" if prefix else "sum rate "
+    axes.set(xlabel=context.level_label, ylabel=f"Mean {quantity}({RATE_UNIT})")
 
 
 def weighted_sum_rate_vs_snr(axes: Axes, rows: Rows, context: Context) -> None:
