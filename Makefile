@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .uv/bin/uv)
 
-.PHONY: run test lint setup bench bench-quality bench-workflow test-slurm schema
+.PHONY: run test lint kernels setup bench bench-quality bench-workflow test-slurm schema
 
 run: setup
 	$(BIN)/sumrate run --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
@@ -23,8 +23,13 @@ lint: setup
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 
-test: lint .venv/peers/pyphysim
+# Compiling while the linters run saves the tests a minute.
+test: setup .venv/peers/pyphysim
+	$(MAKE) --no-print-directory --jobs 2 --old-file setup lint kernels
 	UV=$(abspath $(UV)) $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+kernels: setup
+	$(BIN)/python -m benchmarks.warm_up
 
 # A peer to compare with, not a dependency: its own requirements are too old to install.
 .venv/peers/pyphysim: | setup
@@ -33,13 +38,13 @@ test: lint .venv/peers/pyphysim
 test-slurm: setup
 	tests/slurm/run.sh
 
-bench: setup .venv/peers/pyphysim
+bench: kernels .venv/peers/pyphysim
 	$(BIN)/python -m benchmarks.speed
 
 bench-quality: setup
 	$(BIN)/python -m benchmarks.quality
 
-bench-workflow: setup
+bench-workflow: kernels
 	$(BIN)/python -m benchmarks.workflow
 
 schema: setup

@@ -14,19 +14,13 @@ from pathlib import Path
 
 from sumrate.study.tables import read_csv
 
-_EVERY_KERNEL = (
-    "import sumrate; from sumrate.algorithms.table import ALGORITHMS\n"
-    "channels = sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2))\n"
-    "for name in ALGORITHMS: sumrate.solve(channels, name, snr_db=0)"
-)
-
 
 def compile_time() -> None:
     """All kernels, from an empty cache."""
     with tempfile.TemporaryDirectory() as cache:
         began = time.perf_counter()
         subprocess.run(
-            [sys.executable, "-c", _EVERY_KERNEL],
+            [sys.executable, "-m", "benchmarks.warm_up"],
             env=os.environ | {"NUMBA_CACHE_DIR": cache},
             check=True,
         )
@@ -76,7 +70,6 @@ def study(snapshots: int, overrides: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    subprocess.run([sys.executable, "-c", _EVERY_KERNEL], check=True)
     for size in (1000, 10_000, 100_000):
         study(size, sys.argv[1:])
     compile_time()

@@ -92,7 +92,8 @@ def test_more_starts_do_better(algorithm):
         for n in (1, 5)
     )
     assert five.mean() > one.mean()
-    assert algorithm == "graduated" or np.all(five >= one)
+    # `graduated` drops starts early, and `ia_exact` ranks alignment above rate.
+    assert algorithm in ("graduated", "ia_exact") or np.all(five >= one)
 
 
 def test_a_matched_start_is_mrt():

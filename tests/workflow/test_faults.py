@@ -26,7 +26,7 @@ def test_a_study_killed_in_every_stage_resumes(empty, finished):
     kept = {}
     for stage, reached in stages.items():
         with started(empty.command(), empty):
-            wait_for(reached, pause=0.001)
+            wait_for(reached)
         assert not any(empty.results.glob("small/.state/track-*")), stage
         assert kept.items() <= empty.solutions().items(), stage
         kept = empty.solutions()

@@ -67,9 +67,9 @@ def newton_step(batch: Batch, iteration: int) -> Array:
     return score(batch)
 
 
-def is_within(leakage: Array, previous: Array, tolerance: float) -> Array:
-    """The objective's goal is zero, so the tolerance bounds the leakage itself."""
-    return ~(leakage > tolerance)
+def is_done(leakage: Array, previous: Array, tolerance: float) -> Array:
+    """The tolerance bounds the leakage itself. Near alignment it plunges, so a rise is final."""
+    return ~((leakage > tolerance) & (leakage < previous))
 
 
 def fall_back(outcome: Outcome, rows: Array, problem: Problem, near: Design) -> None:
@@ -92,7 +92,7 @@ def run(task: Task) -> Outcome:
         newton_step,
         settings.max_iterations,
         settings.tolerance,
-        is_within,
+        is_done,
         task.progress,
     )
     aligned = worst_leakage(problem, outcome.design) <= ALIGNED_LEAKAGE
