@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from sumrate.algorithms.result import Result, Status, extend
-from sumrate.algorithms.settings import Settings
+from sumrate.algorithms.settings import Settings, starts_bytes
 from sumrate.algorithms.starts import make_starts
 from sumrate.algorithms.subspace import expand_transmit, reduce_task
 from sumrate.algorithms.table import Algorithm
@@ -26,10 +26,11 @@ from sumrate.model.channels import Channels
 from sumrate.model.filters import Filters
 from sumrate.model.problem import Powers, stack_problem, to_design, to_filter_arrays
 from sumrate.model.rates import user_rates
-from sumrate.model.system import System
+from sumrate.model.system import System, link_shapes
 
 # Larger chunks leave the cache; in smaller ones Python's share of the time, and the GIL, tell.
 _CHUNK_BYTES = 2**21
+_MAX_CHUNK_BYTES = 2**30
 PROGRESS_DELAY = 2  # seconds
 
 
@@ -49,7 +50,7 @@ class Run:
     powers: Powers
 
     def chunk_size(self, threads: int) -> int:
-        """Snapshots per chunk. Results do not depend on it."""
+        """The most snapshots in a chunk. Results do not depend on it."""
         if self.settings.engine == "cvxpy":
             return LANES
         entries = sum(array[0].size for array in self.channels.links.values())
@@ -57,7 +58,18 @@ class Run:
         at_once = math.ceil(self.settings.starts / 4)  # `graduated` climbs a quarter at a time
         size = max(LANES, _CHUNK_BYTES * min(threads, 2) // (16 * entries * at_once))
         count = threads * math.ceil(len(self.channels) / (size * threads))
-        return LANES * math.ceil(len(self.channels) / (count * LANES))
+        fitting = _MAX_CHUNK_BYTES // starts_bytes(self.settings, link_shapes(self.channels))
+        return max(1, min(LANES * math.ceil(len(self.channels) / (count * LANES)), fitting))
+
+    def parts(self, threads: int) -> list[slice]:
+        """The chunks. With several threads they shrink towards the end, so all finish together."""
+        count, largest, start, parts = len(self.channels), self.chunk_size(threads), 0, []
+        while start < count:
+            share = max((count - start) // (2 * threads), largest // 6) if threads > 1 else largest
+            size = min(largest, LANES * math.ceil(max(share, 1) / LANES))
+            parts.append(slice(start, start + size))
+            start += size
+        return parts
 
     def solve_chunk(self, part: slice, bar: Any) -> Outcome:
         """Solve some snapshots. The outcome's clock counts from the chunk's beginning."""
@@ -96,8 +108,7 @@ class Run:
 
     def solve(self, threads: int) -> Result:
         """Solve all snapshots, with a progress bar if it takes long on a terminal."""
-        count, size = len(self.channels), self.chunk_size(threads)
-        parts = [slice(start, start + size) for start in range(0, count, size)]
+        count, parts = len(self.channels), self.parts(threads)
         bar = tqdm(
             total=count * (1 + 1e-9),  # room for rounding in a sum of fractions
             desc=self.algorithm.name,

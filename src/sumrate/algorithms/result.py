@@ -60,4 +60,6 @@ class Result:
 
 def extend(series: Array, length: int) -> Array:
     """Lengthen the last axis by repeating its final value."""
+    if series.shape[-1] == length:
+        return series
     return np.asarray(series[..., np.minimum(np.arange(length), series.shape[-1] - 1)])

@@ -1,12 +1,20 @@
 """The keywords of `solve`, checked against the algorithm and the network's size."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sumrate.algorithms.table import Algorithm
-from sumrate.model.checks import MAX_SEED, InputError, one_of, real_number, whole_number
+from sumrate.model.checks import (
+    MAX_ARRAY_BYTES,
+    MAX_SEED,
+    InputError,
+    one_of,
+    real_number,
+    whole_number,
+)
 from sumrate.model.filters import DIRECTIONS, Filters
 from sumrate.model.network import LinkShapes
 from sumrate.model.system import POWER_RULES, System, describe_system
@@ -112,6 +120,11 @@ def working_entries(algorithm: str, system: System) -> int:
     return int(entries)
 
 
+def starts_bytes(settings: Settings, shapes: LinkShapes) -> int:
+    """The memory of one snapshot's starts, each of which holds several copies of the channels."""
+    return 8 * 16 * settings.starts * sum(map(math.prod, shapes.values()))
+
+
 def check_system(
     algorithm: Algorithm, settings: Settings, shapes: LinkShapes, serving_bs: tuple[int, ...]
 ) -> System:
@@ -133,5 +146,10 @@ def check_system(
             f"{system.transmitters * system.transmit_antennas:,} transmit antennas and "
             f"{system.relay_ports:,} relay antennas need {size / 2**20:,.0f} MiB per snapshot, "
             f"and the limit is {MAX_SNAPSHOT_BYTES // 2**20} MiB"
+        )
+    if (size := starts_bytes(settings, shapes)) > MAX_ARRAY_BYTES:
+        raise InputError(
+            f"starts={settings.starts} needs {size / 2**30:,.0f} GiB per snapshot of this network, "
+            f"and the limit is {MAX_ARRAY_BYTES // 2**30} GiB; use fewer starts"
         )
     return system

@@ -47,7 +47,7 @@ def _add_legend(figure: Figure, context: Context, failed: Counter[str]) -> None:
         f"{label} ({failed[label]} failed)" if failed[label] else label for label in context.styles
     ]
     handles = [Line2D([], [], **style) for style in context.styles.values()]
-    inches = 0.55 + 0.07 * np.sort([len(label) for label in labels])[::-1]
+    inches = 0.58 + 0.07 * np.sort([len(label) for label in labels])[::-1]
     fitting = max(1, int(np.sum(np.cumsum(inches) < figure.get_figwidth())))
     columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))
     legend = figure.legend(

@@ -11,7 +11,7 @@ _COLOURS = (
     *("#000000", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00"),
     *("#56b4e9", "#999999", "#8c564b", "#6a3d9a", "#b2182b"),
 )
-_MARKERS = "os^DvPX<>h*p"
+_MARKERS = "os^DvPX<>hpd"
 _DASHES: tuple[Any, ...] = (
     "-",
     (0, (5, 1.5)),
