@@ -3,10 +3,12 @@
 Times are whole calls of `sumrate.solve`, with checks and set-up, but without compiling.
 """
 
+import multiprocessing
 import subprocess
 import sys
 from collections.abc import Callable
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -133,20 +135,25 @@ def against_pyphysim(algorithm: str) -> None:
     )
 
 
+_channels = cache(sumrate.rayleigh)
+
+
+def _solve_alone(network: sumrate.Network, algorithm: str, snapshots: int) -> None:
+    fixed(_channels(network, snapshots), algorithm, 50, snr_db=30)()
+
+
 def two_threads(case: str, network: sumrate.Network, algorithm: str, snapshots: int) -> None:
-    """Two threads against one. The results must be identical."""
+    """Two threads against one. Two processes that share nothing show what the machine allows."""
     channels = sumrate.rayleigh(network, snapshots)
     runs = [fixed(channels, algorithm, 50, snr_db=30, threads=threads) for threads in (2, 1)]
-    (two, one), results = side_by_side(*runs, repeats=10)
-    difference = abs(results[0].history - results[1].history).max()
-    report(
-        f"{case}, {algorithm}, threads=2",
-        two / snapshots / 50,
-        one / snapshots / 50,
-        1.7,
-        difference,
-        0,
-    )
+    half = partial(_solve_alone, network, algorithm)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        (two, one, apart), results = side_by_side(
+            *runs, lambda: list(pool.map(half, [snapshots // 2] * 2)), repeats=12
+        )
+    difference, count = abs(results[0].history - results[1].history).max(), snapshots * 50
+    report(f"{case}, {algorithm}, threads=2", two / count, one / count, 1.7, difference, 0)
+    print(f"    two separate processes: {one / apart:.3g} times")
 
 
 def large_networks() -> None:

@@ -64,8 +64,9 @@ class Run:
     def parts(self, threads: int) -> list[slice]:
         """The chunks. With several threads they shrink towards the end, so all finish together."""
         count, largest, start, parts = len(self.channels), self.chunk_size(threads), 0, []
+        shrinks = threads > 1 and self.settings.starts == 1  # starts add Python time to each chunk
         while start < count:
-            share = max((count - start) // (2 * threads), largest // 6) if threads > 1 else largest
+            share = max((count - start) // (2 * threads), largest // 6) if shrinks else largest
             size = min(largest, LANES * math.ceil(max(share, 1) / LANES))
             parts.append(slice(start, start + size))
             start += size
