@@ -16,21 +16,31 @@ def is_logging(folder):
         return False
 
 
+def kill_when(folder, reached):
+    """Kill a run at some point and unlock it. Returns whether it was still unfinished then."""
+
+    def is_finished():
+        return any(folder.results.glob("small/.state/track-*"))
+
+    kept = folder.solutions()
+    with started(folder.command(), folder):
+        wait_for(lambda: reached() or is_finished())
+    assert kept.items() <= folder.solutions().items()
+    in_time = not is_finished()
+    folder.run("--unlock")
+    return in_time
+
+
 def test_a_study_killed_in_every_stage_resumes(empty, finished):
     empty.configure(block_size=4)
-    stages = {
-        "generating": lambda: any(empty.results.glob("store/channels/*/*.h5")),
-        "solving": lambda: len(empty.solutions()) >= 3,
-        "logging": lambda: is_logging(empty),
-    }
-    kept = {}
-    for stage, reached in stages.items():
-        with started(empty.command(), empty):
-            wait_for(reached)
-        assert not any(empty.results.glob("small/.state/track-*")), stage
-        assert kept.items() <= empty.solutions().items(), stage
-        kept = empty.solutions()
-        empty.run("--unlock")
+    assert kill_when(empty, lambda: any(empty.results.glob("store/channels/*/*.h5")))
+    assert kill_when(empty, lambda: len(empty.solutions()) >= 3)
+    for _ in range(6):  # runs stay open for a tenth of a second, which a busy machine can miss
+        if kill_when(empty, lambda: is_logging(empty)):
+            break
+        (empty.results / "mlflow.db").unlink()
+    else:
+        pytest.fail("never caught the study while it was logging")
     assert empty.jobs() == {"track": 1}
     assert empty.summary() == finished.summary()
     assert (

@@ -137,4 +137,4 @@ def test_generated_files_are_in_step():
     conda = yaml.safe_load((ROOT / "envs/sumrate.yaml").read_text())["dependencies"]
     assert conda == [f"python{wanted['requires-python']}", *wanted["dependencies"]]
     assert (ROOT / "config/schema.json").read_text().strip() == json_schema(), "run `make schema`"
-    assert subprocess.run([UV, "lock", "--check", "--offline", "--quiet"], cwd=ROOT).returncode == 0
+    assert subprocess.run([UV, "lock", "--check", "--quiet"], cwd=ROOT).returncode == 0
