@@ -30,7 +30,7 @@ def file_state(path: Path) -> list[int]:
 def generate_block(job: dict[str, Any]) -> None:
     """Draw or read the snapshots that the job names, and store them."""
     recipe, block = job["recipe"], Block(*job["block"])
-    snapshots, gains = range(block.start, block.stop), None
+    snapshots, error, gains = range(block.start, block.stop), recipe["estimation_error"], None
     if recipe["code"] != channel_code("links" in recipe):
         raise StudyError("sumrate's source changed while the study ran; run again")
     if "links" in recipe:
@@ -41,7 +41,6 @@ def generate_block(job: dict[str, Any]) -> None:
         network, layout = Network(**recipe["network"]), recipe["model"]["layout"]
         model = ChannelModel(**recipe["model"] | {"layout": layout and Layout(**layout)})
         channels = model.draw(network, snapshots, recipe["seed"])
-        gains = model.gains(network, snapshots, recipe["seed"])
-    error = recipe["estimation_error"]
+        gains = model.gains(network, snapshots, recipe["seed"]) if error else None
     estimate = estimate_channels(channels, error, recipe["seed"], gains) if error else None
     write_channels(block, recipe, channels, estimate)
