@@ -11,6 +11,7 @@ from sumrate.kernels.layout import LANES, aligned, complex_zeros, pack, real_zer
 from sumrate.kernels.signals import Links
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
+from sumrate.model.system import count_budgets
 
 
 def pack_links(problem: Problem) -> Links:
@@ -58,8 +59,8 @@ class Batch:
         self.user_weights = system.weights[:, None]
         self.mse_weights = real_zeros(count, system.streams)
         self.mse_weights += self.user_weights
-        own = int(system.transmit_budget_of.max()) + 1
-        others = int(system.relay_budget_of.max(initial=-1)) + 1
+        own = count_budgets(system.transmit_budget_of)
+        others = count_budgets(system.relay_budget_of)
         self.transmit_multipliers = pack(np.ones((count, own + others)))
         self.relay_multipliers = pack(np.ones((count, others)))
         self.extras: dict[str, Array] = {}  # further lane arrays of an algorithm

@@ -17,12 +17,12 @@ from sumrate.kernels.layout import pack, unpack
 from sumrate.model.budgets import relay_load, transmit_load
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
-from sumrate.model.system import System
+from sumrate.model.system import System, count_budgets
 
 
 def _covered(budget_of: Array) -> list[slice]:
     """The ports that each budget covers."""
-    budgets = int(budget_of.max(initial=-1)) + 1
+    budgets = count_budgets(budget_of)
     size = budget_of.size // max(budgets, 1)
     return [slice(budget * size, (budget + 1) * size) for budget in range(budgets)]
 
@@ -81,7 +81,7 @@ class TransmitProgram:
             return cp.hstack([channel[:, own] @ self.filters[sent].T for own, sent in pairs])
 
         budget_of = system.transmit_budget_of[system.transmitter_of]
-        limit = (system.transmit_budget_of.max() + 1) ** -0.5
+        limit = count_budgets(system.transmit_budget_of) ** -0.5
         constraints = [
             _within(self.filters[np.nonzero(budget_of == budget)], limit)
             for budget in np.unique(budget_of)

@@ -17,7 +17,7 @@ from sumrate.model.checks import (
 )
 from sumrate.model.filters import DIRECTIONS, Filters
 from sumrate.model.network import LinkShapes
-from sumrate.model.system import POWER_RULES, System, describe_system
+from sumrate.model.system import POWER_RULES, System, count_budgets, describe_system
 
 MAX_ITERATIONS = 1_000_000
 MAX_STARTS = 4096
@@ -105,10 +105,7 @@ def working_entries(algorithm: str, system: System) -> int:
     ports = system.transmitters * antennas
     sources = streams + system.relay_ports
     relay_entries = system.relay_ports * system.relay_antennas
-    own, others = (
-        int(table.max(initial=-1)) + 1
-        for table in (system.transmit_budget_of, system.relay_budget_of)
-    )
+    own, others = count_budgets(system.transmit_budget_of), count_budgets(system.relay_budget_of)
     per_node = np.bincount(system.transmitter_of).max()
     entries = 4 * sources * (ports + system.receivers * system.receive_antennas + 3 * sources)
     entries += 4 * (antennas + system.receive_antennas) ** 2 + (2 + others) * ports * antennas

@@ -8,7 +8,7 @@ from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
 from sumrate.model.problem import Design, Powers, Problem, stack_problem, to_design
-from sumrate.model.system import System
+from sumrate.model.system import System, count_budgets
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def _inverse_root(values: Array) -> Array:
 
 def _load(port_power: Array, budget_of: Array) -> Array:
     # Budgets cover equal, consecutive ranges of ports, and each is 1 / budgets.
-    budgets = int(budget_of.max()) + 1
+    budgets = count_budgets(budget_of)
     return np.asarray(port_power.reshape(len(port_power), budgets, -1).sum(axis=2) * budgets)
 
 

@@ -104,6 +104,11 @@ class System:
                 )
 
 
+def count_budgets(budget_of: Array) -> int:
+    """How many budgets a table of `System` refers to; none for the relays of a single hop."""
+    return int(budget_of.max(initial=-1)) + 1
+
+
 def _budget_indices(power: str, nodes: int, antennas: int) -> Array:
     ports = np.arange(nodes * antennas).reshape(nodes, antennas)
     return ports // {"sum": max(ports.size, 1), "per_node": max(antennas, 1)}.get(power, 1)
