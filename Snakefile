@@ -1,8 +1,8 @@
 from snakemake.utils import min_version
 
 from sumrate.model.checks import InputError
-from sumrate.study.files import StudyError
-from sumrate.study.launch import Study
+from sumrate.study.store.disk import StudyError
+from sumrate.study.workflow import Study
 
 min_version("9.27")
 

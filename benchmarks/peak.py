@@ -7,16 +7,16 @@ import numpy as np
 
 import sumrate
 from benchmarks.timing import side_by_side
-from sumrate.algorithms.ascent import PAIRS, STEPS_PER_ROUND, Ascent
 from sumrate.algorithms.graduated import UNCAPPED, sum_rate
-from sumrate.algorithms.starts import random_start
-from sumrate.kernels.lanes import add_product
-from sumrate.kernels.layout import LANES, real_zeros
+from sumrate.engine.ascent import PAIRS, STEPS_PER_ROUND, Ascent
+from sumrate.engine.starts import random_start
 from sumrate.kernels.quasi_newton import climb
-from sumrate.kernels.views import view
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.problem import split_power, stack_problem
 from sumrate.model.system import System, describe_system, link_shapes
+from sumrate.simd.lanes import add_product
+from sumrate.simd.layout import LANES, real_zeros
+from sumrate.simd.views import view
 
 
 @numba.njit

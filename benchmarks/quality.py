@@ -15,9 +15,9 @@ from benchmarks.speed import PAPER, fixed
 from benchmarks.timing import side_by_side
 from sumrate.study.config.load import load_config
 from sumrate.study.config.sweep import swept_names
-from sumrate.study.outputs import Outputs
-from sumrate.study.statistics import share_switched_off
-from sumrate.study.tables import read_csv
+from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report.statistics import share_switched_off
+from sumrate.study.report.tables import read_csv
 
 solve = partial(sumrate.solve, threads=2)
 

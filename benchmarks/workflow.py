@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from sumrate.study.tables import read_csv
+from sumrate.study.report.tables import read_csv
 
 
 def compile_time() -> None:

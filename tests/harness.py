@@ -26,7 +26,7 @@ SMALL = {
     "algorithms": [{"name": "multiconvex", "max_iterations": 5}, "mrt"],
 }
 # Copies of the package share the compiled kernels, which are named by their source.
-KERNELS = os.environ.get("NUMBA_CACHE_DIR", str(ROOT / "src/sumrate/kernels/__pycache__"))
+KERNELS = os.environ.get("NUMBA_CACHE_DIR", str(ROOT / "src/sumrate/simd/__pycache__"))
 
 
 class Folder:

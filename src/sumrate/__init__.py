@@ -1,7 +1,6 @@
 """Filters that maximise the sum rate of a MIMO cellular network."""
 
-from sumrate.algorithms.result import Result, Status
-from sumrate.algorithms.solve import solve
+from sumrate.engine.status import Status
 from sumrate.ensembles.fading import rayleigh
 from sumrate.ensembles.files.load import load_channels
 from sumrate.model.budgets import Budgets
@@ -9,6 +8,8 @@ from sumrate.model.channels import Channels
 from sumrate.model.filters import Filters
 from sumrate.model.network import Network
 from sumrate.model.rates import evaluate
+from sumrate.solver.result import Result
+from sumrate.solver.solve import solve
 
 __version__ = "0.1.0"
 __all__ = [

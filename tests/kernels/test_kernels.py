@@ -3,15 +3,15 @@ import pytest
 from support import BOTH_LINKS, PAPER, SINGLE_HOP, budget_use, gaussian
 
 import sumrate
-from sumrate.algorithms.ascent import Ascent, Stage
-from sumrate.algorithms.starts import random_start
+from sumrate.engine.ascent import Ascent, Stage
+from sumrate.engine.starts import random_start
 from sumrate.kernels.gradient import points_to_filters
-from sumrate.kernels.layout import pack, unpack
 from sumrate.kernels.quasi_newton import climb
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.problem import split_power, stack_problem
 from sumrate.model.rates import stream_sinr
 from sumrate.model.system import describe_system, link_shapes
+from sumrate.simd.layout import pack, unpack
 
 POWERS = ["sum", "per_node", "per_antenna"]
 SYSTEMS = [
@@ -74,15 +74,3 @@ def test_gradient_matches_finite_differences(knee, harmonic, network, streams, d
     difference = (utility(point + 1e-6 * step) - utility(point - 1e-6 * step)) / 2e-6
     np.testing.assert_allclose(ascent.utilities(), utility(point), rtol=1e-11)
     np.testing.assert_allclose(slope, difference, rtol=1e-5, atol=1e-7)
-
-
-def test_the_vector_logarithm_is_exact_from_tiny_to_huge_sinr():
-    gains = np.logspace(-12, 12, 1001)
-    channels = sumrate.Channels(bs_to_user=gains.reshape(-1, 1, 1, 1, 1))
-    history = sumrate.solve(channels, "mrt", snr_db=0).history
-    np.testing.assert_allclose(history[:, 0], np.log1p(gains**2) / np.log(2), rtol=1e-14)
-
-
-def test_solving_leaves_denormal_arithmetic_as_it_was():
-    sumrate.solve(sumrate.rayleigh(SINGLE_HOP), "wmmse", snr_db=0)
-    assert (np.array([1e-300]) * 1e-15).view(np.int64)[0] > 0

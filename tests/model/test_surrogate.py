@@ -5,12 +5,12 @@ import pytest
 from support import PAPER, gaussian, random_filters
 
 import sumrate
-from sumrate.algorithms.batch import Batch
-from sumrate.kernels.layout import pack
+from sumrate.engine.batch import Batch
 from sumrate.model import surrogate
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.problem import split_power, stack_problem, to_design
 from sumrate.model.rates import gains_and_disturbances, mmse_filters, system_of
+from sumrate.simd.layout import pack
 
 CHANNELS = sumrate.rayleigh(PAPER, 8, seed=1)
 START = random_filters(CHANNELS)

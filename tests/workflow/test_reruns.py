@@ -87,7 +87,10 @@ def test_edited_code_recomputes_what_it_determines(study, tmp_path):
         assert old in text
         (package / name).write_text(text.replace(old, new))
 
-    edit("study/figures/panels.py", "Probability density", "Density")
+    edit("algorithms/multiconvex.py", "It departs", "It differs")
+    edit("model/randomness.py", "# Philox is", "# NumPy's Philox is")
+    assert study.jobs("plot") == {}
+    edit("study/report/panels.py", "Probability density", "Density")
     assert study.jobs("plot") == {"plot": 1}
     before = study.summary()
     edit("algorithms/multiconvex.py", "    batch.minimise_over_relays()\n", "")

@@ -16,7 +16,7 @@ from harness import ROOT, Folder
 
 import sumrate
 from sumrate.study.config.schema import json_schema
-from sumrate.study.tables import read_csv
+from sumrate.study.report.tables import read_csv
 
 UV = os.environ.get("UV") or shutil.which("uv") or ROOT / ".uv/bin/uv"
 

@@ -9,7 +9,7 @@ rule channels:
     conda:
         "../../envs/sumrate.yaml"
     resources:
-        mem_mb=study.channel_megabytes,
+        mem_mb=study.resources.channel_megabytes,
         runtime=10,
     params:
         command=study.command("channels", study.channels_job),

@@ -7,13 +7,13 @@ rule solve:
     log:
         "results/logs/solve/{key}/{start}-{stop}.log",
     group:
-        study.solve_group
+        study.resources.solve_group
     conda:
         "../../envs/sumrate.yaml"
-    threads: study.threads
+    threads: study.resources.threads
     resources:
-        mem_mb=study.solve_megabytes,
-        runtime=study.solve_minutes,
+        mem_mb=study.resources.solve_megabytes,
+        runtime=study.resources.solve_minutes,
     params:
         command=study.command("solve", study.solve_job),
     shell:

@@ -23,8 +23,8 @@ rule summarise:
     conda:
         "../../envs/sumrate.yaml"
     resources:
-        mem_mb=study.summary_megabytes,
-        runtime=study.summary_minutes,
+        mem_mb=study.resources.summary_megabytes,
+        runtime=study.resources.summary_minutes,
     params:
         command=study.command("summarise", study.stage_job("summarise")),
     shell:

@@ -1,6 +1,6 @@
 """Write one block of channels."""
 
-from sumrate.study.generate import generate_block
-from sumrate.study.job import run_job
+from sumrate.study.jobs import run_job
+from sumrate.study.jobs.channels import generate_block
 
 run_job(generate_block)

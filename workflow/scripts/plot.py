@@ -1,6 +1,6 @@
 """Draw a study's figures."""
 
-from sumrate.study.figures.draw import draw_study
-from sumrate.study.job import run_job
+from sumrate.study.jobs import run_job
+from sumrate.study.jobs.plot import draw_study
 
 run_job(draw_study)

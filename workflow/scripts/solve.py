@@ -1,6 +1,6 @@
 """Solve one block."""
 
-from sumrate.study.compute import solve_block
-from sumrate.study.job import run_job
+from sumrate.study.jobs import run_job
+from sumrate.study.jobs.solve import solve_block
 
 run_job(solve_block)

@@ -1,6 +1,6 @@
 """Write a study's tables."""
 
-from sumrate.study.job import run_job
-from sumrate.study.summarise import summarise_study
+from sumrate.study.jobs import run_job
+from sumrate.study.jobs.summarise import summarise_study
 
 run_job(summarise_study)

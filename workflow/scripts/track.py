@@ -1,6 +1,6 @@
 """Log a study to MLflow."""
 
-from sumrate.study.job import run_job
-from sumrate.study.tracking.log import log_study
+from sumrate.study.jobs import run_job
+from sumrate.study.jobs.track import log_study
 
 run_job(log_study)

@@ -1,1 +1,1 @@
-"""One file per algorithm, the table of their names, and what they share."""
+"""One file per name that a user can type, and their table."""

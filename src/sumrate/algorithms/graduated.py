@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sumrate.algorithms.ascent import Ascent, Stage
-from sumrate.algorithms.batch import Batch
-from sumrate.algorithms.loop import run_batch, score_with_mmse
-from sumrate.algorithms.precoding import precode, regularised
-from sumrate.algorithms.result import Status
-from sumrate.algorithms.task import Outcome, Task, best_rows, interleave, take
-from sumrate.kernels.compiler import cpu_clock
-from sumrate.kernels.layout import unpack
+from sumrate.algorithms import rzf
+from sumrate.engine.ascent import Ascent, Stage
+from sumrate.engine.batch import Batch
+from sumrate.engine.loop import run_batch, score_with_mmse
+from sumrate.engine.status import Status
+from sumrate.engine.task import Outcome, Task, best_rows, interleave, take
 from sumrate.model.budgets import energy, scale_onto_budgets, unit_rows
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
+from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.layout import unpack
 
 UNCAPPED = math.inf
 _QUIET = 0.01  # the amplitude of streams that start switched off: at zero they could not return
@@ -128,7 +128,7 @@ def ready_made(task: Task) -> list[Design]:
         designs.append(take(task.starts, np.arange(len(task.problem)) * task.settings.starts))
     if task.problem.system.has_direct_link:
         # With spare antennas and widely spread gains, an ascent is slow to dig the same nulls.
-        designs.append(precode(task.problem, regularised))
+        designs.append(rzf.design(task.problem))
     return designs
 
 

@@ -4,13 +4,13 @@ With relays, a norm on G lets them cancel the useful signals too. So each block 
 leakage with every useful gain held at 1, and a copy at equal stream powers is what gets scored.
 """
 
-from sumrate.algorithms.batch import Batch
-from sumrate.algorithms.loop import run_iterations
-from sumrate.algorithms.task import Outcome, Task
+from sumrate.engine.batch import Batch
+from sumrate.engine.loop import run_iterations
+from sumrate.engine.task import Outcome, Task
 from sumrate.kernels import reciprocal
-from sumrate.kernels.layout import aligned
 from sumrate.kernels.reciprocal import LEAST_LEAKAGE, UNIT_GAIN
 from sumrate.model.checks import Array
+from sumrate.simd.layout import aligned
 
 _NEGLIGIBLE_LEAKAGE = 1e-14  # keeps the stopping rule from chasing rounding errors
 

@@ -6,14 +6,15 @@ two or three steps from a design that `graduated`'s stages made for high SNR wit
 
 import numpy as np
 
-from sumrate.algorithms.ascent import Ascent, noise_factors, rescale
-from sumrate.algorithms.batch import Batch
 from sumrate.algorithms.graduated import log_sinr, sum_mse
 from sumrate.algorithms.ia import give_equal_power
-from sumrate.algorithms.loop import record, run_batch, score_with_mmse
-from sumrate.algorithms.result import Status
-from sumrate.algorithms.task import Outcome, Task, take
+from sumrate.engine.ascent import Ascent, noise_factors, rescale
+from sumrate.engine.batch import Batch
+from sumrate.engine.loop import record, run_batch, score_with_mmse
+from sumrate.engine.status import Status
+from sumrate.engine.task import Outcome, Task, take
 from sumrate.kernels.alignment import alignment_step
+from sumrate.kernels.workspace import alignment_entries
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
@@ -85,7 +86,8 @@ def run(task: Task) -> Outcome:
     """Align from every start, and keep the aligned design with the highest rate."""
     settings, problem = task.settings, task.problem.take(task.snapshot_of_start)
     near = near_alignment(problem, task.starts)
-    batch = Batch(problem, near, "ia_exact")
+    batch = Batch(problem, near)
+    batch.reserve(alignment_entries(problem.system))
     outcome = run_batch(
         batch,
         score,

@@ -5,10 +5,10 @@ The rule has no relay step, so relays amplify and forward, with G a multiple of 
 
 import numpy as np
 
-from sumrate.algorithms.batch import Batch
 from sumrate.algorithms.ia import give_equal_power
-from sumrate.algorithms.loop import run_iterations, score_with_mmse
-from sumrate.algorithms.task import Outcome, Task
+from sumrate.engine.batch import Batch
+from sumrate.engine.loop import run_iterations, score_with_mmse
+from sumrate.engine.task import Outcome, Task
 from sumrate.kernels import reciprocal
 from sumrate.model.checks import Array
 

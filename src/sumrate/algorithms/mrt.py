@@ -1,10 +1,16 @@
 """Maximum-ratio transmission."""
 
-from sumrate.algorithms.closed_form import run_rule
-from sumrate.algorithms.precoding import matched
-from sumrate.algorithms.task import Outcome, Task
+from sumrate.engine.precoding import precode
+from sumrate.model.checks import Array
+from sumrate.model.problem import Design, Problem
+from sumrate.model.system import System
 
 
-def run(task: Task) -> Outcome:
+def matched(system: System, rows: Array, own: Array) -> Array:
+    """`v = Hᴴ u`."""
+    return rows[:, own].conj()
+
+
+def design(problem: Problem) -> Design:
     """Send each stream along its own channel."""
-    return run_rule(task, matched)
+    return precode(problem, matched)

@@ -5,9 +5,9 @@ ascend. And it carries only `u / conj(w)` and `t |w|²`, since w overflows as a 
 off; those two are the MMSE filter and `1 + SINR`.
 """
 
-from sumrate.algorithms.batch import Batch
-from sumrate.algorithms.loop import run_iterations, score_with_mmse
-from sumrate.algorithms.task import Outcome, Task
+from sumrate.engine.batch import Batch
+from sumrate.engine.loop import run_iterations, score_with_mmse
+from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
 

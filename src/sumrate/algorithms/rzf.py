@@ -1,10 +1,20 @@
 """Regularised zero-forcing precoding."""
 
-from sumrate.algorithms.closed_form import run_rule
-from sumrate.algorithms.precoding import regularised
-from sumrate.algorithms.task import Outcome, Task
+import numpy as np
+
+from sumrate.engine.precoding import precode
+from sumrate.model.checks import Array
+from sumrate.model.problem import Design, Problem
+from sumrate.model.system import System
 
 
-def run(task: Task) -> Outcome:
+def regularised(system: System, rows: Array, own: Array) -> Array:
+    """`V = (Aᴴ A + (streams / power) I)⁻¹ Aᴴ` over the rows A of all streams."""
+    left, values, right = np.linalg.svd(np.nan_to_num(rows), full_matrices=False)
+    shrunk = values / (values**2 + system.streams)
+    return np.asarray((left[:, own] * shrunk[:, None] @ right).conj())
+
+
+def design(problem: Problem) -> Design:
     """Trade the interference that each stream causes against the noise."""
-    return run_rule(task, regularised)
+    return precode(problem, regularised)

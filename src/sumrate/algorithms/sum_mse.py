@@ -1,8 +1,8 @@
 """Sum-MSE minimisation: the multi-convex loop with t held at the users' weights."""
 
-from sumrate.algorithms.batch import Batch
-from sumrate.algorithms.loop import run_iterations
-from sumrate.algorithms.task import Outcome, Task
+from sumrate.engine.batch import Batch
+from sumrate.engine.loop import run_iterations
+from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
 

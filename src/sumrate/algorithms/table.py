@@ -1,8 +1,16 @@
-"""The algorithms by name. Each is the module of that name here, with a function `run`."""
+"""The algorithms by name. Each is the module of that name here.
 
+One that iterates has `run(task) -> Outcome`, and a closed form has `design(problem) -> Design`.
+"""
+
+import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from types import ModuleType
 
+from sumrate.kernels.workspace import alignment_entries, working_entries
 from sumrate.model.checks import one_of
+from sumrate.model.system import System
 
 
 @dataclass(frozen=True)
@@ -14,11 +22,16 @@ class Algorithm:
     tolerance: float = 0.0
     starts: int = 1
     has_cvxpy_engine: bool = False
+    scratch: Callable[[System], int] = working_entries  # complex temporaries per snapshot
 
     @property
     def module(self) -> str:
         """Where the algorithm is written."""
         return f"sumrate.algorithms.{self.name}"
+
+    def load(self) -> ModuleType:
+        """That module. It is imported only now, since Numba is slow to import."""
+        return importlib.import_module(self.module)
 
 
 ALGORITHMS = {
@@ -29,7 +42,7 @@ ALGORITHMS = {
         Algorithm("sum_mse", 500, 1e-6, has_cvxpy_engine=True),
         Algorithm("wmmse", 500, 1e-6, has_cvxpy_engine=True),
         Algorithm("ia", 500, 1e-6),
-        Algorithm("ia_exact", 50, 1e-16, starts=4),
+        Algorithm("ia_exact", 50, 1e-16, starts=4, scratch=alignment_entries),
         Algorithm("max_sinr", 500, 1e-6),
         Algorithm("mrt"),
         Algorithm("zf"),

@@ -1,8 +1,8 @@
 """Weighted MMSE (Christensen et al. 2008; Shi et al. 2011), with one weight per stream."""
 
-from sumrate.algorithms.batch import Batch
-from sumrate.algorithms.loop import run_iterations, score_with_mmse
-from sumrate.algorithms.task import Outcome, Task
+from sumrate.engine.batch import Batch
+from sumrate.engine.loop import run_iterations, score_with_mmse
+from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
 

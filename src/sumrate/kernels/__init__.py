@@ -1,1 +1,1 @@
-"""Compiled linear algebra and block updates: arrays in, arrays out."""
+"""Compiled signal processing: arrays in, arrays out."""

@@ -1,6 +1,17 @@
 """Minimum-norm Newton steps on the alignment equations `u_sᴴ (D + B G F) v_j = 0` for j ≠ s."""
 
-from sumrate.kernels.algebra import (
+from sumrate.kernels.signals import (
+    Links,
+    cross_gains,
+    effective_rows,
+    listen,
+    power_of_others,
+    propagate,
+    select_group,
+    send,
+)
+from sumrate.model.checks import Array
+from sumrate.simd.algebra import (
     TINY,
     cholesky,
     clear,
@@ -12,20 +23,9 @@ from sumrate.kernels.algebra import (
     solve,
     trace,
 )
-from sumrate.kernels.compiler import Kernel, inlined
-from sumrate.kernels.lanes import Real, conj, inner, maximum, minimum, real, sqrt
-from sumrate.kernels.signals import (
-    Links,
-    cross_gains,
-    effective_rows,
-    listen,
-    power_of_others,
-    propagate,
-    select_group,
-    send,
-)
-from sumrate.kernels.views import Matrix, real_scratch, reshape, rows, scratch, view, workspace
-from sumrate.model.checks import Array
+from sumrate.simd.compiler import Kernel, inlined
+from sumrate.simd.lanes import Real, conj, inner, maximum, minimum, real, sqrt
+from sumrate.simd.views import Matrix, real_scratch, reshape, rows, scratch, view, workspace
 
 _LONGEST_STEP = 0.3  # relative to the filters; far from alignment a full step overshoots
 

@@ -1,20 +1,5 @@
 """The V step and the G step: minimise `Σ_s t_s MSE_s` over one block, under the budgets."""
 
-from sumrate.kernels.algebra import (
-    TINY,
-    assign,
-    cholesky,
-    clear,
-    gram,
-    multiply,
-    overlap,
-    scale,
-    shift_diagonal,
-    solve_lower,
-    solve_upper,
-)
-from sumrate.kernels.compiler import Kernel, inlined, routine
-from sumrate.kernels.lanes import Real, conj, maximum, real, sqrt
 from sumrate.kernels.quadratic import Program, measure_powers, solve_program
 from sumrate.kernels.signals import (
     Links,
@@ -27,7 +12,23 @@ from sumrate.kernels.signals import (
     send,
     transmitter_grams,
 )
-from sumrate.kernels.views import (
+from sumrate.model.checks import Array
+from sumrate.simd.algebra import (
+    TINY,
+    assign,
+    cholesky,
+    clear,
+    gram,
+    multiply,
+    overlap,
+    scale,
+    shift_diagonal,
+    solve_lower,
+    solve_upper,
+)
+from sumrate.simd.compiler import Kernel, inlined, routine
+from sumrate.simd.lanes import Real, conj, maximum, real, sqrt
+from sumrate.simd.views import (
     Matrix,
     Work,
     columns,
@@ -38,7 +39,6 @@ from sumrate.kernels.views import (
     view,
     workspace,
 )
-from sumrate.model.checks import Array
 
 
 @inlined

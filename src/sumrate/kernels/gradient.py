@@ -11,9 +11,6 @@ With a knee of 1 these are the sum rate and the negated sum MSE. A small knee ke
 
 from typing import NamedTuple
 
-from sumrate.kernels.algebra import TINY, accumulate, assign, clear, log1p, multiply, overlap, scale
-from sumrate.kernels.compiler import Kernel, inlined, routine
-from sumrate.kernels.lanes import Real, add_product, inner, real, sqrt
 from sumrate.kernels.receivers import mmse
 from sumrate.kernels.signals import (
     Links,
@@ -26,7 +23,11 @@ from sumrate.kernels.signals import (
     send,
     through_relays,
 )
-from sumrate.kernels.views import (
+from sumrate.model.checks import Array
+from sumrate.simd.algebra import TINY, accumulate, assign, clear, log1p, multiply, overlap, scale
+from sumrate.simd.compiler import Kernel, inlined, routine
+from sumrate.simd.lanes import Real, add_product, inner, real, sqrt
+from sumrate.simd.views import (
     Matrix,
     Work,
     columns,
@@ -37,7 +38,6 @@ from sumrate.kernels.views import (
     view,
     workspace,
 )
-from sumrate.model.checks import Array
 
 
 class Utility(NamedTuple):

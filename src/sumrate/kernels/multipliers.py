@@ -1,9 +1,9 @@
 """One Newton step on the dual of a quadratic program, kept above the multipliers' floors."""
 
-from sumrate.kernels.algebra import TINY, cholesky, solve
-from sumrate.kernels.compiler import inlined, routine
-from sumrate.kernels.lanes import Mask, Real, any_lane, maximum, minimum, real, sqrt, where
-from sumrate.kernels.views import Matrix, Work, real_scratch, scratch
+from sumrate.simd.algebra import TINY, cholesky, solve
+from sumrate.simd.compiler import inlined, routine
+from sumrate.simd.lanes import Mask, Real, any_lane, maximum, minimum, real, sqrt, where
+from sumrate.simd.views import Matrix, Work, real_scratch, scratch
 
 
 @inlined

@@ -12,7 +12,10 @@ kink at λ = 0, so the ridge is centred on the previous solution and picks the n
 
 from typing import NamedTuple
 
-from sumrate.kernels.algebra import (
+from sumrate.kernels.multipliers import newton_goal
+from sumrate.kernels.signals import budget_count, run_length
+from sumrate.model.checks import Array
+from sumrate.simd.algebra import (
     TINY,
     assign,
     cholesky,
@@ -23,8 +26,8 @@ from sumrate.kernels.algebra import (
     solve,
     solve_lower,
 )
-from sumrate.kernels.compiler import inlined, routine
-from sumrate.kernels.lanes import (
+from sumrate.simd.compiler import inlined, routine
+from sumrate.simd.lanes import (
     Mask,
     Real,
     add_product,
@@ -37,10 +40,7 @@ from sumrate.kernels.lanes import (
     sqrt,
     where,
 )
-from sumrate.kernels.multipliers import newton_goal
-from sumrate.kernels.signals import budget_count, run_length
-from sumrate.kernels.views import Matrix, Work, columns, real_scratch, rows, scratch
-from sumrate.model.checks import Array
+from sumrate.simd.views import Matrix, Work, columns, real_scratch, rows, scratch
 
 _MAX_EVALUATIONS = 100
 _POWER_TOLERANCE = 1e-11

@@ -6,13 +6,13 @@ and any other tries a shorter step next time, so no lane waits for another.
 
 from typing import NamedTuple
 
-from sumrate.kernels.algebra import TINY, overlap
-from sumrate.kernels.compiler import Kernel, inlined
 from sumrate.kernels.gradient import Utility, select_utility, utility_and_gradient
-from sumrate.kernels.lanes import Real, add_product, any_lane, maximum, minimum, real, sqrt, where
 from sumrate.kernels.signals import Links, select_group
-from sumrate.kernels.views import Matrix, Work, real_scratch, rows, scratch, view, workspace
 from sumrate.model.checks import Array
+from sumrate.simd.algebra import TINY, overlap
+from sumrate.simd.compiler import Kernel, inlined
+from sumrate.simd.lanes import Real, add_product, any_lane, maximum, minimum, real, sqrt, where
+from sumrate.simd.views import Matrix, Work, real_scratch, rows, scratch, view, workspace
 
 VALUE, LENGTH, SCALING = range(3)  # rows of `Search.scalars`; each pair's 1 / (sᵀy) follows
 SCALARS = 3

@@ -1,8 +1,5 @@
 """MMSE receive filters, and the SINRs of given filters."""
 
-from sumrate.kernels.algebra import cholesky, gram, shift_diagonal, solve
-from sumrate.kernels.compiler import Kernel, routine
-from sumrate.kernels.lanes import real
 from sumrate.kernels.signals import (
     Links,
     cross_gains,
@@ -14,8 +11,11 @@ from sumrate.kernels.signals import (
     sinr_from_gains,
     weighted_rate,
 )
-from sumrate.kernels.views import Matrix, Work, columns, rows, scratch, view, workspace
 from sumrate.model.checks import Array
+from sumrate.simd.algebra import cholesky, gram, shift_diagonal, solve
+from sumrate.simd.compiler import Kernel, routine
+from sumrate.simd.lanes import real
+from sumrate.simd.views import Matrix, Work, columns, rows, scratch, view, workspace
 
 
 @routine

@@ -1,6 +1,19 @@
 """Filter rules that treat the network and its reverse alike: leakage minimisation and max-SINR."""
 
-from sumrate.kernels.algebra import (
+from sumrate.kernels.blocks import peak_relay_load, relay_hessian, relay_shortfall, relay_target
+from sumrate.kernels.signals import (
+    Links,
+    budget_count,
+    effective_rows,
+    listen,
+    power_of_others,
+    propagate,
+    run_length,
+    select_group,
+    send,
+)
+from sumrate.model.checks import Array
+from sumrate.simd.algebra import (
     TINY,
     accumulate,
     assign,
@@ -17,22 +30,10 @@ from sumrate.kernels.algebra import (
     solve_upper,
     trace,
 )
-from sumrate.kernels.blocks import peak_relay_load, relay_hessian, relay_shortfall, relay_target
-from sumrate.kernels.compiler import Kernel, inlined, routine
-from sumrate.kernels.eigen import least_direction
-from sumrate.kernels.lanes import Real, conj, inner, maximum, real, sqrt, where
-from sumrate.kernels.signals import (
-    Links,
-    budget_count,
-    effective_rows,
-    listen,
-    power_of_others,
-    propagate,
-    run_length,
-    select_group,
-    send,
-)
-from sumrate.kernels.views import (
+from sumrate.simd.compiler import Kernel, inlined, routine
+from sumrate.simd.eigen import least_direction
+from sumrate.simd.lanes import Real, conj, inner, maximum, real, sqrt, where
+from sumrate.simd.views import (
     Matrix,
     Work,
     columns,
@@ -43,7 +44,6 @@ from sumrate.kernels.views import (
     view,
     workspace,
 )
-from sumrate.model.checks import Array
 
 # How a filter follows from the signal y and the leakage covariance Q at its node.
 LEAST_LEAKAGE = 0  # the least eigenvector of Q, with norm 1

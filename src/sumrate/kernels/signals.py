@@ -6,11 +6,11 @@ Filters and signals have one row per stream. The relay matrices are stacked as
 
 from typing import NamedTuple
 
-from sumrate.kernels.algebra import TINY, accumulate, clear, gram, log1p, multiply, overlap
-from sumrate.kernels.compiler import inlined, routine
-from sumrate.kernels.lanes import Real, inner, real
-from sumrate.kernels.views import Matrix, Work, columns, rows, scratch, view
 from sumrate.model.checks import Array
+from sumrate.simd.algebra import TINY, accumulate, clear, gram, log1p, multiply, overlap
+from sumrate.simd.compiler import inlined, routine
+from sumrate.simd.lanes import Real, inner, real
+from sumrate.simd.views import Matrix, Work, columns, rows, scratch, view
 
 
 class Links(NamedTuple):

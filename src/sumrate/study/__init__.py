@@ -1,1 +1,1 @@
-"""Config, job plan, store, statistics, tracking and figures of a study."""
+"""From a config to figures and MLflow runs. `workflow` is what the Snakefile sees."""

@@ -61,7 +61,7 @@ def _resolve_algorithm(key: str, entry: AlgorithmEntry, folders: Sequence[Path])
             raise InputError(f"{key}.name: {error}") from None
         if entry.options:
             raise InputError(f"{key}.options: only your own functions take options")
-    return entry.given() | {"name": name, "label": entry.label or label}
+    return {**entry.given(), "name": name, "label": entry.label or label}
 
 
 def _resolve_algorithms(config: Config, folders: Sequence[Path]) -> dict[str, Any]:

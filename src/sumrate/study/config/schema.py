@@ -3,8 +3,17 @@
 import json
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
+from sumrate.engine.settings import KEYWORDS
 from sumrate.model.checks import MAX_SEED, InputError, suggestion
 from sumrate.study.config.values import Real, Reals, Whole, Wholes, Word, as_list
 
@@ -74,21 +83,17 @@ class ChannelSection(Section):
     estimation_error: Annotated[Real, Field(ge=0, lt=1)] = 0.0
 
 
-class SolverSection(Section):
+_KINDS: dict[type, Any] = {int: Whole, float: Real, str: Word, list: Reals}
+_KEYWORD_FIELDS: dict[str, Any] = {
+    name: (_KINDS[keyword.kind] | None, Field(None, description=keyword.help))
+    for name, keyword in KEYWORDS.items()
+}
+_Keywords: Any = create_model("Keywords", __base__=Section, **_KEYWORD_FIELDS)
+
+
+class SolverSection(_Keywords):
     """Keywords of `sumrate.solve`, and `error_as_noise`."""
 
-    max_iterations: Whole | None = None
-    tolerance: Real | None = None
-    start: Word | None = None
-    seed: Whole | None = None
-    starts: Whole | None = None
-    streams: Whole | None = None
-    weights: Reals | None = None
-    power: Word | None = None
-    bs_power_share: Real | None = None
-    direction: Word | None = None
-    engine: Word | None = None
-    threads: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     error_as_noise: bool | None = None
 
 

@@ -4,6 +4,7 @@ import math
 from itertools import product
 from typing import Any
 
+from sumrate.engine.settings import KEYWORDS
 from sumrate.model.checks import InputError, suggestion
 from sumrate.study.config.schema import SWEEPABLE, Config, parse_config
 
@@ -13,7 +14,7 @@ _FULL_NAMES = {
     key: f"{name}.{key}"
     for name, section in SWEEPABLE.items()
     for key in section.model_fields
-    if key != "threads"
+    if key not in KEYWORDS or KEYWORDS[key].changes_results
 }
 
 

@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from sumrate.study.files import PARTIAL_SUFFIX, RESULTS, StudyError
+from sumrate.study.store.disk import PARTIAL_SUFFIX, RESULTS, StudyError
 
 DATABASE = RESULTS / "mlflow.db"
 _SQLITE = "sqlite:///"

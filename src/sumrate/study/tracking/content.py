@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import sumrate
-from sumrate.study.curves import Curve
-from sumrate.study.outputs import Outputs
-from sumrate.study.plan import Plan
-from sumrate.study.tables import cell_text, read_csv
+from sumrate.study.plan.cases import Plan
+from sumrate.study.plan.curves import Curve
+from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report.tables import cell_text, read_csv
 
 Series = dict[int, float]  # values by step
 _AT_FOCUS = {"sum_rate": "mean", "user_rate_p5": "user_rate_p5", "jain_index": "jain_index"}

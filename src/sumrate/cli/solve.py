@@ -1,0 +1,105 @@
+"""Solve one channel file, without the workflow."""
+
+import argparse
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import sumrate
+from sumrate.algorithms.table import ALGORITHMS
+from sumrate.engine.settings import KEYWORDS
+from sumrate.ensembles.files.load import ChannelFile
+from sumrate.model.checks import Array, InputError
+from sumrate.model.network import LINK_AXES
+from sumrate.solver.result import extend, result_arrays
+from sumrate.solver.user_code import load_function, split_name
+
+_BLOCK_ENTRIES = 2**22
+
+
+def number(text: str) -> float:
+    """A number, with all its digits if it is whole."""
+    return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
+
+
+_KINDS: dict[type, dict[str, Any]] = {
+    int: {"type": number},
+    float: {"type": float},
+    str: {},
+    list: {"type": float, "nargs": "+"},
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The file and its strings, and one flag per keyword of `sumrate.solve`."""
+    parser.add_argument("file", type=Path, help="a .mat, .npz, .npy or HDF5 file")
+    for link, axes in LINK_AXES.items():
+        example = f"such as 'H[{', '.join(axes)}]'"
+        parser.add_argument(f"--{link.replace('_', '-')}", metavar="VARIABLE[AXES]", help=example)
+    parser.add_argument("--serving-bs", type=int, nargs="+", help="one BS index per user, from 0")
+    parser.add_argument("--snr-db", type=float, required=True, help="total power over noise")
+    parser.add_argument(
+        "--algorithm", default="graduated", help=f"{', '.join(ALGORITHMS)}, or file.py:function"
+    )
+    parser.add_argument("--output", "-o", type=Path, help="a .mat, .npz or .h5 file for the result")
+    for name, keyword in KEYWORDS.items():
+        default = "" if keyword.default is None else f" (default: {keyword.default})"
+        flag = f"--{name.replace('_', '-')}"
+        parser.add_argument(flag, help=keyword.help + default, **_KINDS[keyword.kind])
+
+
+def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    length = max(len(part["cpu_seconds"]) for part in parts)
+    for part in parts:
+        part["history"] = extend(part["history"], length)
+    seconds = np.sum([extend(part.pop("cpu_seconds"), length) for part in parts], axis=0)
+    arrays = {
+        name.removeprefix("filters/"): np.concatenate([part[name] for part in parts])
+        for name in parts[0]
+    }
+    return arrays | {"cpu_seconds": seconds}
+
+
+def _solve_file(file: ChannelFile, algorithm: str, keywords: dict[str, Any]) -> dict[str, Array]:
+    """The arrays of the result, solved block by block."""
+    own = split_name(algorithm)
+    function = load_function(*own, {}) if own else algorithm
+    size = max(1, _BLOCK_ENTRIES // sum(map(math.prod, file.shapes.values())))
+    blocks = (
+        range(file.snapshots)[start : start + size] for start in range(0, file.snapshots, size)
+    )
+    return _joined(
+        [result_arrays(sumrate.solve(file.read(block), function, **keywords)) for block in blocks]
+    )
+
+
+def execute(options: argparse.Namespace) -> None:
+    """Solve, save the result if there is an output, and print the mean rates."""
+    from sumrate.study.store.export import SUFFIXES, save_arrays  # SciPy is slow to import
+
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    file = ChannelFile(
+        options.file, {link: given.get(link) for link in LINK_AXES}, options.serving_bs
+    )
+    output, algorithm = options.output, options.algorithm
+    if output and output.suffix not in SUFFIXES:
+        raise InputError(f"--output must end in {', '.join(SUFFIXES)}, got {output}")
+    if output and output.exists() and output.samefile(file.path):
+        raise InputError(f"--output would overwrite the channel file {file.path}")
+    keywords = {name: given[name] for name in ("snr_db", *KEYWORDS) if name in given}
+    arrays = _solve_file(file, algorithm, keywords)
+    if output:
+        settings = {"algorithm": algorithm, **keywords, "sumrate_version": sumrate.__version__}
+        save_arrays(output, arrays | {"settings": json.dumps(settings)})
+    solved = arrays["status"] != sumrate.Status.FAILED
+    if not solved.all():
+        print(f"Warning: {(~solved).sum()} of {len(solved)} snapshots failed", file=sys.stderr)
+    for name in ("sum_rate", "weighted_sum_rate")[: 2 if options.weights else 1]:
+        mean = arrays[name][solved].mean() if solved.any() else float("nan")
+        print(
+            f"Mean {name.replace('_', ' ')} of {solved.sum()} snapshots: {mean:.6g} bit/channel use"
+        )

@@ -1,0 +1,1 @@
+"""What algorithms are written in: tasks, batches of snapshots, loops, ascents and starts."""

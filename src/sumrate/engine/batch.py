@@ -1,0 +1,122 @@
+"""The compiled engine: the state of many snapshots, and one method per step of an algorithm."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from sumrate.kernels import blocks, receivers
+from sumrate.kernels.signals import Links
+from sumrate.kernels.workspace import working_entries
+from sumrate.model.checks import Array
+from sumrate.model.problem import Design, Problem
+from sumrate.model.system import count_budgets
+from sumrate.simd.layout import LANES, aligned, complex_zeros, pack, real_zeros, unpack
+
+
+def pack_links(problem: Problem) -> Links:
+    """Lay out a problem for the kernels."""
+    system = problem.system
+    return Links(
+        pack(problem.direct),
+        pack(problem.first_hop),
+        pack(problem.second_hop),
+        system.transmitter_of,
+        system.receiver_of,
+        system.transmit_budget_of,
+        np.repeat(system.relay_budget_of, system.relay_antennas).reshape(1, -1),
+        system.weights * system.bits_per_nat,
+        system.receivers,
+    )
+
+
+def gather(lanes: Array, rows: Array) -> Array:
+    """A lane array of the listed snapshots."""
+    return pack(unpack(lanes, rows))
+
+
+def gather_links(links: Links, rows: Array) -> Links:
+    """The links of the listed snapshots."""
+    direct, first_hop, second_hop = (gather(lanes, rows) for lanes in links[:3])
+    return links._replace(direct=direct, first_hop=first_hop, second_hop=second_hop)
+
+
+class Batch:
+    """Channels, filters and multipliers in lanes (see `simd.layout`)."""
+
+    def __init__(self, problem: Problem, design: Design) -> None:
+        system, count = problem.system, len(problem)
+        self.system, self.count = system, count
+        self.links = pack_links(problem)
+        self.transmit = pack(design.transmit)
+        self.relay = pack(design.relay.reshape(count, system.relay_ports, system.relay_antennas))
+        self.receive = complex_zeros(count, system.streams, system.receive_antennas)
+        if design.receive is not None:
+            self.receive = pack(design.receive)
+        self.sinr = real_zeros(count, system.streams)
+        self.rate = real_zeros(count, 1)
+        self.leakage = real_zeros(count, 1)
+        self.user_weights = system.weights[:, None]
+        self.mse_weights = real_zeros(count, system.streams)
+        self.mse_weights += self.user_weights
+        own = count_budgets(system.transmit_budget_of)
+        others = count_budgets(system.relay_budget_of)
+        self.transmit_multipliers = pack(np.ones((count, own + others)))
+        self.relay_multipliers = pack(np.ones((count, others)))
+        self.extras: dict[str, Array] = {}  # further lane arrays of an algorithm
+        self.reserve(working_entries(system))
+
+    def reserve(self, entries: int) -> None:
+        """Give the kernels room for so many complex temporaries per snapshot."""
+        self.space = aligned((2 * LANES * entries,))
+
+    @property
+    def filters(self) -> tuple[Array, Array, Array]:
+        """The transmit filters, relay matrices and receive filters, as kernels take them."""
+        return self.transmit, self.relay, self.receive
+
+    def refresh_receive_filters(self) -> None:
+        """Set u to the MMSE filters, and the SINRs and the rate to what they achieve."""
+        receivers.refresh_mmse(self.links, *self.filters, self.sinr, self.rate, self.space)
+
+    def measure(self) -> None:
+        """Set the SINRs and the rate to what the present receive filters achieve."""
+        receivers.measure(self.links, *self.filters, self.sinr, self.rate, self.space)
+
+    def weigh_by_sinr(self) -> None:
+        """Set `t = weight (1 + SINR)`."""
+        np.add(self.sinr, 1.0, out=self.mse_weights)
+        self.mse_weights *= self.user_weights
+
+    def minimise_over_transmit(self) -> None:
+        """Set V to minimise `Σ t MSE` under the transmitters' and the relays' budgets."""
+        blocks.minimise_over_transmit(
+            self.links, *self.filters, self.mse_weights, self.transmit_multipliers, self.space
+        )
+
+    def minimise_over_relays(self) -> None:
+        """Set G to minimise `Σ t MSE` under the relays' budgets, if there are relays."""
+        if self.system.relays:
+            blocks.minimise_over_relays(
+                self.links, *self.filters, self.mse_weights, self.relay_multipliers, self.space
+            )
+
+    def values(self, lanes: Array) -> Array:
+        """(snapshot,): a copy of a lane array that holds one number per snapshot."""
+        return lanes.reshape(-1)[: self.count].copy()
+
+    def design(self, rows: Array) -> Design:
+        """The filters of the listed snapshots."""
+        transmit, relay, receive = (unpack(lanes, rows) for lanes in self.filters)
+        shape = (len(rows), self.system.relays, *[self.system.relay_antennas] * 2)
+        return Design(transmit, relay.reshape(shape), receive)
+
+    def take(self, rows: Array) -> Self:
+        """A batch of the listed snapshots, with all their state."""
+        part = copy.copy(self)
+        part.count, part.links = len(rows), gather_links(self.links, rows)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.ndim >= 3:
+                setattr(part, name, gather(value, rows))
+        part.extras = {name: gather(lanes, rows) for name, lanes in self.extras.items()}
+        return part

@@ -1,0 +1,50 @@
+"""Closed-form linear precoding at equal stream powers, with plain amplify-and-forward relays."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sumrate.model.budgets import energy, scale_onto_budgets, unit_rows
+from sumrate.model.checks import Array
+from sumrate.model.problem import Design, Problem
+from sumrate.model.system import System
+
+# From the (snapshot, stream, antenna) rows `uᴴ H` at one transmitter and the streams that it
+# sends, to their (snapshot, own stream, antenna) directions.
+Rule = Callable[[System, Array, Array], Array]
+
+
+def _plain_relays(problem: Problem) -> Array:
+    """`G = g I`, with g set for transmitters that spread their power over all antennas."""
+    system = problem.system
+    received = energy(problem.first_hop, (1, 2)) / problem.first_hop.shape[2] + system.relay_ports
+    identity = np.broadcast_to(
+        np.eye(system.relay_antennas, dtype=complex), (system.relays, *[system.relay_antennas] * 2)
+    )
+    return np.asarray(identity / np.sqrt(received)[:, None, None, None])
+
+
+def _stream_rows(problem: Problem, relay: Array) -> Array:
+    """(snapshot, stream, transmitter, antenna): `uᴴ H`, for the own link's singular vectors."""
+    system, count = problem.system, len(problem)
+    channel = np.nan_to_num(problem.end_to_end(relay), posinf=0, neginf=0).reshape(
+        count, system.receivers, system.receive_antennas, system.transmitters, -1
+    )
+    first = slice(None, None, system.streams_per_user)
+    own = channel.swapaxes(2, 3)[:, system.receiver_of[first], system.transmitter_of[first]]
+    directions = np.linalg.svd(own, full_matrices=False)[0][..., : system.streams_per_user]
+    heard = channel[:, system.receiver_of[first]].reshape(*own.shape[:3], -1)
+    rows = directions.conj().swapaxes(2, 3) @ heard
+    return np.reshape(rows, (count, system.streams, system.transmitters, -1))
+
+
+def precode(problem: Problem, rule: Rule) -> Design:
+    """Apply a rule at each transmitter, and scale the result onto the budgets."""
+    system = problem.system
+    relay = _plain_relays(problem)
+    rows = _stream_rows(problem, relay)
+    transmit = np.zeros((len(problem), system.streams, system.transmit_antennas), complex)
+    for node in np.unique(system.transmitter_of):
+        own = np.flatnonzero(system.transmitter_of == node)
+        transmit[:, own] = rule(system, rows[:, :, node], own)
+    return scale_onto_budgets(problem, Design(unit_rows(transmit), relay))

@@ -1,0 +1,93 @@
+"""The keywords of `solve`. The config's schema and the command line are derived from these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sumrate.model.checks import MAX_SEED, InputError, one_of, real_number, whole_number
+from sumrate.model.filters import DIRECTIONS, Filters
+from sumrate.model.system import POWER_RULES
+
+Check = Callable[[str, Any], Any]  # from a name and a value to the value as it is used
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """A keyword. A default of None takes the algorithm's own, if its entry in the table has one."""
+
+    kind: type  # as typed in a config or a flag: int, float, str, or list for several numbers
+    default: Any
+    check: Check
+    help: str
+    for_iterating: bool = False  # closed forms do not inherit it from a config's `solver`
+    changes_results: bool = True
+
+
+def _keyword(*declaration: Any, **flags: Any) -> Any:
+    return field(metadata={"keyword": Keyword(*declaration, **flags)})
+
+
+def _whole(default: int | None, minimum: int, maximum: int, text: str, **flags: bool) -> Any:
+    check = partial(whole_number, minimum=minimum, maximum=maximum)
+    return _keyword(int, default, check, text, **flags)
+
+
+def _real(default: float | None, minimum: float, maximum: float, text: str, **flags: bool) -> Any:
+    check = partial(real_number, minimum=minimum, maximum=maximum)
+    return _keyword(float, default, check, text, **flags)
+
+
+def _choice(options: tuple[str, ...], text: str) -> Any:
+    """The first option is the default."""
+    check = partial(one_of, options=options)
+    return _keyword(str, options[0], check, f"{text}: {', '.join(options)}")
+
+
+def _start(name: str, start: Any) -> str | Filters:
+    return start if isinstance(start, Filters) else one_of(name, start, ("random", "matched"))
+
+
+def _weights(name: str, weights: Any) -> tuple[float, ...] | None:
+    if weights is None:
+        return None
+    values = np.asarray(weights, dtype=object)
+    if values.ndim != 1:
+        raise InputError(f"{name} must be a list with one number per user, got {weights!r}")
+    checked = tuple(real_number(f"each of {name}", weight, 0, 1e12) for weight in values)
+    if not any(checked):
+        raise InputError(f"{name} must include one above zero, got {weights!r}")
+    return checked
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked keywords of one solve, besides the SNR."""
+
+    max_iterations: int = _whole(None, 0, 1_000_000, "the most iterations", for_iterating=True)
+    tolerance: float = _real(
+        None, 0, 1e12, "stop at this change of the objective; 0 never stops", for_iterating=True
+    )
+    start: str | Filters = _keyword(
+        str, "random", _start, "the first start: random or matched", for_iterating=True
+    )
+    seed: int = _whole(0, 0, MAX_SEED, "the seed of the random starts", for_iterating=True)
+    starts: int = _whole(None, 1, 4096, "how many starts to keep the best of", for_iterating=True)
+    streams: int = _whole(1, 1, 4096, "streams per user")
+    weights: tuple[float, ...] | None = _keyword(list, None, _weights, "one weight per user")
+    power: str = _choice(POWER_RULES, "how each side's power is divided into budgets")
+    bs_power_share: float = _real(
+        0.5, 1e-9, 1 - 1e-9, "with relays, the transmitters' share of the total power"
+    )
+    direction: str = _choice(DIRECTIONS, "who transmits")
+    engine: str = _choice(("compiled", "cvxpy"), "what solves the convex steps")
+    threads: int = _whole(1, 1, 4096, "cores to use", changes_results=False)
+
+    def determining(self) -> dict[str, Any]:
+        """The values on which the results depend."""
+        return {name: value for name, value in vars(self).items() if KEYWORDS[name].changes_results}
+
+
+KEYWORDS: dict[str, Keyword] = {each.name: each.metadata["keyword"] for each in fields(Settings)}

@@ -1,0 +1,30 @@
+"""Why a snapshot stopped."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Why a snapshot stopped. The numbers are part of the stored format."""
+
+    CONVERGED = 0
+    MAX_ITERATIONS = 1
+    CLOSED_FORM = 2
+    ALIGNED = 3
+    NOT_ALIGNED = 4
+    FAILED = 5
+
+    @property
+    def message(self) -> str:
+        """What the status means, and what to do about it."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.CONVERGED: "The objective changed by no more than the tolerance.",
+    Status.MAX_ITERATIONS: "The iterations ran out; raise max_iterations to go on.",
+    Status.CLOSED_FORM: "The algorithm does not iterate.",
+    Status.ALIGNED: "Interference is below 1e-16 of the signal in every stream.",
+    Status.NOT_ALIGNED: "No exact alignment was found; try more starts, antennas or relays.",
+    Status.FAILED: "No finite result: the rates are NaN. Check the scale of this snapshot.",
+}
+FINISHED = (Status.CONVERGED, Status.CLOSED_FORM, Status.ALIGNED)

@@ -1,0 +1,74 @@
+"""What an algorithm's `run` takes and returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sumrate.engine.settings import Settings
+from sumrate.model.checks import Array
+from sumrate.model.problem import Design, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Some snapshots of a problem. `starts` holds `settings.starts` designs for each, in turn."""
+
+    problem: Problem
+    settings: Settings
+    snapshots: range
+    starts: Design
+    progress: Callable[[int], None]  # takes the number of iterations done
+
+    @property
+    def snapshot_of_start(self) -> Array:
+        """For each row of `starts`, the row of `problem` that it belongs to."""
+        return np.repeat(np.arange(len(self.problem)), self.settings.starts)
+
+
+@dataclass(eq=False)
+class Outcome:
+    """The solutions of a task, in the problem's scaled units."""
+
+    design: Design
+    sinr: Array  # (snapshot, stream)
+    history: Array  # (snapshot, iterations + 1)
+    iterations: Array
+    status: Array
+    clock: Array  # (iterations + 1,): the CPU clock when each column of `history` was complete
+
+    def best(self, score: Array, starts: int) -> "Outcome":
+        """Keep the row with the highest score among each snapshot's `starts` rows."""
+        if starts == 1:
+            return self
+        rows = best_rows(score, starts, 1)
+        return replace(
+            self,
+            design=take(self.design, rows),
+            sinr=self.sinr[rows],
+            history=self.history[rows],
+            iterations=self.iterations[rows],
+            status=self.status[rows],
+        )
+
+
+def best_rows(score: Array, among: int, keep: int) -> Array:
+    """The rows of the `keep` highest scores in each run of `among` rows; NaN ranks last."""
+    order = np.argsort(-score.reshape(-1, among), axis=1, kind="stable")[:, :keep]
+    return np.ravel(order + among * np.arange(len(order))[:, None])
+
+
+def take(design: Design, rows: Array) -> Design:
+    """The listed rows of a design."""
+    receive = None if design.receive is None else design.receive[rows]
+    return Design(design.transmit[rows], design.relay[rows], receive)
+
+
+def interleave(designs: list[Design]) -> Design:
+    """The transmit filters and relay matrices of several designs, snapshot by snapshot."""
+
+    def merged(arrays: list[Array]) -> Array:
+        return np.stack(arrays, axis=1).reshape(len(arrays) * len(arrays[0]), *arrays[0].shape[1:])
+
+    transmit, relay = [design.transmit for design in designs], [design.relay for design in designs]
+    return Design(merged(transmit), merged(relay))

@@ -1,0 +1,27 @@
+"""How much scratch space the kernels need. It imports no Numba, so that checks stay quick."""
+
+import numpy as np
+
+from sumrate.model.system import System, count_budgets
+
+
+def working_entries(system: System) -> int:
+    """An upper bound on the complex temporaries that the kernels need for one snapshot."""
+    streams, antennas = system.streams, system.transmit_antennas
+    ports = system.transmitters * antennas
+    sources = streams + system.relay_ports
+    relay_entries = system.relay_ports * system.relay_antennas
+    own, others = count_budgets(system.transmit_budget_of), count_budgets(system.relay_budget_of)
+    per_node = np.bincount(system.transmitter_of).max()
+    entries = 4 * sources * (ports + system.receivers * system.receive_antennas + 3 * sources)
+    entries += 4 * (antennas + system.receive_antennas) ** 2 + (2 + others) * ports * antennas
+    entries += 4 * (own + others + 4) ** 2 + antennas * per_node * (min(own, antennas) + others)
+    entries += relay_entries * (2 * relay_entries + streams + others + 16)
+    return int(entries)
+
+
+def alignment_entries(system: System) -> int:
+    """The same with the Jacobian and the normal equations of `alignment`."""
+    streams, relay_entries = system.streams, system.relay_ports * system.relay_antennas
+    unknowns = streams * (system.transmit_antennas + system.receive_antennas) + relay_entries
+    return working_entries(system) + (streams**2 + 1) * (streams**2 + unknowns)

@@ -1,0 +1,115 @@
+"""How kernels are compiled: once per version of their source, and then cached."""
+
+import hashlib
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import platformdirs
+from filelock import FileLock
+from numba.core import caching
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_thread = threading.local()
+
+
+@cache
+def _source_digest(folder: Path) -> str:
+    """Of the kernels in a folder, and of this toolkit, in which they are written."""
+    # Numba checks only a function's own file, and would keep stale copies of what it calls.
+    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
+    for path in sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")}):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_folder(source: Path) -> Path:
+    """The first writable of NUMBA_CACHE_DIR, the package's own cache and the user's."""
+    roots = (
+        os.environ.get("NUMBA_CACHE_DIR"),
+        str(Path(__file__).parent / "__pycache__"),
+        platformdirs.user_cache_dir("sumrate"),
+    )
+    for root in filter(None, roots):
+        folder = Path(root) / f"kernels-{_source_digest(source)}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return Path(tempfile.mkdtemp(prefix="sumrate-kernels-"))
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, source_file: str) -> None:
+        self._py_file = source_file
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder(Path(self._py_file).parent))
+
+    def get_source_stamp(self) -> str:
+        return _source_digest(Path(self._py_file).parent)
+
+    def get_disambiguator(self) -> str:
+        return "kernel"
+
+    @classmethod
+    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
+        return cls(py_file)
+
+
+class _CacheImplementation(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImplementation
+
+
+class Kernel:
+    """A compiled function that Python calls, with the GIL released."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.__doc__ = function.__doc__
+        self.name = function.__name__
+        self.source = Path(function.__code__.co_filename).parent
+        self.dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+        self._loaded = False
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._loaded:
+            self._load(arguments)
+        return self.dispatcher(*arguments)
+
+    def _load(self, arguments: tuple[Any, ...]) -> None:
+        began = time.thread_time()
+        # Jobs that start together wait for the first to compile, and then read its cache.
+        with FileLock(cache_folder(self.source) / f"{self.name}.lock"):
+            self.dispatcher._cache = _Cache(self.dispatcher.py_func)
+            self.dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
+        self._loaded = True
+        _thread.loading = getattr(_thread, "loading", 0.0) + time.thread_time() - began
+
+
+def cpu_clock() -> float:
+    """This thread's CPU seconds, less those spent compiling or loading kernels."""
+    return time.thread_time() - getattr(_thread, "loading", 0.0)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a short function into each routine that calls it."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)

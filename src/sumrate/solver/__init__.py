@@ -1,0 +1,1 @@
+"""`solve`: check the keywords, split the snapshots into chunks, run, and collect a `Result`."""

@@ -1,0 +1,167 @@
+"""Run an algorithm over a batch of any size, a cache-sized chunk at a time."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from sumrate.algorithms import mrt
+from sumrate.algorithms.table import Algorithm
+from sumrate.engine.closed_form import score_design
+from sumrate.engine.settings import Settings
+from sumrate.engine.starts import make_starts
+from sumrate.engine.status import Status
+from sumrate.engine.subspace import expand_transmit, reduce_task
+from sumrate.engine.task import Outcome, Task
+from sumrate.model.channels import Channels
+from sumrate.model.filters import Filters
+from sumrate.model.problem import Powers, stack_problem, to_design, to_filter_arrays
+from sumrate.model.rates import user_rates
+from sumrate.model.system import System, link_shapes
+from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.denormals import flushed_denormals
+from sumrate.simd.layout import LANES
+from sumrate.solver.checks import starts_bytes
+from sumrate.solver.result import Result, extend, make_result
+
+# Larger chunks leave the cache; in smaller ones Python's share of the time, and the GIL, tell.
+_CHUNK_BYTES = 2**21
+_MAX_CHUNK_BYTES = 2**30
+PROGRESS_DELAY = 2  # seconds
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController()
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One call of `solve`, with its arguments checked."""
+
+    channels: Channels
+    algorithm: Algorithm
+    settings: Settings
+    system: System
+    powers: Powers
+
+    def chunk_size(self) -> int:
+        """The most snapshots in a chunk. Results do not depend on it."""
+        if self.settings.engine == "cvxpy":
+            return LANES
+        threads = self.settings.threads
+        entries = sum(array[0].size for array in self.channels.links.values())
+        entries += sum(map(math.prod, self.system.filter_shapes().values()))
+        at_once = math.ceil(self.settings.starts / 4)  # `graduated` climbs a quarter at a time
+        size = max(LANES, _CHUNK_BYTES * min(threads, 2) // (16 * entries * at_once))
+        count = threads * math.ceil(len(self.channels) / (size * threads))
+        fitting = _MAX_CHUNK_BYTES // starts_bytes(self.settings, link_shapes(self.channels))
+        return max(1, min(LANES * math.ceil(len(self.channels) / (count * LANES)), fitting))
+
+    def parts(self) -> list[slice]:
+        """The chunks. With several threads they shrink towards the end, so all finish together."""
+        count, largest, start, parts = len(self.channels), self.chunk_size(), 0, []
+        threads = self.settings.threads
+        shrinks = threads > 1 and self.settings.starts == 1  # starts add Python time to each chunk
+        while start < count:
+            share = max((count - start) // (2 * threads), largest // 6) if shrinks else largest
+            size = min(largest, LANES * math.ceil(max(share, 1) / LANES))
+            parts.append(slice(start, start + size))
+            start += size
+        return parts
+
+    def solve_chunk(self, part: slice, bar: Any) -> Outcome:
+        """Solve some snapshots. The outcome's clock counts from the chunk's beginning."""
+        module = self.algorithm.load()
+        settings, channels = self.settings, self.channels[part]
+        shown = 0.0
+
+        def progress(iterations: int) -> None:
+            nonlocal shown
+            before, shown = (
+                shown,
+                len(channels) * min(iterations / max(settings.max_iterations, 1), 1),
+            )
+            bar.update(shown - before)
+
+        flushing = flushed_denormals() if settings.engine == "compiled" else nullcontext()
+        # Overflow ends as a failed snapshot, which the result reports.
+        with np.errstate(all="ignore"), flushing:
+            began = cpu_clock()
+            problem = stack_problem(channels, self.system, self.powers)
+            snapshots = channels.snapshot_range
+            given = None
+            if isinstance(settings.start, Filters):
+                given = to_design(settings.start[part], self.powers)
+            elif settings.start == "matched":
+                given = mrt.design(problem)
+            starts = make_starts(problem, settings, snapshots, given)
+            task, basis = reduce_task(Task(problem, settings, snapshots, starts, progress))
+            if self.algorithm.max_iterations:
+                outcome: Outcome = module.run(task)
+            else:
+                outcome = score_design(task.problem, module.design(task.problem))
+            if basis is not None:
+                transmit = expand_transmit(self.system, outcome.design.transmit, basis)
+                outcome.design = outcome.design._replace(transmit=transmit)
+            _mark_failures(outcome, problem.overflows())
+            outcome.clock[-1] = cpu_clock()
+        outcome.clock -= began
+        progress(settings.max_iterations + 1)
+        return outcome
+
+    def solve(self) -> Result:
+        """Solve all snapshots, with a progress bar if it takes long on a terminal."""
+        count, parts, threads = len(self.channels), self.parts(), self.settings.threads
+        bar = tqdm(
+            total=count * (1 + 1e-9),  # room for rounding in a sum of fractions
+            desc=self.algorithm.name,
+            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+            delay=PROGRESS_DELAY,
+            disable=None,
+            leave=False,
+        )
+        pool = ThreadPoolExecutor(min(threads, os.cpu_count() or 1))
+        # BLAS threads would compete with ours, and could change the rounding.
+        with bar, _blas().limit(limits=1):
+            try:
+                each = pool.map if threads > 1 else map
+                outcomes = list(each(self.solve_chunk, parts, [bar] * len(parts)))
+            finally:
+                pool.shutdown(cancel_futures=True)
+        return self._collect(outcomes)
+
+    def _collect(self, outcomes: list[Outcome]) -> Result:
+        iterations = np.concatenate([outcome.iterations for outcome in outcomes])
+        length = iterations.max() + 1
+        parts = [to_filter_arrays(outcome.design, self.system, self.powers) for outcome in outcomes]
+        arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        rates = user_rates(self.system, np.concatenate([outcome.sinr for outcome in outcomes]))
+        seconds = np.sum([extend(outcome.clock, length) for outcome in outcomes], axis=0)
+        seconds[-1] = sum(outcome.clock[-1] for outcome in outcomes)
+        return make_result(
+            self.system,
+            rates,
+            iterations=iterations,
+            status=np.concatenate([outcome.status for outcome in outcomes]),
+            history=np.concatenate([extend(outcome.history, length) for outcome in outcomes]),
+            filters=Filters(**arrays, direction=self.system.direction),
+            cpu_seconds=seconds,
+        )
+
+
+def _mark_failures(outcome: Outcome, failed: Any) -> None:
+    arrays = [array for array in outcome.design if array is not None]
+    for array in (*arrays, outcome.sinr):
+        failed = failed | ~np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
+    for array in arrays:
+        array[failed] = 0
+    outcome.sinr[failed] = outcome.history[failed] = np.nan
+    outcome.status[failed] = Status.FAILED

@@ -1,0 +1,63 @@
+"""Design on a channel estimate, and score on the true channel."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sumrate.engine.status import Status
+from sumrate.model.budgets import peak_loads
+from sumrate.model.channels import Channels
+from sumrate.model.checks import Array
+from sumrate.model.filters import Filters
+from sumrate.model.problem import Powers
+from sumrate.model.rates import evaluate
+from sumrate.model.system import System
+from sumrate.solver.result import Result, make_result
+
+
+def design_with_error_as_noise(
+    design: Callable[[Channels], Result],
+    estimate: Channels,
+    error: float,
+    system: System,
+    powers: Powers,
+) -> Result:
+    """Design as if each node's noise had risen by the power that reaches it through the error.
+
+    Noise of power n is a channel scaled by `1 / √n`, which the node's filter then takes over.
+    """
+    uplink = system.direction == "uplink"
+    first_hop, second_hop = ("bs_to_relay", "relay_to_user")[:: -1 if uplink else 1]
+    links: dict[str, Array] = {}
+    factors: dict[str, Array] = {}  # (snapshot, receiving node)
+    for link, values in estimate.links.items():
+        gain = np.mean(np.abs(values) ** 2, axis=(1 if uplink else 2, 3, 4), keepdims=True)
+        power = powers.relay if link == second_hop else powers.transmit
+        factor = (1 + power * gain * error / (1 - error)) ** -0.5
+        links[link], factors[link] = values * factor, factor.reshape(len(values), -1)
+    result = design(estimate.with_links(links))
+    relay, receive = result.filters.relay, result.filters.receive
+    assert receive is not None
+    if relay is not None:
+        relay = relay * factors[first_hop][..., None, None]
+    slots = np.stack(
+        [factors[link] for link in ("bs_to_user", second_hop) if link in links], axis=2
+    )
+    per_user = slots[:, system.receiver_of[:: system.streams_per_user]]
+    receive = receive * np.repeat(per_user, receive.shape[2] // slots.shape[2], axis=2)[..., None]
+    return replace(result, filters=replace(result.filters, relay=relay, receive=receive))
+
+
+def score_on_truth(result: Result, truth: Channels, system: System, powers: Powers) -> Result:
+    """The rates of all designed filters on the true channel. `history` stays on the estimate.
+
+    Relay power depends on the true first hop, so the relays scale down together to fit.
+    """
+    filters: Filters = result.filters
+    if filters.relay is not None:
+        load = np.maximum(peak_loads(truth, filters, system, powers)["relay"], 1)
+        filters = replace(filters, relay=filters.relay / np.sqrt(load)[:, None, None, None])
+    rates = evaluate(truth, filters)
+    rates[result.status == Status.FAILED] = np.nan
+    return make_result(system, **vars(replace(result, user_rates=rates, filters=filters)))

@@ -1,0 +1,65 @@
+"""The library's entry point."""
+
+from collections.abc import Sequence
+
+from sumrate.algorithms.table import USER_ALGORITHM, find_algorithm
+from sumrate.model.channels import Channels, check_channels
+from sumrate.model.checks import Array, check_allocation, real_number
+from sumrate.model.filters import Filters
+from sumrate.model.problem import split_power
+from sumrate.model.system import link_shapes
+from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_system
+from sumrate.solver.custom import UserAlgorithm, run_custom
+from sumrate.solver.result import Result
+
+
+def solve(
+    channels: Channels,
+    algorithm: str | UserAlgorithm = "graduated",
+    *,
+    snr_db: float,
+    max_iterations: int | None = None,
+    tolerance: float | None = None,
+    start: str | Filters = "random",
+    seed: int = 0,
+    starts: int | None = None,
+    streams: int = 1,
+    weights: Sequence[float] | Array | None = None,
+    power: str = "sum",
+    bs_power_share: float = 0.5,
+    direction: str = "downlink",
+    engine: str = "compiled",
+    threads: int = 1,
+) -> Result:
+    """Design the filters of every snapshot with the named algorithm.
+
+    algorithm: a name, or a function `(Channels, Budgets) -> Filters` of your own.
+    snr_db: the total power of all transmitters and relays over the noise power of one antenna.
+    max_iterations, tolerance: when to stop; None takes the algorithm's default. The tolerance
+        bounds the change of its objective in one iteration, and 0 runs every iteration.
+    start, seed, starts: "random", "matched" or `Filters`, which are scaled onto the budgets; the
+        seed of random starts; and how many starts to keep the best of. Further starts are random.
+    streams, weights: streams per user, and one weight per user.
+    power: "sum" is one budget per side; "per_node" and "per_antenna" divide it equally.
+    bs_power_share: with relays, the transmitters' share of the total (the users', in the uplink).
+    direction: "downlink", or "uplink" over the transposed channels.
+    engine, threads: "compiled" or "cvxpy"; and how many cores. Results do not depend on threads.
+    """
+    arguments = dict(locals())  # `engine.settings` declares the keywords among them
+    check_channels(channels)
+    entry = USER_ALGORITHM if callable(algorithm) else find_algorithm(algorithm)
+    snr_db = real_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
+    settings = check_settings(entry, arguments)
+    system = check_system(entry, settings, link_shapes(channels), channels.serving_bs)
+    if isinstance(start, Filters):
+        system.check_filters("start", start, len(channels))
+        start.check_finite("start")
+    powers = split_power(system, snr_db, settings.bs_power_share)
+    if callable(algorithm):
+        return run_custom(algorithm, channels, system, powers)
+    if not settings.tolerance:
+        check_allocation("the history", (len(channels), settings.max_iterations + 1), 8)
+
+    from sumrate.solver.chunks import Run  # Numba is slow to import
+
+    return Run(channels, entry, settings, system, powers).solve()

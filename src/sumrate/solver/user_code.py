@@ -1,0 +1,54 @@
+"""Load `file.py:function`."""
+
+import importlib.util
+import sys
+import traceback
+from collections.abc import Mapping
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+from sumrate.model.checks import InputError
+from sumrate.solver.custom import UserAlgorithm
+
+
+def split_name(name: str) -> tuple[Path, str] | None:
+    """The file and the function, or None for a built-in algorithm."""
+    file, _, function = name.rpartition(":")
+    return (Path(file), function) if file else None
+
+
+def _failure(path: Path, error: Exception) -> InputError:
+    """The user's own part of the traceback, which is what they need."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if Path(frame.filename).is_relative_to(path.parent)]
+    lines = "".join(traceback.format_list([frame for frame in own if frame.filename != __file__]))
+    return InputError(f"{path} raised {type(error).__name__}: {error}\n{lines}".rstrip())
+
+
+def load_function(path: Path, name: str, options: Mapping[str, Any]) -> UserAlgorithm:
+    """The function with its keyword options bound. Files beside it can be imported."""
+    path = path.resolve()
+    specification = importlib.util.spec_from_file_location(f"sumrate_user_{path.stem}", path)
+    if specification is None or not path.is_file():
+        raise InputError(f"there is no Python file {path}")
+    module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
+    sys.path.insert(0, str(path.parent))
+    # Python's bytecode cache misses an edit within the same second, which would run stale code.
+    sys.dont_write_bytecode = True
+    try:
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    except Exception as error:
+        raise _failure(path, error) from None
+    function = getattr(module, name, None)
+    if not callable(function):
+        raise InputError(f"{path} has no function {name!r}")
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return function(*arguments, **options)
+        except Exception as error:
+            raise _failure(path, error) from None
+
+    return call

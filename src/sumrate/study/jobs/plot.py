@@ -1,0 +1,37 @@
+"""The job that draws a study's figures."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from sumrate.study.config.schema import parse_config
+from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report.figures import draw_figure
+from sumrate.study.report.style import use_theme
+from sumrate.study.store.disk import STATE, clear_stamps, write_atomically
+
+
+def _remove_outdated(outputs: Outputs) -> None:
+    """Remove figures of an earlier config, which would pass for current ones."""
+    record = outputs.folder / STATE / "drawn"
+    earlier = record.read_text("utf-8").split() if record.exists() else []
+    for name in set(earlier) - set(outputs.figures):
+        for suffix in ("png", "pdf", "csv"):
+            outputs.figure(name, suffix).unlink(missing_ok=True)
+    write_atomically(record, "\n".join(outputs.figures))
+
+
+def draw_study(job: dict[str, Any]) -> None:
+    """Write every figure as PNG and PDF."""
+    config = parse_config(job["config"])
+    outputs, stamp = Outputs(config), Path(job["stamp"])
+    clear_stamps(stamp)
+    _remove_outdated(outputs)
+    use_theme()
+    for name in outputs.figures:
+        figure = draw_figure(config, outputs, name)
+        for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=suffix, dpi=200, metadata=metadata)
+            write_atomically(outputs.figure(name, suffix), buffer.getvalue())
+    write_atomically(stamp, "")

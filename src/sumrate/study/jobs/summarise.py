@@ -1,0 +1,49 @@
+"""The job that turns a study's solutions into its summary and the data of its figures."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sumrate.study.config.sweep import sweep_points, swept_names
+from sumrate.study.plan.cases import plan_of_job
+from sumrate.study.plan.claims import release_earlier_claims
+from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report.figure_data import write_figure_data
+from sumrate.study.report.summary import collect_rows
+from sumrate.study.report.tables import html_page, latex_table, readable, write_csv
+from sumrate.study.store.disk import clear_stamps, write_atomically
+
+
+def summarise_study(job: dict[str, Any]) -> None:
+    """Write the tables. `summary.csv` holds no timings, so equal studies give equal files."""
+    plan = plan_of_job(job)
+    config, outputs, swept = plan.config, Outputs(plan.config), swept_names(plan.config)
+    stamp = Path(job["stamp"])
+    clear_stamps(stamp)
+    rows, figures = collect_rows(plan)
+    first = ["algorithm", "snr_db", "snapshots", "mean", "std", "ci_low", "ci_high"]
+    columns = [column for column in dict.fromkeys([*first, *rows[0]]) if column != "cpu_seconds"]
+    write_csv(outputs.summary, columns, rows)
+    write_csv(outputs.timing, ["algorithm", *swept, config.level_key, "cpu_seconds"], rows)
+    write_figure_data(plan, outputs, rows, figures)
+    described = json.loads(config.model_dump_json(exclude_unset=True))
+    points = [point for point, _ in sweep_points(config)]
+    described["sweep"] = {
+        name: json.loads(json.dumps(list(dict.fromkeys(point[name] for point in points))))
+        for name in swept
+    }
+    text = yaml.safe_dump(described, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    cells = readable(rows, swept, config.level_key, str(config.baseline))
+    write_atomically(outputs.config, text)
+    write_atomically(outputs.latex, latex_table(cells))
+    write_atomically(outputs.page, html_page(config.name, cells, text))
+    if failed := sum(row["failed"] for row in rows):
+        print(
+            f"Warning: {failed} solutions failed and are in no mean; see {outputs.summary}",
+            file=sys.stderr,
+        )
+    release_earlier_claims(plan)
+    write_atomically(stamp, "")

@@ -1,0 +1,150 @@
+"""The job plan: which store files a config needs, given those that exist."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from sumrate.model.checks import InputError
+from sumrate.solver.checks import MAX_SNR_DB
+from sumrate.study.config.schema import Config, parse_config
+from sumrate.study.config.sweep import sweep_points
+from sumrate.study.plan.curves import Curve, plan_curve
+from sumrate.study.plan.digests import digest
+from sumrate.study.plan.ensembles import plan_ensemble
+from sumrate.study.plan.sources import code_digest
+from sumrate.study.store.blocks import Block, stored_blocks
+from sumrate.study.store.disk import StudyError
+
+MAX_JOBS = 100_000
+MAX_CURVES = 2000
+MAX_USER_RATES = 200_000_000  # snapshots x users: the summary holds one algorithm's in memory
+_BLOCK_BYTES = 90 * 10**6
+_MAX_BLOCK_BYTES = 2**32
+_BLOCK_SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 25_000)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One algorithm at one sweep point and SNR: a row of the summary."""
+
+    curve: Curve
+    level: float  # the value of `snr_db` or `power_dbm`, whichever the config uses
+    snr_db: float
+
+    @cached_property
+    def recipe(self) -> dict[str, Any]:
+        """All that determines the solutions."""
+        return self.curve.recipe | {"snr_db": self.snr_db}
+
+    @cached_property
+    def key(self) -> str:
+        """The name of its folder in the store."""
+        return digest(self.recipe)
+
+
+def _default_block_size(curves: list[Curve]) -> int:
+    """As large as memory allows, since each job costs a second; but CVXPY jobs would take hours."""
+    most = _BLOCK_BYTES // max(curve.snapshot_bytes for curve in curves)
+    if any(curve.recipe["settings"]["engine"] == "cvxpy" for curve in curves):
+        most = min(most, 1000)
+    return max((size for size in _BLOCK_SIZES if size <= most), default=1)
+
+
+def cover(case: Case, block_size: int) -> list[Block]:
+    """Blocks that hold all of a case's snapshots: stored ones first, and new ones for the gaps.
+
+    A snapshot's solution does not depend on its block, so any cover gives the same numbers.
+    """
+    snapshots, stored = case.curve.ensemble.snapshots, stored_blocks("solutions", case.key)
+    can_cut = case.recipe["store"]["history"]  # a summed history holds for a whole block only
+    blocks: list[Block] = []
+    position = 0
+    while position < snapshots:
+        usable = [
+            block
+            for block in stored
+            if block.start <= position < block.stop
+            and (can_cut or (block.start == position and block.stop <= snapshots))
+        ]
+        ends = [snapshots, (position // block_size + 1) * block_size]
+        ends += [block.start for block in stored if block.start > position]
+        new = Block("solutions", case.key, position, min(ends))
+        blocks.append(max(usable, key=lambda block: (block.stop, block.start), default=new))
+        position = blocks[-1].stop
+    return blocks
+
+
+class Plan:
+    """A config, checked in full. Making one reads files but writes none."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        levels = config.levels
+        points = sweep_points(config)
+        if (count := len(points) * len(config.algorithms)) > MAX_CURVES:
+            raise InputError(f"sweep: {count:,} points x algorithms; the limit is {MAX_CURVES:,}")
+        self.curves: list[Curve] = []
+        for point, local in points:
+            where = "".join(f" with {name}={value}" for name, value in point.items())
+            ensemble = plan_ensemble(local)
+            for index, entry in enumerate(local.algorithms):
+                try:
+                    self.curves.append(plan_curve(local, entry, point, ensemble))
+                except InputError as error:
+                    raise InputError(
+                        f"algorithms[{index}] ({entry.label}){where}: {error}"
+                    ) from None
+        self.block_size = config.block_size or _default_block_size(self.curves)
+        self._check_limits(len(levels))
+        snrs = [round(level - (config.noise_dbm or 0), 9) for level in levels]
+        if max(map(abs, snrs)) > MAX_SNR_DB:
+            raise InputError(f"{config.level_key}: must give SNRs within ±{MAX_SNR_DB:g} dB")
+        self.cases = [
+            Case(curve, *pair) for curve in self.curves for pair in zip(levels, snrs, strict=True)
+        ]
+        self.case_of = {case.key: case for case in self.cases}
+        self.ensemble_of = {curve.ensemble.key: curve.ensemble for curve in self.curves}
+
+    def _check_limits(self, levels: int) -> None:
+        jobs = 0
+        for curve in self.curves:
+            snapshots = curve.ensemble.snapshots
+            jobs += levels * math.ceil(snapshots / self.block_size)
+            if snapshots * curve.system.users > MAX_USER_RATES:
+                raise InputError(f"snapshots: times users must be at most {MAX_USER_RATES:,}")
+            if min(snapshots, self.block_size) * curve.snapshot_bytes > _MAX_BLOCK_BYTES:
+                most = _MAX_BLOCK_BYTES // curve.snapshot_bytes
+                raise InputError(f"block_size: must be at most {most:,} to keep a block in 4 GiB")
+        if jobs > MAX_JOBS:
+            raise InputError(
+                f"snapshots, {self.config.level_key}, algorithms and sweep make {jobs:,} jobs, and "
+                f"the limit is {MAX_JOBS:,}; use fewer, or raise block_size ({self.block_size:,})"
+            )
+
+    def blocks(self, case: Case) -> list[Block]:
+        """The solution files of a case, in order."""
+        return cover(case, self.block_size)
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes whenever the study's tables would."""
+        rows = [
+            (case.key, case.curve.label, case.curve.ensemble.snapshots, case.level)
+            for case in self.cases
+        ]
+        points = [list(curve.point.items()) for curve in self.curves]
+        described = self.config.model_dump(exclude={"sweep": True, "block_size": True})
+        # Paths are left out, so that moving the folder changes nothing.
+        described["channel"]["file"] = None
+        for entry in described["algorithms"]:
+            entry["name"] = entry["threads"] = None
+        return digest([rows, points, described, code_digest("sumrate.study.jobs.summarise")])
+
+
+def plan_of_job(job: dict[str, Any]) -> Plan:
+    """The plan that a job belongs to, if nothing has changed since Snakemake made it."""
+    plan = Plan(parse_config(job["config"]))
+    if plan.digest != job["digest"]:
+        raise StudyError("source code or a channel file changed while the study ran; run again")
+    return plan

@@ -1,0 +1,24 @@
+"""The record of which store files a study needs, which pruning respects."""
+
+import json
+from pathlib import Path
+
+from sumrate.study.plan.cases import Plan
+from sumrate.study.plan.outputs import Outputs
+from sumrate.study.store.disk import clear_stamps, write_atomically
+
+
+def claim_store(plan: Plan) -> Path:
+    """Record what a study needs as it starts, so that an unfinished one is safe from pruning."""
+    needs: dict[str, int] = {}
+    for case in plan.cases:
+        needs[case.key] = needs[case.recipe["channels"]] = case.curve.ensemble.snapshots
+    path = Outputs(plan.config).stamp("uses", plan.digest)
+    write_atomically(path, json.dumps(needs))
+    return path
+
+
+def release_earlier_claims(plan: Plan) -> None:
+    """Once its tables are written, a study uses only what its present config needs."""
+    claim = claim_store(plan)
+    clear_stamps(claim, keep=[claim])

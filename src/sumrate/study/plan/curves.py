@@ -1,0 +1,105 @@
+"""From one entry of `algorithms` to recipes for its solutions."""
+
+import ast
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, Algorithm
+from sumrate.engine.settings import KEYWORDS
+from sumrate.kernels.workspace import working_entries
+from sumrate.model.checks import InputError, suggestion
+from sumrate.model.system import System
+from sumrate.simd.layout import LANES
+from sumrate.solver.checks import check_settings, check_system
+from sumrate.solver.user_code import split_name
+from sumrate.study.config.schema import AlgorithmEntry, Config
+from sumrate.study.config.sweep import Point
+from sumrate.study.config.values import as_number
+from sumrate.study.plan.ensembles import Ensemble
+from sumrate.study.plan.keys import solver_code
+
+_ITERATION_KEYS = [name for name, keyword in KEYWORDS.items() if keyword.for_iterating]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One algorithm at one sweep point, over all SNRs: a line in a figure, and an MLflow run."""
+
+    label: str
+    algorithm: Algorithm
+    point: Point
+    ensemble: Ensemble
+    system: System
+    recipe: dict[str, Any]  # all that determines a solution, except the SNR
+    file: Path | None  # of a user-written algorithm
+    threads: int
+
+    @property
+    def snapshot_bytes(self) -> int:
+        """An upper bound on the channels and results of one snapshot in memory."""
+        shapes = [*self.ensemble.shapes.values(), *self.system.filter_shapes().values()]
+        history: int = self.recipe["settings"]["max_iterations"] + 1
+        return 16 * sum(map(math.prod, shapes)) + 8 * history
+
+    @property
+    def working_bytes(self) -> int:
+        """An upper bound on what one thread needs to solve a group of snapshots."""
+        entries = self.algorithm.scratch(self.system)
+        starts: int = self.recipe["settings"]["starts"]
+        return LANES * (16 * entries + 8 * starts * self.snapshot_bytes)
+
+    @property
+    def snapshot_seconds(self) -> float:
+        """A generous guess at the CPU time of one snapshot, for a scheduler."""
+        settings = self.recipe["settings"]
+        iterations = max(settings["max_iterations"], 20) * settings["starts"]
+        seconds = 2e-10 * working_entries(self.system) ** 1.25 * iterations
+        return float(seconds * (3000 if settings["engine"] == "cvxpy" or self.file else 1))
+
+
+def _check_function(path: Path, function: str) -> None:
+    """Find a misspelt function before any job starts, without running the user's code."""
+    nodes = list(ast.walk(ast.parse(path.read_bytes())))
+    functions = [node.name for node in nodes if isinstance(node, ast.FunctionDef)]
+    bound = {getattr(node, field, None) for node in nodes for field in ("id", "name", "asname")}
+    if not bound & {function, "*"}:
+        raise InputError(f"{path} has no function {function!r}{suggestion(function, functions)}")
+
+
+def _typed(value: Any) -> Any:
+    """An option as the function should get it: no schema says what it is, so its text must."""
+    if isinstance(value, dict):
+        return {key: _typed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_typed(each) for each in value]
+    return {"true": True, "false": False}.get(str(value).lower(), as_number(value))
+
+
+def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: Ensemble) -> Curve:
+    """Check that the algorithm can serve the system, and fill in its defaults."""
+    file, name = split_name(entry.name) or (None, entry.name)
+    algorithm = USER_ALGORITHM if file else ALGORITHMS[name]
+    shared = {"seed": config.seed} | config.solver.given()
+    own = entry.model_dump(exclude_unset=True, exclude={"name", "label", "options"})
+    if not algorithm.max_iterations:
+        shared = {key: value for key, value in shared.items() if key not in _ITERATION_KEYS}
+    keywords = shared | own
+    as_noise = keywords.get("error_as_noise", False)
+    settings = check_settings(algorithm, keywords)
+    system = check_system(algorithm, settings, ensemble.shapes, ensemble.serving_bs)
+    recipe = {
+        "algorithm": name,
+        "settings": settings.determining() | ({} if system.relays else {"bs_power_share": 0.5}),
+        "options": _typed(entry.options or {}),
+        "error_as_noise": config.channel.estimation_error if as_noise else 0.0,
+        "channels": ensemble.key,
+        "store": config.store.model_dump(),
+        "code": solver_code(name, file),
+    }
+    if file:
+        _check_function(file, name)
+    return Curve(
+        entry.label or name, algorithm, point, ensemble, system, recipe, file, settings.threads
+    )

@@ -1,0 +1,45 @@
+"""The files of one study under `results/<name>/`."""
+
+from pathlib import Path
+
+from sumrate.study.config.schema import Config
+from sumrate.study.config.sweep import swept_names
+from sumrate.study.store.disk import RESULTS, STATE
+
+
+class Outputs:
+    """Which tables and figures a config gets, and where."""
+
+    def __init__(self, config: Config) -> None:
+        self.folder = RESULTS / config.name
+        self.summary = self.folder / "summary.csv"
+        self.latex = self.folder / "summary.tex"
+        self.page = self.folder / "summary.html"
+        self.timing = self.folder / "cpu_time.csv"
+        self.config = self.folder / "config.yaml"
+        self.reported = (self.page, self.summary, self.latex, self.timing, self.config)
+        # Each figure's name, and its kind, which names its drawing function and its caption.
+        self.figures = {
+            name: name
+            for name in (
+                "sum_rate_vs_snr",
+                "density",
+                "convergence",
+                "sum_rate_vs_cpu_time",
+                "user_rates",
+            )
+        }
+        weighted = any(section.weights for section in (config.solver, *config.algorithms))
+        if weighted or "solver.weights" in config.sweep:
+            self.figures["weighted_sum_rate_vs_snr"] = "weighted_sum_rate_vs_snr"
+        self.figures |= {f"sum_rate_vs_{name}": "sweep" for name in swept_names(config)}
+        if config.channel.model == "hexagonal":
+            self.figures["layout"] = "layout"
+
+    def figure(self, name: str, suffix: str) -> Path:
+        """A figure as "png" or "pdf", or its data as "csv"."""
+        return self.folder / "figures" / f"{name}.{suffix}"
+
+    def stamp(self, stage: str, digest: str) -> Path:
+        """The file whose presence says that a stage is done for what the digest stands for."""
+        return self.folder / STATE / f"{stage}-{digest}"

@@ -1,0 +1,76 @@
+"""The numbers of each figure, as the CSV file beside it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sumrate.study.config.sweep import sweep_points, swept_names
+from sumrate.study.plan.cases import Plan
+from sumrate.study.plan.ensembles import network_and_model
+from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report import statistics
+from sumrate.study.report.tables import Row, write_csv
+from sumrate.study.store.samples import Samples
+
+_MAX_CURVE_POINTS = 500
+_QUANTILES = np.arange(201) / 200
+_RATE = ("mean", "ci_low", "ci_high")
+DISTRIBUTIONS = {
+    "density": ("sum_rate", "density"),
+    "convergence": ("iteration", "mean"),
+    "sum_rate_vs_cpu_time": ("iteration", "cpu_ms_per_snapshot", "mean"),
+    "user_rates": ("user_rate", "share_below", "switched_off_share"),
+}
+
+
+def distribution_rows(samples: Samples) -> Iterator[tuple[str, Row]]:
+    """Rows for the figures at the SNR in focus, each with the name of its figure."""
+    if not samples.solved.any():
+        return
+    for rate, height in zip(*statistics.density(samples.sum_rate[samples.solved]), strict=True):
+        yield "density", {"sum_rate": rate, "density": height}
+    last = len(samples.mean_history) - 1
+    iterations = np.arange(last + 1)
+    if last > _MAX_CURVE_POINTS:
+        spread = np.geomspace(100, last, _MAX_CURVE_POINTS - 100).round().astype(int)
+        iterations = np.union1d(np.arange(100), spread)
+    for iteration in iterations:
+        milliseconds = 1000 * samples.cpu_seconds[iteration] / len(samples.status)
+        row = {"iteration": iteration, "mean": samples.mean_history[iteration]}
+        yield "convergence", row
+        yield "sum_rate_vs_cpu_time", row | {"cpu_ms_per_snapshot": milliseconds}
+    rates = samples.user_rates[samples.solved]
+    off = statistics.share_switched_off(rates)
+    for share, rate in zip(_QUANTILES, np.quantile(rates, _QUANTILES), strict=True):
+        yield "user_rates", {"user_rate": rate, "share_below": share, "switched_off_share": off}
+
+
+def layout_rows(plan: Plan) -> Iterator[Row]:
+    """Where the nodes stand in the first snapshot of each sweep point."""
+    for point, config in sweep_points(plan.config):
+        network, model = network_and_model(config)
+        if (layout := model.layout) is None:
+            continue
+        for node, places in layout.positions(network, range(1), config.seed).items():
+            for place in places[0]:
+                position = {"node": node, "x_m": place.real, "y_m": place.imag}
+                yield point | position | {"cell_radius_m": layout.cell_radius_m}
+
+
+def write_figure_data(
+    plan: Plan, outputs: Outputs, rows: list[Row], figures: dict[str, list[Row]]
+) -> None:
+    """Write every figure's CSV, from the summary's rows and those of the distributions."""
+    config, swept = plan.config, swept_names(plan.config)
+    keys = ["algorithm", *swept, config.level_key]
+    weighted = ("weighted_mean", "weighted_ci_low", "weighted_ci_high")
+    tables = {name: ([*keys, *columns], figures[name]) for name, columns in DISTRIBUTIONS.items()}
+    tables["sum_rate_vs_snr"] = ([*keys, *_RATE, "failed"], rows)
+    tables["weighted_sum_rate_vs_snr"] = ([*keys, *weighted, "failed"], rows)
+    in_focus = [row for row in rows if row[config.level_key] == config.focus]
+    tables["sweep"] = ([*keys, *_RATE, "failed"], in_focus)
+    if "layout" in outputs.figures:
+        columns = list(dict.fromkeys([*swept, "node", "x_m", "y_m", "cell_radius_m"]))
+        tables["layout"] = (columns, list(layout_rows(plan)))
+    for name, kind in outputs.figures.items():
+        write_csv(outputs.figure(name, "csv"), *tables[kind])

@@ -1,0 +1,103 @@
+"""A figure from its CSV file, with one panel per sweep point."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from sumrate.study.config.schema import Config
+from sumrate.study.config.sweep import swept_names
+from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report import panels
+from sumrate.study.report.panels import Context, Rows
+from sumrate.study.report.style import styles
+from sumrate.study.report.tables import read_csv
+
+MAX_PANELS = 16
+
+
+def _context(config: Config, outputs: Outputs) -> Context:
+    quantity = "weighted sum rate" if "weighted_sum_rate_vs_snr" in outputs.figures else "sum rate"
+    estimated = config.channel.estimation_error or "channel.estimation_error" in config.sweep
+    history = f"Mean {quantity}{' on the estimate' if estimated else ''}"
+    separator = "\n" if len(history) > 20 else " "
+    level = "SNR (dB)" if config.level_key == "snr_db" else "Total transmit power (dBm)"
+    return Context(
+        styles(config), config.level_key, level, f"{history}{separator}({panels.RATE_UNIT})"
+    )
+
+
+def _split(rows: Rows, names: list[str]) -> dict[str, Rows]:
+    """The rows of each panel, by its title."""
+    groups: dict[str, Rows] = defaultdict(list)
+    for row in rows:
+        groups["\n".join(f"{name} = {row[name]}" for name in names)].append(row)
+    return groups or {"": []}
+
+
+def _add_legend(figure: Figure, context: Context, failed: Counter[str]) -> None:
+    labels = [
+        f"{label} ({failed[label]} failed)" if failed[label] else label for label in context.styles
+    ]
+    handles = [Line2D([], [], **style) for style in context.styles.values()]
+    inches = 0.58 + 0.07 * np.sort([len(label) for label in labels])[::-1]
+    fitting = max(1, int(np.sum(np.cumsum(inches) < figure.get_figwidth())))
+    columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))
+    legend = figure.legend(
+        handles,
+        ["-"] * len(labels),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        handlelength=3,
+        columnspacing=1.2,
+    )
+    # Matplotlib would hide a label that begins with an underscore.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def draw_figure(config: Config, outputs: Outputs, name: str) -> Figure:
+    """One figure, from its CSV."""
+    kind, context = outputs.figures[name], _context(config, outputs)
+    if kind == "sweep":
+        context = replace(context, swept=name.removeprefix("sum_rate_vs_"))
+    others = [setting for setting in swept_names(config) if setting != context.swept]
+    groups = list(_split(read_csv(outputs.figure(name, "csv")), others).items())
+    count = min(len(groups), MAX_PANELS)
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    lines = math.ceil(count / columns)
+    size = (5.0, 3.9) if count == 1 else (3.2 * columns, 2.8 * lines + 0.7)
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(
+        lines,
+        columns,
+        squeeze=False,
+        sharex=kind == "density",
+        sharey=kind not in ("density", "layout"),
+    ).ravel()
+    chosen = np.linspace(0, len(groups) - 1, count).round().astype(int)
+    for axes, (title, rows) in zip(grid, (groups[index] for index in chosen), strict=False):
+        getattr(panels, kind)(axes, rows, context)
+        axes.set_title(title)
+    for axes in grid[count:]:
+        axes.remove()
+    notes = [f"{count} of {len(groups)} sweep points"] if count < len(groups) else []
+    if kind != "layout":
+        for axes in grid[:count]:
+            axes.set_ylim(bottom=0)
+        at_focus = not kind.endswith("_vs_snr")
+        failed: Counter[str] = Counter()
+        for row in read_csv(outputs.summary):
+            if not at_focus or float(row[config.level_key]) == config.focus:
+                failed[row["algorithm"]] += int(row["failed"])
+        _add_legend(figure, context, failed)
+        if at_focus:
+            template = "SNR {:g} dB" if config.level_key == "snr_db" else "Total power {:g} dBm"
+            notes.insert(0, template.format(config.focus))
+    if notes:
+        figure.suptitle(", ".join(notes), fontsize="medium")
+    return figure

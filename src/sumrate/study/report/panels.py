@@ -1,0 +1,173 @@
+"""One function per kind of figure. Each draws one panel from its rows of the figure's CSV."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import seaborn
+from matplotlib.axes import Axes
+from matplotlib.patches import RegularPolygon
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from sumrate.model.checks import Array
+from sumrate.study.report.style import Style
+
+RATE_UNIT = "bit/channel use"
+_UNITS = {"_db": "dB", "_m": "m"}
+Rows = list[dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a panel needs to know besides its rows."""
+
+    styles: dict[str, Style]
+    level_key: str
+    level_label: str
+    history_label: str
+    swept: str = ""  # the setting on the x axis of a sweep figure
+
+
+def _column(rows: Rows, name: str) -> Array:
+    return np.array([float(row[name] or "nan") for row in rows])
+
+
+def _by_algorithm(rows: Rows, context: Context) -> Iterator[tuple[Rows, Style]]:
+    for label, style in context.styles.items():
+        if own := [row for row in rows if row["algorithm"] == label]:
+            yield own, style
+
+
+def _line(axes: Axes, x: Array, y: Array, style: Style, spaced: bool = True) -> None:
+    """A line, with markers at even distances along it unless it has only a few points."""
+    spacing = 0.14 if spaced and len(x) > 15 else None
+    seaborn.lineplot(x=x, y=y, ax=axes, estimator=None, sort=False, markevery=spacing, **style)
+
+
+def _logarithmic(axes: Axes) -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _means(axes: Axes, x: Array, rows: Rows, style: Style, prefix: str = "") -> None:
+    order = np.argsort(x)
+    mean, low, high = (
+        _column(rows, prefix + name)[order] for name in ("mean", "ci_low", "ci_high")
+    )
+    _line(axes, x[order], mean, style)
+    axes.fill_between(x[order], low, high, color=style["color"], alpha=0.2, linewidth=0)
+    axes.vlines(x[order], low, high, color=style["color"], linewidth=0.8)
+
+
+def sum_rate_vs_snr(axes: Axes, rows: Rows, context: Context, prefix: str = "") -> None:
+    """The mean with its 95% interval, against SNR or power."""
+    for own, style in _by_algorithm(rows, context):
+        _means(axes, _column(own, context.level_key), own, style, prefix)
+    quantity = "weighted sum rate\n" if prefix else "sum rate "
+    axes.set(xlabel=context.level_label, ylabel=f"Mean {quantity}({RATE_UNIT})")
+
+
+def weighted_sum_rate_vs_snr(axes: Axes, rows: Rows, context: Context) -> None:
+    """The same for the weighted sum rate."""
+    sum_rate_vs_snr(axes, rows, context, "weighted_")
+
+
+def sweep(axes: Axes, rows: Rows, context: Context) -> None:
+    """The mean with its 95% interval, against a swept setting."""
+    texts = list(dict.fromkeys(row[context.swept] for row in rows))
+    try:
+        places = {text: float(text) for text in texts}
+        values = np.sort(list(places.values()))
+        if values[0] > 0 and values[-1] >= 30 * values[0]:
+            _logarithmic(axes)
+        if len(values) <= 8 and (
+            axes.get_xscale() == "log" or np.all(np.diff(values) > np.ptp(values) / 15)
+        ):
+            axes.set_xticks(values, [f"{value:g}" for value in values])
+    except ValueError:
+        places = {text: float(index) for index, text in enumerate(texts)}
+        axes.set_xticks(range(len(texts)), [Path(text).name for text in texts])
+    for own, style in _by_algorithm(rows, context):
+        _means(axes, np.array([places[row[context.swept]] for row in own]), own, style)
+    label = context.swept
+    for suffix, unit in _UNITS.items():
+        label = f"{label.removesuffix(suffix)} ({unit})" if label.endswith(suffix) else label
+    label = label.replace("_", " ").replace("bs ", "BS ")
+    axes.set(xlabel=label[0].upper() + label[1:], ylabel=f"Mean sum rate ({RATE_UNIT})")
+
+
+def density(axes: Axes, rows: Rows, context: Context) -> None:
+    """The probability density of the sum rate."""
+    for own, style in _by_algorithm(rows, context):
+        rates, heights = _column(own, "sum_rate"), _column(own, "density")
+        _line(axes, rates, heights, style)
+        axes.fill_between(rates, heights, color=style["color"], alpha=0.07, linewidth=0)
+    axes.set(xlabel=f"Sum rate ({RATE_UNIT})", ylabel="Probability density (1/bit)")
+
+
+def convergence(axes: Axes, rows: Rows, context: Context) -> None:
+    """The mean history. An algorithm that does not iterate is a level line."""
+    last = max(_column(rows, "iteration").max(initial=0), 1)
+    if last > 200:
+        axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    for own, style in _by_algorithm(rows, context):
+        iterations, means = _column(own, "iteration"), _column(own, "mean")
+        if len(own) == 1:
+            iterations, means = np.linspace(0, last, 50), np.repeat(means, 50)
+        _line(axes, iterations, means, style)
+    axes.set(xlabel="Iteration", ylabel=context.history_label, xlim=(0, last))
+
+
+def sum_rate_vs_cpu_time(axes: Axes, rows: Rows, context: Context) -> None:
+    """The mean history against the CPU time that it took."""
+    for own, style in _by_algorithm(rows, context):
+        milliseconds, means = (
+            np.maximum(_column(own, "cpu_ms_per_snapshot"), 1e-6),
+            _column(own, "mean"),
+        )
+        _line(axes, milliseconds, means, style)
+        _line(axes, milliseconds[-1:], means[-1:], style | {"markersize": 8})
+    _logarithmic(axes)
+    axes.set(xlabel="CPU time per snapshot (ms)", ylabel=context.history_label)
+
+
+def user_rates(axes: Axes, rows: Rows, context: Context) -> None:
+    """The distribution of the users' rates, with the share of them that is switched off."""
+    for own, style in _by_algorithm(rows, context):
+        _line(axes, _column(own, "user_rate"), _column(own, "share_below"), style)
+        axes.plot([], [], label=f"{float(own[0]['switched_off_share']):.0%}", **style)
+    if rows:
+        axes.legend(
+            title="Switched off", loc="lower right", fontsize="small", title_fontsize="small"
+        )
+    axes.set(xlabel=f"User rate ({RATE_UNIT})", ylabel="Share of users at or below", ylim=(0, 1.02))
+
+
+def layout(axes: Axes, rows: Rows, context: Context) -> None:
+    """The cells, and where the nodes stand in the first snapshot."""
+    kinds = (
+        ("bs", "BS", "^", "#000000", 45),
+        ("relay", "Relay", "s", "#d55e00", 22),
+        ("user", "User", "o", "#0072b2", 12),
+    )
+    for node, label, marker, colour, size in kinds:
+        if own := [row for row in rows if row["node"] == node]:
+            x, y = _column(own, "x_m"), _column(own, "y_m")
+            seaborn.scatterplot(x=x, y=y, ax=axes, label=label, marker=marker, color=colour, s=size)
+    for row in rows:
+        if row["node"] == "bs":
+            centre, radius = (float(row["x_m"]), float(row["y_m"])), float(row["cell_radius_m"])
+            axes.add_patch(
+                RegularPolygon(
+                    centre, 6, radius=radius, orientation=np.pi / 6, fill=False, edgecolor="0.5"
+                )
+            )
+    axes.autoscale_view()
+    axes.grid(visible=False)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")

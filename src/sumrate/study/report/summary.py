@@ -1,0 +1,63 @@
+"""From the stored solutions to one row of statistics per case."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from sumrate.engine.status import FINISHED
+from sumrate.study.plan.cases import Case, Plan
+from sumrate.study.report import statistics
+from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
+from sumrate.study.report.tables import Row
+from sumrate.study.store.samples import Samples, read_samples
+
+
+def _identity(plan: Plan, case: Case) -> Row:
+    return {"algorithm": case.curve.label, "snr_db": case.snr_db, plan.config.level_key: case.level}
+
+
+def summary_row(samples: Samples, baseline: Samples) -> Row:
+    """The statistics of one case. Differences are paired: both saw the same channels."""
+    solved, rates = samples.solved, samples.user_rates[samples.solved]
+    mean, deviation, low, high = statistics.mean_with_interval(samples.sum_rate)
+    row: Row = {"snapshots": int(solved.sum()), "mean": mean, "std": deviation}
+    row |= {"ci_low": low, "ci_high": high, "failed": int((~solved).sum())}
+    for prefix, name, values in (
+        ("difference", "difference", samples.sum_rate - baseline.sum_rate),
+        ("weighted", "weighted_mean", samples.weighted_sum_rate),
+    ):
+        mean, _, low, high = statistics.mean_with_interval(values)
+        row |= {name: mean, f"{prefix}_ci_low": low, f"{prefix}_ci_high": high}
+    return row | {
+        "user_rate_p5": float(np.quantile(rates, 0.05)) if len(rates) else math.nan,
+        "jain_index": statistics.jain_index(rates) if len(rates) else math.nan,
+        "switched_off_share": statistics.share_switched_off(rates) if len(rates) else math.nan,
+        "converged_share": float(np.isin(samples.status, FINISHED).mean()),
+        "mean_iterations": float(samples.iterations.mean()),
+    }
+
+
+def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
+    """One summary row per case, and the rows of the distribution figures."""
+    config, together = plan.config, defaultdict(list)
+    for case in plan.cases:
+        together[id(case.curve.point), case.level].append(case)
+
+    def read(case: Case) -> Samples:
+        return read_samples(
+            plan.blocks(case), case.curve.ensemble.snapshots, case.level == config.focus
+        )
+
+    rows: dict[Case, Row] = {}
+    figures: dict[str, list[Row]] = {name: [] for name in DISTRIBUTIONS}
+    for cases in together.values():
+        baseline = read(next(case for case in cases if case.curve.label == config.baseline))
+        for case in cases:
+            samples = baseline if case.curve.label == config.baseline else read(case)
+            identity = _identity(plan, case) | case.curve.point
+            rows[case] = identity | summary_row(samples, baseline) | {"baseline": config.baseline}
+            rows[case]["cpu_seconds"] = samples.cpu_seconds[-1]
+            for name, row in distribution_rows(samples) if case.level == config.focus else ():
+                figures[name].append(identity | row)
+    return [rows[case] for case in plan.cases], figures

@@ -1,0 +1,115 @@
+"""Tables as CSV, LaTeX and HTML, with labels as plain text in each."""
+
+import csv
+import html
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sumrate.study.store.disk import write_atomically
+
+Row = dict[str, Any]
+# A spreadsheet would run a cell that begins with one of these; an apostrophe keeps it text.
+_GUARDED = ("=", "+", "-", "@", "'")
+_LATEX = {symbol: "\\" + symbol for symbol in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+def cell_text(value: Any) -> str:
+    """A value as it stands in a table. Floats keep all their digits, and NaN is empty."""
+    if isinstance(value, tuple | list):
+        return f"({' '.join(map(cell_text, value))})"
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    return str(value)
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
+    """Write the listed columns."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for values in ([row[column] for column in columns] for row in rows):
+        writer.writerow(
+            f"'{value}"
+            if isinstance(value, str) and value.startswith(_GUARDED)
+            else cell_text(value)
+            for value in values
+        )
+    write_atomically(path, text.getvalue())
+
+
+def read_csv(path: Path) -> list[dict[str, str]]:
+    """The rows of a file from `write_csv`, as `cell_text` gives them."""
+    with path.open(encoding="utf-8", newline="") as stream:
+        rows = csv.DictReader(stream)
+        return [{column: text.removeprefix("'") for column, text in row.items()} for row in rows]
+
+
+def _number(value: float, digits: int = 2, sign: str = "") -> str:
+    return "n/a" if math.isnan(value) else f"{value:{sign}.{digits}f}"
+
+
+def _with_margin(value: float, high: float, sign: str = "") -> str:
+    digits = 2 if not 0 < abs(value) < 0.1 or sign else 1 - math.floor(math.log10(abs(value)))
+    margin = "" if math.isnan(high) else f" ± {_number(high - value, digits)}"
+    return _number(value, digits, sign) + margin
+
+
+def readable(
+    rows: Sequence[Row], swept: Sequence[str], level_key: str, baseline: str
+) -> list[list[str]]:
+    """The summary for people: a header, then rounded rows."""
+    level = "SNR (dB)" if level_key == "snr_db" else "Power (dBm)"
+    header = ["Algorithm", *swept, level, "Sum rate (bit)", f"Gain over {baseline}", "5% user rate"]
+    return [[*header, "Jain", "Converged", "Failed"]] + [
+        [
+            *(cell_text(row[column]) for column in ("algorithm", *swept, level_key)),
+            _with_margin(row["mean"], row["ci_high"]),
+            _with_margin(row["difference"], row["difference_ci_high"], "+"),
+            _number(row["user_rate_p5"]),
+            _number(row["jain_index"]),
+            f"{row['converged_share']:.0%}",
+            str(row["failed"]),
+        ]
+        for row in rows
+    ]
+
+
+def latex_table(cells: list[list[str]]) -> str:
+    """A `tabular` that needs no package."""
+    symbols = str.maketrans(_LATEX | {"±": r"$\pm$"})
+    header, *body = (" & ".join(cell.translate(symbols) for cell in row) + r" \\" for row in cells)
+    opening = rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}"
+    return "\n".join(
+        [opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""]
+    )
+
+
+def html_page(title: str, cells: list[list[str]], config: str) -> str:
+    """The summary and the config as one page."""
+    rows = [
+        "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for tag, row in zip(["th"] + ["td"] * (len(cells) - 1), cells, strict=True)
+    ]
+    return "\n".join(
+        [
+            f'<!doctype html><meta charset="utf-8"><title>{html.escape(title)}</title>',
+            "<style>body{font:14px sans-serif;margin:2em}table{border-collapse:collapse}",
+            "td,th{padding:.25em .8em;text-align:right;border-bottom:1px solid #ddd}",
+            "td:first-child,th:first-child{text-align:left}</style>",
+            f"<h1>{html.escape(title)}</h1><p>Means with 95% intervals.</p><table>",
+            *rows,
+            f"</table><h2>Config</h2><pre>{html.escape(config)}</pre>\n",
+        ]
+    )

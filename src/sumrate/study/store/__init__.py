@@ -1,0 +1,1 @@
+"""HDF5 blocks: write, read, verify and prune."""

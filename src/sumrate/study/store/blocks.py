@@ -1,0 +1,138 @@
+"""The HDF5 store. `docs/store.md` describes the format."""
+
+import io
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+import sumrate
+from sumrate.engine.status import Status
+from sumrate.model.channels import Channels
+from sumrate.model.checks import Array
+from sumrate.solver.result import Result, result_arrays
+from sumrate.study.store.disk import STORE, StudyError, write_atomically
+
+FORMAT_VERSION = 1
+_CHUNK_BYTES = 2**20
+
+
+class Block(NamedTuple):
+    """One store file: the snapshots from `start` up to `stop` of what the key stands for."""
+
+    kind: str  # "channels" or "solutions"
+    key: str
+    start: int
+    stop: int
+
+    @property
+    def path(self) -> Path:
+        """Where the file lies, relative to the working folder."""
+        return STORE / self.kind / self.key / f"{self.start}-{self.stop}.h5"
+
+    @classmethod
+    def at(cls, path: Path) -> "Block | None":
+        """The block that a path names, if it names one."""
+        bounds = re.fullmatch(r"(\d+)-(\d+)\.h5", path.name)
+        kind, key = path.parts[-3:-1]
+        return cls(kind, key, int(bounds[1]), int(bounds[2])) if bounds else None
+
+
+def stored_blocks(kind: str, key: str) -> list[Block]:
+    """The blocks that exist for a key."""
+    return [block for path in (STORE / kind / key).glob("*.h5") if (block := Block.at(path))]
+
+
+def _write(block: Block, recipe: Mapping[str, Any], datasets: Mapping[str, Array]) -> None:
+    # HDF5 can crash when a disk fills under it, so the file is built in memory.
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w", libver=("v110", "v110")) as file:  # this format checks its metadata
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            key=np.bytes_(block.key),
+            first_snapshot=block.start,
+            snapshots=block.stop - block.start,
+            recipe=np.bytes_(json.dumps(recipe, sort_keys=True)),
+            sumrate_version=np.bytes_(sumrate.__version__),
+            numpy_version=np.bytes_(np.__version__),
+        )
+        for name, values in datasets.items():
+            rows = min(len(values), max(1, _CHUNK_BYTES // values[0].nbytes))
+            file.create_dataset(
+                name, data=values, chunks=(rows, *values.shape[1:]), fletcher32=True
+            )
+    write_atomically(block.path, buffer.getbuffer())
+
+
+@contextmanager
+def open_block(block: Block) -> Iterator[h5py.File]:
+    """Open a store file for reading. Damage, found now or while reading, is named."""
+    if not block.path.exists():
+        raise StudyError(f"{block.path} is missing; run again to recompute it")
+    try:
+        with h5py.File(block.path, "r", locking=False) as file:
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise StudyError(f"{block.path} has format version {version}; upgrade sumrate")
+            found = (
+                file.attrs["key"].decode(),
+                file.attrs["first_snapshot"],
+                file.attrs["snapshots"],
+            )
+            if found != (block.key, block.start, block.stop - block.start):
+                raise OSError("it holds another block than its name says")
+            yield file
+    except PermissionError as error:
+        raise StudyError(f"cannot read {block.path}: permission denied") from error
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise StudyError(
+            f"the store file {block.path} is damaged ({error}). Delete it and run again: only "
+            "this block is recomputed. `sumrate store --check` finds all damaged files."
+        ) from None
+
+
+def write_channels(
+    block: Block, recipe: Mapping[str, Any], channels: Channels, estimate: Channels | None
+) -> None:
+    """Store the true channels, and what the algorithms know of them if that differs."""
+    datasets = {"serving_bs": np.array(channels.serving_bs), **channels.links}
+    if estimate is not None:
+        datasets |= {f"estimate/{link}": values for link, values in estimate.links.items()}
+    _write(block, recipe, datasets)
+
+
+def read_channels(block: Block) -> tuple[Channels, Channels | None]:
+    """Undo `write_channels`."""
+    with open_block(block) as file:
+        links = {name: file[name][()] for name in file if "_to_" in name}
+        channels = Channels(**links, serving_bs=file["serving_bs"][()], first_snapshot=block.start)
+        if "estimate" not in file:
+            return channels, None
+        return channels, channels.with_links({link: file["estimate"][link][()] for link in links})
+
+
+def write_solution(block: Block, recipe: Mapping[str, Any], result: Result) -> None:
+    """Store a result, with its filters and history unless the recipe turns them off."""
+    datasets = {
+        name: values
+        for name, values in result_arrays(result).items()
+        if recipe["store"].get(name.partition("/")[0], True)
+    }
+    if "history" not in datasets:
+        datasets["history_sum"] = result.history[result.status != Status.FAILED].sum(axis=0)
+    _write(block, recipe, datasets)
+
+
+def check_block(block: Block) -> None:
+    """Read a whole file, so that every checksum is verified."""
+
+    def read(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            item[()]
+
+    with open_block(block) as file:
+        file.visititems(read)

@@ -1,0 +1,134 @@
+"""Configs as people type them, and the refusals."""
+
+import pytest
+from harness import ROOT
+
+from sumrate.model.checks import InputError
+from sumrate.study.config.load import load_config
+from sumrate.study.plan.cases import Plan
+
+CLEAN = """\
+name: étude
+network: {cells: 2, users_per_cell: 3, bs_antennas: 3, user_antennas: 2}
+snapshots: 200
+snr_db: [-10, 10, 30]
+algorithms:
+  - {name: multiconvex, tolerance: 0.0001}
+  - sum_mse
+"""
+
+
+@pytest.fixture
+def plan(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def make(text=CLEAN, *overrides, encoding="utf-8", newline="\n"):
+        (tmp_path / "c.yaml").write_text(text, encoding=encoding, newline=newline)
+        return Plan(load_config([tmp_path / "c.yaml"], overrides))
+
+    return make
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_encodings(plan, encoding):
+    assert plan(encoding=encoding, newline="\r\n").digest == plan().digest
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("0.0001", "1e-4"),
+        ("200", "2e2"),
+        ("200", "0200"),
+        ("200", '"200.0"'),
+        ("30]", "30.0]"),
+        ("multiconvex", "Multiconvex"),
+        ("sum_mse", "sum-mse"),
+        *(
+            ("[-10, 10, 30]", new)
+            for new in ("-10:20:30", "[-10:20:35]", "[-10 10 30]", "[30,10,-10]", "[−10, 10:20:30]")
+        ),
+    ],
+)
+def test_spellings(plan, old, new):
+    assert plan(CLEAN.replace(old, new)).digest == plan().digest
+
+
+def test_values_from_the_command_line(plan):
+    other = CLEAN.replace("200", "5").replace("cells: 2", "cells: 1").replace("-10, ", "")
+    overrides = ("snapshots=2e2", "snr_db=-10:20:30", "network={cells: 2}")
+    assert plan(other, *overrides).digest == plan().digest
+    assert plan(CLEAN + "focus_snr_db: 30", "snr_db=0:0.1:0.3").config.levels == (0, 0.1, 0.2, 0.3)
+    assert not plan(CLEAN, "store={filters: false}").config.store.filters
+
+
+def test_a_sweep_can_supply_a_required_size(plan):
+    curves = plan(CLEAN.replace("bs_antennas: 3, ", "") + "sweep: {bs_antennas: 2:2:6}").curves
+    assert [curve.system.transmit_antennas for curve in curves[::2]] == [2, 4, 6]
+
+
+def test_defaults_written_out_are_the_same_solutions(plan):
+    explicit = plan(
+        CLEAN + "solver: {power: Sum, streams: 1}\nchannel: {model: rayleigh}\nblock_size: 7"
+    )
+    assert [case.key for case in explicit.cases] == [case.key for case in plan().cases]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("cells", "cell", r"network\.cell: unknown key; did you mean 'cells'"),
+        ("tolerance", "tolerence", r"algorithms\[0\]\.tolerence.*did you mean 'tolerance'"),
+        ("sum_mse", "sum_mes", r"algorithms\[1\]\.name.*did you mean 'sum_mse'"),
+        ("sum_mse", "multiconvex", "twice; give each a label"),
+        ("sum_mse", "{name: ia, engine: cvxpy}", r"algorithms\[1\] \(ia\).*cvxpy"),
+        ("sum_mse", "missing.py:f", "no file"),
+        ("sum_mse", f"{ROOT}/examples/slnr.py:slrn", "did you mean 'slnr'"),
+        ("0.0001", "0,0001", r"tolerance: 0,0001 looks like a decimal comma"),
+        ("[-10, 10, 30]", "[2,5, 7,5]", "snr_db: 2,5 looks like a decimal comma"),
+        ("[-10, 10, 30]", "2,5", "snr_db.*decimal comma"),
+        ("[-10, 10, 30]", "0:1e-9:30", "snr_db.*more than"),
+        ("[-10, 10, 30]", "30:5:0", "snr_db.*step"),
+        ("[-10, 10, 30]", "[.nan]", "snr_db.*number"),
+        ("[-10, 10, 30]", "-36330", "snr_db.*300"),
+        ("[-10, 10, 30]", "[]", "snr_db: is required"),
+        ("200", "2.5", "snapshots.*whole"),
+        ("200", "1e12", "snapshots.*10000000"),
+        ("200", "1e7\nblock_size: 10", "jobs, and the limit"),
+        ("cells: 2", "cells: 0", r"network\.cells"),
+        ("cells: 2", "cells: 4000", "too large"),
+        *(("étude", name, "name: ") for name in ("../up", "/tmp/x", "a/b", "..", "Store", "'{x}'")),
+        ("  - sum_mse", "\t- sum_mse", "not valid YAML.*line 7"),
+    ],
+)
+def test_bad_values(plan, old, new, message):
+    with pytest.raises(InputError, match=message):
+        plan(CLEAN.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("snapshots: 5", "snapshots: duplicate key in line 8"),
+        ("relays: 2", "under network"),
+        ("focus_snr_db: 5", "focus_snr_db: must be one of"),
+        ("baseline: wmmse", "baseline"),
+        ("noise_dbm: -90", "noise_dbm"),
+        ("solver: {streams: 3}", "streams must be at most 2"),
+        ("channel: {k_factor_db: 3}", "k_factor_db.*rician"),
+        ("channel: {model: rician}", "k_factor_db: is required"),
+        ("sweep: {relay: [1, 2]}", "sweep.relay.*did you mean 'relays'"),
+        ("sweep: {bs_antennas: [2, x]}", "sweep.network.bs_antennas.*number"),
+        ("sweep: {streams: [1, 3]}", "with streams=3"),
+        ("sweep: {cells: 1:100, relays: 1:100}", "sweep: the grid"),
+        ("x: &x [*x]", "nested too deeply"),
+    ],
+)
+def test_bad_keys(plan, line, message):
+    with pytest.raises(InputError, match=message):
+        plan(CLEAN + line)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
+def test_shipped_configs_are_valid_and_compare_with_graduated(path):
+    assert "graduated" in {curve.label for curve in Plan(load_config([path])).curves}

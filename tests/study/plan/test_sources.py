@@ -1,0 +1,64 @@
+"""What counts as a change of source code."""
+
+import pytest
+
+from sumrate.study.plan.sources import read_source, user_code_digest
+
+CODE = """
+def gain(x, scale=2):
+    return [scale * x, f"{x:>{scale}}", "" if x else None]
+"""
+
+
+def digest_of(tmp_path, text):
+    (tmp_path / "own.py").write_text(text)
+    return user_code_digest(tmp_path / "own.py")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("def", '"""A module."""\n# from helper import x\n\n\ndef'),
+        ("2):", '2):  # why\n    """What it is."""'),
+        ("scale * x", "(\n  scale*x\n)"),
+        ("\n", "\r\n"),
+    ],
+)
+def test_comments_docstrings_and_layout_do_not_count(tmp_path, old, new):
+    (tmp_path / "helper.py").write_text("x = 1")
+    assert digest_of(tmp_path, CODE.replace(old, new)) == digest_of(tmp_path, CODE)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("=2", "=2.0"), ("=2", "='2'"), ("*", "/"), ("None", "0"), ('""', "None"), (":>", ":<")],
+)
+def test_any_other_edit_counts(tmp_path, old, new):
+    assert digest_of(tmp_path, CODE.replace(old, new)) != digest_of(tmp_path, CODE)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import tools.helper",
+        "import os, tools.helper as h",
+        "from tools import (  # a bracket ) in a comment\n helper)",
+        "from tools.helper import *",
+        "def late():\n if True: from tools.helper import x",
+        "import tools.other",
+    ],
+)
+def test_imports_are_followed_however_they_are_written(tmp_path, line):
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "tools/other.py").write_text("from . import helper")
+    digests = set()
+    for value in (1, 2):
+        (tmp_path / "tools/helper.py").write_text(f"x = {value}")
+        digests.add(digest_of(tmp_path, line))
+    assert len(digests) == 2
+
+
+def test_a_digest_is_the_same_under_every_python(tmp_path):
+    """A job may run under another Python than the one that planned it."""
+    (tmp_path / "own.py").write_text(CODE)
+    assert read_source(tmp_path / "own.py").digest == "ca7c00b651d0dfd8df6c"

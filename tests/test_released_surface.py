@@ -1,0 +1,119 @@
+"""What release 0.1.0 offered. Names may be added, but none may go, move or change its default."""
+
+import inspect
+
+import pytest
+
+import sumrate
+from sumrate.algorithms.table import ALGORITHMS
+from sumrate.cli import main, make_parser
+from sumrate.model import surrogate
+from sumrate.study.config import schema
+
+SIGNATURES = {
+    sumrate.solve: "channels, algorithm='graduated', *, snr_db, max_iterations=None, "
+    "tolerance=None, start='random', seed=0, starts=None, streams=1, weights=None, power='sum', "
+    "bs_power_share=0.5, direction='downlink', engine='compiled', threads=1",
+    sumrate.evaluate: "channels, filters, *, direction=None",
+    sumrate.rayleigh: "network, snapshots=1, seed=0",
+    sumrate.load_channels: "path, *, bs_to_user=None, bs_to_relay=None, relay_to_user=None, "
+    "serving_bs=None",
+    sumrate.Budgets: "transmit, relay, power, streams, weights, direction",
+    sumrate.Channels: "*, bs_to_user=None, bs_to_relay=None, relay_to_user=None, serving_bs=None, "
+    "first_snapshot=0",
+    sumrate.Filters: "transmit, relay=None, receive=None, *, direction=None",
+    sumrate.Network: "cells, users_per_cell, bs_antennas, user_antennas=1, relays=0, "
+    "relay_antennas=1, *, direct_link=False",
+    sumrate.Result: "sum_rate, weighted_sum_rate, user_rates, iterations, status, history, "
+    "filters, cpu_seconds",
+    surrogate.link_terms: "channels, filters",
+    surrogate.g: "gain, disturbance, w",
+    surrogate.eta: "gain, disturbance, w",
+    surrogate.optimal_w: "gain, disturbance",
+    surrogate.optimal_t: "gain, disturbance, w",
+    surrogate.b: "gain, disturbance, w, t",
+}
+SOLVER_KEYS = (
+    "max_iterations tolerance start seed starts streams weights power bs_power_share direction "
+    "engine threads error_as_noise"
+)
+CONFIG_KEYS = {
+    schema.Config: "name network channel snapshots seed snr_db focus_snr_db power_dbm "
+    "focus_power_dbm noise_dbm algorithms solver baseline sweep store block_size",
+    schema.NetworkSection: "cells users_per_cell bs_antennas user_antennas relays relay_antennas "
+    "direct_link",
+    schema.ChannelSection: "model serving_gain_db other_cell_gain_db bs_to_relay_gain_db "
+    "relay_to_user_gain_db k_factor_db bs_correlation relay_correlation user_correlation "
+    "cell_radius_m min_distance_m relay_distance relay_positions_m path_loss_1km_db "
+    "path_loss_exponent shadowing_db file bs_to_user bs_to_relay relay_to_user serving_bs "
+    "estimation_error",
+    schema.SolverSection: SOLVER_KEYS,
+    schema.AlgorithmEntry: f"name label options {SOLVER_KEYS}",
+    schema.StoreSection: "filters history",
+}
+COMMAND_LINES = [
+    "run --configfile a b --configfiles c --profile slurm",
+    "init",
+    "init a.yaml",
+    "ui --port 1 --directory d",
+    "ui -d d",
+    "store --prune --directory d",
+    "store --check -d d",
+    "solve f --snr-db 0 -o a.mat",
+    "solve f --bs-to-user H --bs-to-relay F --relay-to-user B --serving-bs 0 1 --snr-db -5 "
+    "--algorithm zf --output a.mat --max-iterations 1e3 --tolerance 1e-3 --start matched --seed 1 "
+    "--starts 2 --streams 2 --weights 1 2.5 --power per_node --bs-power-share 0.3 "
+    "--direction uplink --engine cvxpy --threads 2",
+]
+
+
+def test_exported_names():
+    names = {each.__name__ for each in SIGNATURES if each.__module__ != surrogate.__name__}
+    assert names | {"Status"} <= set(sumrate.__all__)
+    statuses = "CONVERGED MAX_ITERATIONS CLOSED_FORM ALIGNED NOT_ALIGNED FAILED"
+    assert [sumrate.Status[name] for name in statuses.split()] == list(range(6))
+    algorithms = "graduated multiconvex sum_mse wmmse ia ia_exact max_sinr mrt zf rzf"
+    assert set(algorithms.split()) <= set(ALGORITHMS)
+
+
+def test_attributes():
+    network = sumrate.Network(1, 2, 2)
+    channels = sumrate.rayleigh(network)
+    filters = sumrate.solve(channels, "mrt", snr_db=0).filters
+    for value, names in (
+        (network, "users link_shapes"),
+        (
+            channels,
+            "bs_to_user links serving_bs first_snapshot snapshots snapshot_range with_links",
+        ),
+        (filters, "transmit relay receive direction arrays finite_snapshots check_finite"),
+        (sumrate.Status.FAILED, "message"),
+    ):
+        assert set(names.split()) <= set(dir(value))
+
+
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__name__)
+def test_signatures(function):
+    released = inspect.signature(eval(f"lambda {SIGNATURES[function]}: None")).parameters
+    present = inspect.signature(function).parameters
+    for position, (name, old) in enumerate(released.items()):
+        assert present[name].kind == old.kind
+        assert old.default is old.empty or present[name].default == old.default
+        assert old.kind == old.KEYWORD_ONLY or list(present)[position] == name
+    assert all(new.default is not new.empty for new in present.values() if new.name not in released)
+
+
+@pytest.mark.parametrize("section", CONFIG_KEYS, ids=lambda section: section.__name__)
+def test_config_keys(section):
+    assert set(CONFIG_KEYS[section].split()) <= set(section.model_fields)
+
+
+@pytest.mark.parametrize("line", COMMAND_LINES)
+def test_flags(line):
+    assert make_parser().parse_known_args(line.split())[1] == []
+
+
+def test_the_installed_commands_entry_point(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out == f"sumrate {sumrate.__version__}\n"
