@@ -14,6 +14,8 @@ FOLDER = Path(sys.prefix) / "peers"  # where the Makefile installs pyphysim
 def numpy_wmmse(h: Array, v: Array, power: float, iterations: int) -> Array:
     """Sum rates of batched WMMSE, with `eigh` and eight Newton steps for the multiplier.
 
+    Like `wmmse`, it scales the filters onto the budget in each iteration.
+
     h: (snapshot, user, antenna) channels of single-antenna users; v: (snapshot, antenna, user).
     """
     adjoint = h.conj().swapaxes(1, 2)
@@ -40,6 +42,7 @@ def numpy_wmmse(h: Array, v: Array, power: float, iterations: int) -> Array:
             )
             multiplier = np.maximum(multiplier + used / slope * (np.sqrt(used / power) - 1), 0)
         v = vectors @ (rotated / (values + multiplier)[..., None])
+        v *= np.sqrt(power / (v.real**2 + v.imag**2).sum(axis=(1, 2), keepdims=True))
     return np.asarray(np.log2(weight).sum(axis=1))
 
 

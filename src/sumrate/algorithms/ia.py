@@ -23,11 +23,6 @@ def score(batch: Batch) -> Array:
     return batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
 
 
-def give_equal_power(batch: Batch) -> None:
-    """Give the streams equal power, and scale V and G onto the budgets."""
-    reciprocal.equalise_power(batch.links, batch.transmit, batch.relay, batch.space)
-
-
 def begin(batch: Batch, iteration: int) -> Array:
     """Score the start. With relays, keep it as the first unit-gain iterate."""
     leakage = score(batch)
@@ -41,10 +36,10 @@ def begin(batch: Batch, iteration: int) -> Array:
 def iterate_single_hop(batch: Batch, iteration: int) -> Array:
     """V, then u: each the unit-norm direction that leaks least."""
     if iteration == 1:
-        give_equal_power(batch)
+        batch.fill_budgets(equal_powers=True)
         score(batch)
     reciprocal.update_transmit(LEAST_LEAKAGE, batch.links, *batch.filters, batch.space)
-    give_equal_power(batch)
+    batch.fill_budgets(equal_powers=True)
     return score(batch)
 
 
@@ -56,7 +51,7 @@ def iterate_two_hop(batch: Batch, iteration: int) -> Array:
     reciprocal.update_receive(UNIT_GAIN, batch.links, *iterate, batch.leakage, batch.space)
     leakage = batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
     batch.transmit[...], batch.relay[...] = transmit, relay
-    give_equal_power(batch)
+    batch.fill_budgets(equal_powers=True)
     score(batch)
     return leakage
 

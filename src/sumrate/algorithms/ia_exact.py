@@ -7,7 +7,6 @@ two or three steps from a design that `graduated`'s stages made for high SNR wit
 import numpy as np
 
 from sumrate.algorithms.graduated import log_sinr, sum_mse
-from sumrate.algorithms.ia import give_equal_power
 from sumrate.engine.ascent import Ascent, noise_factors, rescale
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import record, run_batch, score_with_mmse
@@ -51,7 +50,7 @@ def near_alignment(problem: Problem, starts: Design) -> Design:
 def score(batch: Batch, iteration: int = 0) -> Array:
     """Scale onto the budgets in a way that keeps alignment, and return the worst leakage."""
     before = np.abs(batch.relay).max(axis=(1, 2, 3), initial=0)
-    give_equal_power(batch)
+    batch.fill_budgets(equal_powers=True)
     if batch.system.relays and batch.system.has_direct_link:
         # The second slot's part of u undoes the change of G against the direct link.
         after = np.abs(batch.relay).max(axis=(1, 2, 3))

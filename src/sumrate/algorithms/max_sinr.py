@@ -5,7 +5,6 @@ The rule has no relay step, so relays amplify and forward, with G a multiple of 
 
 import numpy as np
 
-from sumrate.algorithms.ia import give_equal_power
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import run_iterations, score_with_mmse
 from sumrate.engine.task import Outcome, Task
@@ -24,10 +23,10 @@ def iterate(batch: Batch, iteration: int) -> Array:
     """V maximises each SINR of the reverse network; then u, which is MMSE, each forward one."""
     if iteration == 1:
         amplify_and_forward(batch)
-        give_equal_power(batch)
+        batch.fill_budgets(equal_powers=True)
         batch.refresh_receive_filters()
     reciprocal.update_transmit(reciprocal.MAX_SINR, batch.links, *batch.filters, batch.space)
-    give_equal_power(batch)
+    batch.fill_budgets(equal_powers=True)
     return score_with_mmse(batch)
 
 

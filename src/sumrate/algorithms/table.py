@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
 
+from sumrate.engine.water_filling import water_filling_obstacle
 from sumrate.kernels.workspace import alignment_entries, working_entries
 from sumrate.model.checks import one_of
 from sumrate.model.system import System
@@ -23,6 +24,7 @@ class Algorithm:
     starts: int = 1
     has_cvxpy_engine: bool = False
     scratch: Callable[[System], int] = working_entries  # complex temporaries per snapshot
+    obstacle: Callable[[System], str | None] = lambda system: None  # what it cannot serve
 
     @property
     def module(self) -> str:
@@ -32,6 +34,19 @@ class Algorithm:
     def load(self) -> ModuleType:
         """That module. It is imported only now, since Numba is slow to import."""
         return importlib.import_module(self.module)
+
+
+def _bd_obstacle(system: System) -> str | None:
+    if obstacle := water_filling_obstacle(system):
+        return obstacle
+    streams = system.streams_per_user
+    users = max(map(len, system.streams_by_transmitter().values())) // streams
+    if (needed := (users - 1) * system.receive_antennas + streams) > system.transmit_antennas:
+        return (
+            f"{users} users of {system.receive_antennas} antennas from a BS of "
+            f"{system.transmit_antennas}: it needs {needed} antennas, while zf_greedy selects users"
+        )
+    return None
 
 
 ALGORITHMS = {
@@ -47,11 +62,22 @@ ALGORITHMS = {
         Algorithm("mrt"),
         Algorithm("zf"),
         Algorithm("rzf"),
+        Algorithm("zf_greedy", obstacle=water_filling_obstacle),
+        Algorithm("bd", obstacle=_bd_obstacle),
     )
 }
+CLOSED_FORMS = [name for name, algorithm in ALGORITHMS.items() if not algorithm.max_iterations]
 USER_ALGORITHM = Algorithm("a user-written algorithm")
 
 
 def find_algorithm(name: object) -> Algorithm:
     """The table's entry for a name, however it is typed."""
     return ALGORITHMS[one_of("algorithm", name, ALGORITHMS)]
+
+
+def find_start(start: object) -> Algorithm | None:
+    """The closed form that `start` names, if it is neither random nor given filters."""
+    if not isinstance(start, str):
+        return None
+    name = one_of("start", start, ("random", "matched", *CLOSED_FORMS))
+    return ALGORITHMS.get("mrt" if name == "matched" else name)

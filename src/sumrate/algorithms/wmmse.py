@@ -11,6 +11,9 @@ def iterate(batch: Batch, iteration: int) -> Array:
     batch.weigh_by_sinr()
     batch.minimise_over_transmit()
     batch.minimise_over_relays()
+    # At high SINR the V step leaves power unused for thousands of iterations. Using it lowers
+    # all noise relative to the signals, and so no SINR.
+    batch.fill_budgets()
     return score_with_mmse(batch)
 
 

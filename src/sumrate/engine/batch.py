@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from sumrate.kernels import blocks, receivers
+from sumrate.kernels import blocks, budgets, receivers
 from sumrate.kernels.signals import Links
 from sumrate.kernels.workspace import working_entries
 from sumrate.model.checks import Array
@@ -100,6 +100,10 @@ class Batch:
             blocks.minimise_over_relays(
                 self.links, *self.filters, self.mse_weights, self.relay_multipliers, self.space
             )
+
+    def fill_budgets(self, equal_powers: bool = False) -> None:
+        """Scale V and then G by the largest factor that fits; first the streams to equal powers."""
+        budgets.fill_budgets(self.links, self.transmit, self.relay, equal_powers, self.space)
 
     def values(self, lanes: Array) -> Array:
         """(snapshot,): a copy of a lane array that holds one number per snapshot."""

@@ -14,7 +14,7 @@ from sumrate.model.system import System
 Rule = Callable[[System, Array, Array], Array]
 
 
-def _plain_relays(problem: Problem) -> Array:
+def plain_relays(problem: Problem) -> Array:
     """`G = g I`, with g set for transmitters that spread their power over all antennas."""
     system = problem.system
     received = energy(problem.first_hop, (1, 2)) / problem.first_hop.shape[2] + system.relay_ports
@@ -24,12 +24,17 @@ def _plain_relays(problem: Problem) -> Array:
     return np.asarray(identity / np.sqrt(received)[:, None, None, None])
 
 
-def _stream_rows(problem: Problem, relay: Array) -> Array:
-    """(snapshot, stream, transmitter, antenna): `uᴴ H`, for the own link's singular vectors."""
-    system, count = problem.system, len(problem)
-    channel = np.nan_to_num(problem.end_to_end(relay), posinf=0, neginf=0).reshape(
-        count, system.receivers, system.receive_antennas, system.transmitters, -1
+def node_links(problem: Problem, relay: Array) -> Array:
+    """(snapshot, receiver, antenna, transmitter, antenna): `D + B G F`, with no NaN or infinity."""
+    system = problem.system
+    return np.nan_to_num(problem.end_to_end(relay), posinf=0, neginf=0).reshape(
+        len(problem), system.receivers, system.receive_antennas, system.transmitters, -1
     )
+
+
+def stream_rows(problem: Problem, relay: Array) -> Array:
+    """(snapshot, stream, transmitter, antenna): `uᴴ H`, for the own link's singular vectors."""
+    system, count, channel = problem.system, len(problem), node_links(problem, relay)
     first = slice(None, None, system.streams_per_user)
     own = channel.swapaxes(2, 3)[:, system.receiver_of[first], system.transmitter_of[first]]
     directions = np.linalg.svd(own, full_matrices=False)[0][..., : system.streams_per_user]
@@ -41,10 +46,9 @@ def _stream_rows(problem: Problem, relay: Array) -> Array:
 def precode(problem: Problem, rule: Rule) -> Design:
     """Apply a rule at each transmitter, and scale the result onto the budgets."""
     system = problem.system
-    relay = _plain_relays(problem)
-    rows = _stream_rows(problem, relay)
+    relay = plain_relays(problem)
+    rows = stream_rows(problem, relay)
     transmit = np.zeros((len(problem), system.streams, system.transmit_antennas), complex)
-    for node in np.unique(system.transmitter_of):
-        own = np.flatnonzero(system.transmitter_of == node)
+    for node, own in system.streams_by_transmitter().items():
         transmit[:, own] = rule(system, rows[:, :, node], own)
     return scale_onto_budgets(problem, Design(unit_rows(transmit), relay))

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sumrate.model.checks import MAX_SEED, InputError, one_of, real_number, whole_number
+from sumrate.model.checks import MAX_SEED, InputError, one_of, plain_name, real_number, whole_number
 from sumrate.model.filters import DIRECTIONS, Filters
+from sumrate.model.rates import DECODINGS
 from sumrate.model.system import POWER_RULES
 
 Check = Callable[[str, Any], Any]  # from a name and a value to the value as it is used
@@ -47,7 +48,10 @@ def _choice(options: tuple[str, ...], text: str) -> Any:
 
 
 def _start(name: str, start: Any) -> str | Filters:
-    return start if isinstance(start, Filters) else one_of(name, start, ("random", "matched"))
+    """Which names exist is for the table of algorithms to say."""
+    if not isinstance(start, str | Filters):
+        raise InputError(f"{name} must be a name or a sumrate.Filters, got {type(start).__name__}")
+    return plain_name(start) if isinstance(start, str) else start
 
 
 def _weights(name: str, weights: Any) -> tuple[float, ...] | None:
@@ -71,7 +75,7 @@ class Settings:
         None, 0, 1e12, "stop at this change of the objective; 0 never stops", for_iterating=True
     )
     start: str | Filters = _keyword(
-        str, "random", _start, "the first start: random or matched", for_iterating=True
+        str, "random", _start, "random, matched, or a closed form such as rzf", for_iterating=True
     )
     seed: int = _whole(0, 0, MAX_SEED, "the seed of the random starts", for_iterating=True)
     starts: int = _whole(None, 1, 4096, "how many starts to keep the best of", for_iterating=True)
@@ -82,6 +86,7 @@ class Settings:
         0.5, 1e-9, 1 - 1e-9, "with relays, the transmitters' share of the total power"
     )
     direction: str = _choice(DIRECTIONS, "who transmits")
+    decoding: str = _choice(DECODINGS, "how a user's own streams are decoded")
     engine: str = _choice(("compiled", "cvxpy"), "what solves the convex steps")
     threads: int = _whole(1, 1, 4096, "cores to use", changes_results=False)
 

@@ -46,7 +46,6 @@ def expand_transmit(system: System, transmit: Array, basis: Array) -> Array:
 def _change_basis(system: System, transmit: Array, matrices: Array) -> Array:
     """Multiply (snapshot, start, stream, entry) rows by the matrix of each one's transmitter."""
     changed = np.empty((*transmit.shape[:3], matrices.shape[3]), complex)
-    for node in np.unique(system.transmitter_of):
-        own = system.transmitter_of == node
+    for node, own in system.streams_by_transmitter().items():
         changed[:, :, own] = np.ascontiguousarray(transmit[:, :, own]) @ matrices[:, None, node]
     return changed

@@ -1,5 +1,6 @@
 """The V step and the G step: minimise `Σ_s t_s MSE_s` over one block, under the budgets."""
 
+from sumrate.kernels.budgets import peak_relay_load
 from sumrate.kernels.quadratic import Program, measure_powers, solve_program
 from sumrate.kernels.signals import (
     Links,
@@ -157,20 +158,6 @@ def relay_target(
     for port in range(0, heard.columns, antennas):
         block = reshape(target, port * antennas, antennas, antennas)
         multiply(block, columns(heard, port, antennas).H, columns(wanted, port, antennas))
-
-
-@routine
-def peak_relay_load(links: Links, inputs: Matrix, relay: Matrix, work: Work) -> Real:
-    """The largest share of a relay budget that G uses, for the given input signals."""
-    budgets = budget_count(links.relay_budget_of)
-    height = relay.rows // budgets
-    outputs, work = scratch(work, inputs.rows, relay.rows)
-    amplify(relay, inputs, outputs)
-    peak = real(0.0)
-    for port in range(0, relay.rows, height):
-        signal, noise = columns(outputs, port, height), rows(relay, port, height)
-        peak = maximum(overlap(signal, signal) + overlap(noise, noise), peak)
-    return peak * float(budgets)
 
 
 @inlined

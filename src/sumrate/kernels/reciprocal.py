@@ -1,9 +1,8 @@
 """Filter rules that treat the network and its reverse alike: leakage minimisation and max-SINR."""
 
-from sumrate.kernels.blocks import peak_relay_load, relay_hessian, relay_shortfall, relay_target
+from sumrate.kernels.blocks import relay_hessian, relay_shortfall, relay_target
 from sumrate.kernels.signals import (
     Links,
-    budget_count,
     effective_rows,
     listen,
     power_of_others,
@@ -32,7 +31,7 @@ from sumrate.simd.algebra import (
 )
 from sumrate.simd.compiler import Kernel, inlined, routine
 from sumrate.simd.eigen import least_direction
-from sumrate.simd.lanes import Real, conj, inner, maximum, real, sqrt, where
+from sumrate.simd.lanes import conj, inner, real, sqrt, where
 from sumrate.simd.views import (
     Matrix,
     Work,
@@ -197,31 +196,3 @@ def update_relays_at_unit_gain(
         accumulate(solution, constraints, missing)
         solve_upper(hessian, solution)
         assign(view(relay, group), reshape(solution, 0, ports, antennas))
-
-
-@inlined
-def _inverse_root(load: Real) -> Real:
-    return where(load <= 0.0, 0.0, 1.0 / sqrt(load))
-
-
-@Kernel
-def equalise_power(links: Links, transmit: Array, relay: Array, space: Array) -> None:
-    """Give all streams equal power, and scale V and then G onto the budgets."""
-    budgets = budget_count(links.transmit_budget_of)
-    powers, work = real_scratch(workspace(space), budgets, 1)
-    inputs, work = scratch(work, transmit.shape[1], relay.shape[1])
-    for group in range(len(transmit)):
-        local, filters = select_group(links, group), view(transmit, group)
-        normalise_rows(filters)
-        clear(powers)
-        peak = real(0.0)
-        for stream in range(filters.rows):
-            for antenna in range(filters.columns):
-                budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
-                powers[budget] += inner(filters[stream, antenna], filters[stream, antenna])
-                peak = maximum(powers[budget], peak)
-        scale(filters, _inverse_root(peak * float(budgets)))
-        if relay.shape[1]:
-            send(local.first_hop, links.transmitter_of, filters, inputs)
-            load = peak_relay_load(local, inputs, view(relay, group), work)
-            scale(view(relay, group), _inverse_root(load))

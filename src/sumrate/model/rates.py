@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from sumrate.model.budgets import energy
+from sumrate.model.budgets import energy, unit_rows
 from sumrate.model.channels import Channels, check_channels
 from sumrate.model.checks import Array, InputError, one_of
 from sumrate.model.filters import DIRECTIONS, Filters
 from sumrate.model.problem import Design, Powers, Problem, stack_problem, to_design
 from sumrate.model.system import System, describe_system, link_shapes
+
+DECODINGS = ("separate", "joint")
 
 
 def _arrivals(problem: Problem, design: Design) -> Array:
@@ -18,14 +20,18 @@ def _arrivals(problem: Problem, design: Design) -> Array:
     return signals.reshape(len(problem), problem.system.receivers, -1, signals.shape[2])
 
 
+def _over_identity(arrivals: Array) -> Array:
+    """`[Yᴴ; I]`. Its QR factorises `I + Y Yᴴ`, which at high SNR would lose the noise if formed."""
+    identity = np.eye(arrivals.shape[2])
+    padding = np.broadcast_to(identity, (*arrivals.shape[:2], *identity.shape))
+    return np.concatenate([arrivals.conj().swapaxes(2, 3), padding], axis=2)
+
+
 def mmse_filters(problem: Problem, design: Design) -> Array:
     """(snapshot, stream, antenna): `u = (I + Σ y yᴴ)⁻¹ y_own`, summed over all sources."""
     system = problem.system
     arrivals = _arrivals(problem, design)
-    # With [Yᴴ; I] = Q R, the filters are R⁻¹ Q₁ᴴ. At high SNR, I + Y Yᴴ would lose the noise.
-    identity = np.eye(system.receive_antennas)
-    padding = np.broadcast_to(identity, (*arrivals.shape[:2], *identity.shape))
-    basis, _ = np.linalg.qr(np.concatenate([arrivals.conj().swapaxes(2, 3), padding], axis=2))
+    basis, _ = np.linalg.qr(_over_identity(arrivals))  # the filters are R⁻¹ Q₁ᴴ
     own = basis[:, system.receiver_of, np.arange(system.streams)].conj()
     inverse = basis[:, system.receiver_of, -system.receive_antennas :]
     return np.asarray((inverse @ own[..., None])[..., 0])
@@ -69,6 +75,27 @@ def user_rates(system: System, sinr: Array) -> Array:
     return np.asarray(rates.reshape(len(sinr), system.users, -1).sum(axis=2))
 
 
+def joint_rates(problem: Problem, design: Design) -> Array:
+    """(snapshot, user): `log det(I + Yᴴ Q⁻¹ Y)`, for own streams Y and the rest's covariance Q.
+
+    Both are taken behind the receive filters, if there are any. MMSE filters lose nothing.
+    """
+    system, count, streams = problem.system, len(problem), problem.system.streams_per_user
+    heard = _arrivals(problem, design)[:, system.receiver_of[::streams]]
+    if design.receive is not None:
+        filters = unit_rows(design.receive).reshape(count, system.users, streams, -1)
+        _, values, basis = np.linalg.svd(filters.conj(), full_matrices=False)
+        heard = (basis * (values > 1e-13)[..., None]) @ heard
+    finite = np.asarray(np.isfinite(heard).all(axis=(1, 2, 3)))
+    heard[~finite] = 0
+    own = np.arange(system.streams).reshape(1, system.users, 1, streams)
+    signals = np.take_along_axis(heard, own, axis=3)
+    np.put_along_axis(heard, own, 0, axis=3)
+    triangle = np.asarray(np.linalg.qr(_over_identity(heard), mode="r"), complex)
+    gains = np.linalg.svdvals(np.linalg.solve(triangle.conj().swapaxes(2, 3), signals))
+    return np.where(finite[:, None], system.bits_per_nat * np.log1p(gains**2).sum(axis=2), np.nan)
+
+
 def system_of(channels: Channels, filters: Filters, direction: str | None = None) -> System:
     """The system that `filters` serve on `channels`, after checking that they fit."""
     check_channels(channels)
@@ -82,18 +109,28 @@ def system_of(channels: Channels, filters: Filters, direction: str | None = None
     return system
 
 
-def evaluate(channels: Channels, filters: Filters, *, direction: str | None = None) -> Array:
+def evaluate(
+    channels: Channels,
+    filters: Filters,
+    *,
+    direction: str | None = None,
+    decoding: str = "separate",
+) -> Array:
     """Rates as (snapshot, user), in bits per channel use per time slot.
 
     A stream carries `log2(1 + SINR)`, halved with relays, and treats all other streams as noise.
+    With `decoding="joint"`, a user decodes its own streams together, at the log-det rate.
     The receive filters are MMSE if `filters.receive` is None. `direction` defaults to that of
     the filters, and otherwise to the downlink.
     """
     system = system_of(channels, filters, direction)
-    sinr = [
-        stream_sinr(
-            stack_problem(channels[part], system, Powers()), to_design(filters[part], Powers())
-        )
-        for part in system.chunks(len(channels))
-    ]
-    return user_rates(system, np.concatenate(sinr))
+    is_joint = one_of("decoding", decoding, DECODINGS) == "joint" and system.streams_per_user > 1
+
+    def rates(part: slice) -> Array:
+        problem = stack_problem(channels[part], system, Powers())
+        design = to_design(filters[part], Powers())
+        if is_joint:
+            return joint_rates(problem, design)
+        return user_rates(system, stream_sinr(problem, design))
+
+    return np.concatenate([rates(part) for part in system.chunks(len(channels))])

@@ -69,6 +69,11 @@ class System:
         """(relay, antenna): the index of the budget that each antenna draws on."""
         return _budget_indices(self.power, self.relays, self.relay_antennas)
 
+    def streams_by_transmitter(self) -> dict[int, Array]:
+        """The streams of each transmitter that has any."""
+        nodes = np.unique(self.transmitter_of)
+        return {int(node): np.flatnonzero(self.transmitter_of == node) for node in nodes}
+
     def chunks(self, snapshots: int) -> list[slice]:
         """Slices of the snapshots that keep NumPy's temporary arrays small."""
         height = self.streams * self.receive_antennas + self.relay_ports

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sumrate.algorithms.table import Algorithm
+from sumrate.algorithms.table import Algorithm, find_start
 from sumrate.engine.settings import KEYWORDS, Settings
 from sumrate.model.checks import MAX_ARRAY_BYTES, InputError
 from sumrate.model.filters import Filters
@@ -23,6 +23,7 @@ def check_settings(algorithm: Algorithm, given: dict[str, Any]) -> Settings:
             value = getattr(algorithm, name, None)
         values[name] = keyword.check(name, value)
     settings = Settings(**values)
+    find_start(settings.start)
     if settings.engine == "cvxpy" and not algorithm.has_cvxpy_engine:
         raise InputError(
             f"{algorithm.name} cannot use engine='cvxpy', which serves multiconvex, sum_mse and "
@@ -53,6 +54,10 @@ def check_system(
     system = describe_system(
         shapes, serving_bs, settings.streams, settings.direction, settings.power, settings.weights
     )
+    if obstacle := algorithm.obstacle(system):
+        raise InputError(f"{algorithm.name} cannot serve {obstacle}")
+    if (start := find_start(settings.start)) and (obstacle := start.obstacle(system)):
+        raise InputError(f"start={start.name!r} cannot serve {obstacle}")
     size = 16 * algorithm.scratch(system)
     if size > MAX_SNAPSHOT_BYTES:
         raise InputError(

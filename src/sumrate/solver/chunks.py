@@ -12,8 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from sumrate.algorithms import mrt
-from sumrate.algorithms.table import Algorithm
+from sumrate.algorithms.table import Algorithm, find_start
 from sumrate.engine.closed_form import score_design
 from sumrate.engine.settings import Settings
 from sumrate.engine.starts import make_starts
@@ -100,8 +99,8 @@ class Run:
             given = None
             if isinstance(settings.start, Filters):
                 given = to_design(settings.start[part], self.powers)
-            elif settings.start == "matched":
-                given = mrt.design(problem)
+            elif closed_form := find_start(settings.start):
+                given = closed_form.load().design(problem)
             starts = make_starts(problem, settings, snapshots, given)
             task, basis = reduce_task(Task(problem, settings, snapshots, starts, progress))
             if self.algorithm.max_iterations:

@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sumrate.engine.status import Status
 from sumrate.model.budgets import peak_loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
 from sumrate.model.problem import Powers
-from sumrate.model.rates import evaluate
 from sumrate.model.system import System
-from sumrate.solver.result import Result, make_result
+from sumrate.solver.result import Result, rescore
 
 
 def design_with_error_as_noise(
@@ -49,7 +47,9 @@ def design_with_error_as_noise(
     return replace(result, filters=replace(result.filters, relay=relay, receive=receive))
 
 
-def score_on_truth(result: Result, truth: Channels, system: System, powers: Powers) -> Result:
+def score_on_truth(
+    result: Result, truth: Channels, system: System, powers: Powers, decoding: str = "separate"
+) -> Result:
     """The rates of all designed filters on the true channel. `history` stays on the estimate.
 
     Relay power depends on the true first hop, so the relays scale down together to fit.
@@ -58,6 +58,4 @@ def score_on_truth(result: Result, truth: Channels, system: System, powers: Powe
     if filters.relay is not None:
         load = np.maximum(peak_loads(truth, filters, system, powers)["relay"], 1)
         filters = replace(filters, relay=filters.relay / np.sqrt(load)[:, None, None, None])
-    rates = evaluate(truth, filters)
-    rates[result.status == Status.FAILED] = np.nan
-    return make_result(system, **vars(replace(result, user_rates=rates, filters=filters)))
+    return rescore(replace(result, filters=filters), truth, system, decoding)

@@ -1,12 +1,15 @@
 """What `solve` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from sumrate.engine.status import Status
+from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
+from sumrate.model.rates import evaluate
 from sumrate.model.system import System
 
 
@@ -51,3 +54,20 @@ def extend(series: Array, length: int) -> Array:
     if series.shape[-1] == length:
         return series
     return np.asarray(series[..., np.minimum(np.arange(length), series.shape[-1] - 1)])
+
+
+def rescore(result: Result, channels: Channels, system: System, decoding: str) -> Result:
+    """The result with the rates that the evaluator gives its filters. The history stays."""
+    rates = evaluate(channels, result.filters, decoding=decoding)
+    rates[result.status == Status.FAILED] = np.nan
+    return make_result(system, **vars(replace(result, user_rates=rates)))
+
+
+def decode_jointly(result: Result, channels: Channels, system: System) -> Result:
+    """The same filters at their log-det rates, which also end each snapshot's history."""
+    if system.streams_per_user == 1:
+        return result
+    joint = rescore(result, channels, system, "joint")
+    has_ended = np.arange(result.history.shape[1]) >= result.iterations[:, None]
+    history = np.where(has_ended, joint.weighted_sum_rate[:, None], result.history)
+    return replace(joint, history=history)

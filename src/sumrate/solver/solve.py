@@ -10,7 +10,7 @@ from sumrate.model.problem import split_power
 from sumrate.model.system import link_shapes
 from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_system
 from sumrate.solver.custom import UserAlgorithm, run_custom
-from sumrate.solver.result import Result
+from sumrate.solver.result import Result, decode_jointly
 
 
 def solve(
@@ -28,6 +28,7 @@ def solve(
     power: str = "sum",
     bs_power_share: float = 0.5,
     direction: str = "downlink",
+    decoding: str = "separate",
     engine: str = "compiled",
     threads: int = 1,
 ) -> Result:
@@ -37,12 +38,14 @@ def solve(
     snr_db: the total power of all transmitters and relays over the noise power of one antenna.
     max_iterations, tolerance: when to stop; None takes the algorithm's default. The tolerance
         bounds the change of its objective in one iteration, and 0 runs every iteration.
-    start, seed, starts: "random", "matched" or `Filters`, which are scaled onto the budgets; the
-        seed of random starts; and how many starts to keep the best of. Further starts are random.
+    start, seed, starts: "random", "matched", a closed form's name such as "rzf", or `Filters`,
+        which are scaled onto the budgets; the seed of random starts; and how many starts to keep
+        the best of. Further starts are random.
     streams, weights: streams per user, and one weight per user.
     power: "sum" is one budget per side; "per_node" and "per_antenna" divide it equally.
     bs_power_share: with relays, the transmitters' share of the total (the users', in the uplink).
     direction: "downlink", or "uplink" over the transposed channels.
+    decoding: "separate", or "joint" to score each user's streams together, at the log-det rate.
     engine, threads: "compiled" or "cvxpy"; and how many cores. Results do not depend on threads.
     """
     arguments = dict(locals())  # `engine.settings` declares the keywords among them
@@ -56,10 +59,11 @@ def solve(
         start.check_finite("start")
     powers = split_power(system, snr_db, settings.bs_power_share)
     if callable(algorithm):
-        return run_custom(algorithm, channels, system, powers)
-    if not settings.tolerance:
-        check_allocation("the history", (len(channels), settings.max_iterations + 1), 8)
+        result = run_custom(algorithm, channels, system, powers)
+    else:
+        if not settings.tolerance:
+            check_allocation("the history", (len(channels), settings.max_iterations + 1), 8)
+        from sumrate.solver.chunks import Run  # Numba is slow to import
 
-    from sumrate.solver.chunks import Run  # Numba is slow to import
-
-    return Run(channels, entry, settings, system, powers).solve()
+        result = Run(channels, entry, settings, system, powers).solve()
+    return decode_jointly(result, channels, system) if settings.decoding == "joint" else result

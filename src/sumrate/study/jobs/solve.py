@@ -29,7 +29,7 @@ def solve_block(job: dict[str, Any]) -> None:
             channels, algorithm, snr_db=recipe["snr_db"], threads=job["threads"], **settings
         )
 
-    if recipe["code"] != solver_code(recipe["algorithm"], file):
+    if recipe["code"] != solver_code(recipe["algorithm"], file, settings["start"]):
         raise StudyError(
             f"the source of {recipe['algorithm']} changed while the study ran; run again"
         )
@@ -44,5 +44,5 @@ def solve_block(job: dict[str, Any]) -> None:
             result = design_with_error_as_noise(design, estimate, error, system, powers)
         else:
             result = design(estimate)
-        result = score_on_truth(result, truth, system, powers)
+        result = score_on_truth(result, truth, system, powers, settings["decoding"])
     write_solution(block, recipe, result)

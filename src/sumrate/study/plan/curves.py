@@ -96,7 +96,7 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
         "error_as_noise": config.channel.estimation_error if as_noise else 0.0,
         "channels": ensemble.key,
         "store": config.store.model_dump(),
-        "code": solver_code(name, file),
+        "code": solver_code(name, file, str(settings.start)),
     }
     if file:
         _check_function(file, name)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sumrate.algorithms.table import ALGORITHMS
+from sumrate.algorithms.table import ALGORITHMS, find_start
 from sumrate.study.plan.digests import digest
 from sumrate.study.plan.sources import code_digest, module_digest, user_code_digest
 
@@ -14,11 +14,19 @@ def channel_code(from_file: bool) -> str:
     return digest([drawing, module_digest("sumrate.study.jobs.channels")])
 
 
-def solver_code(algorithm: str, file: Path | None) -> str:
+def solver_code(algorithm: str, file: Path | None, start: str) -> str:
     """The digest of the source that determines an algorithm's results, and of no other's."""
     shared = code_digest("sumrate.solver.solve", "sumrate.solver.mismatch")
     own = user_code_digest(file) if file else code_digest(ALGORITHMS[algorithm].module)
-    return digest([shared, own, module_digest("sumrate.study.jobs.solve")])
+    first = find_start(start)
+    return digest(
+        [
+            shared,
+            own,
+            first and code_digest(first.module),
+            module_digest("sumrate.study.jobs.solve"),
+        ]
+    )
 
 
 def file_state(path: Path) -> list[int]:
