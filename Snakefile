@@ -27,6 +27,10 @@ onstart:
     study.begin()
 
 
+onsuccess:
+    study.end()
+
+
 rule all:
     default_target: True
     input:

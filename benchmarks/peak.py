@@ -7,8 +7,8 @@ import numpy as np
 
 import sumrate
 from benchmarks.timing import side_by_side
-from sumrate.algorithms.graduated import UNCAPPED, sum_rate
-from sumrate.engine.ascent import PAIRS, STEPS_PER_ROUND, Ascent
+from sumrate.engine.ascent import PAIRS, STEPS_PER_ROUND, UNCAPPED, Ascent, sum_rate
+from sumrate.engine.points import free_points
 from sumrate.engine.starts import random_start
 from sumrate.kernels.quasi_newton import climb
 from sumrate.model.budgets import scale_onto_budgets
@@ -71,9 +71,8 @@ def achieved_rate(network: sumrate.Network, snapshots: int) -> float:
     channels = sumrate.rayleigh(network, snapshots)
     system = describe_system(link_shapes(channels), channels.serving_bs)
     problem = stack_problem(channels, system, split_power(system, 30, 0.5))
-    ascent = Ascent(
-        problem, scale_onto_budgets(problem, random_start(problem, 0, range(snapshots), 0))
-    )
+    design = scale_onto_budgets(problem, random_start(problem, 0, range(snapshots), 0))
+    ascent = Ascent(problem, free_points(problem, design))
     ascent.enter(sum_rate(UNCAPPED, 1))
     start, steps = np.copy(ascent.search.point), 3 * STEPS_PER_ROUND
 

@@ -5,14 +5,19 @@ With `--gains` and `--optima`, also power control on the data of Matthiesen et a
 
 import argparse
 import csv
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import sumrate
+from benchmarks.rivals import NOISE_DBM, closest_rival, random_trial
 from benchmarks.speed import PAPER, fixed
 from benchmarks.timing import side_by_side
+from sumrate.ensembles.hexagonal import Layout
+from sumrate.ensembles.models import ChannelModel
 from sumrate.study.config.load import load_config
 from sumrate.study.config.sweep import swept_names
 from sumrate.study.plan.outputs import Outputs
@@ -20,6 +25,14 @@ from sumrate.study.report.statistics import share_switched_off
 from sumrate.study.report.tables import read_csv
 
 solve = partial(sumrate.solve, threads=2)
+MACRO_CELLS = {  # the network, the correlation at the BS, the total power in dBm, the streams
+    "crowded_16": (sumrate.Network(1, 32, 16), 0.0, 46, 1),
+    "correlated_16": (sumrate.Network(1, 16, 16), 0.9, 46, 1),
+    "two_streams_32": (sumrate.Network(1, 8, 32, 4), 0.0, 46, 2),
+    "three_cells_32": (sumrate.Network(3, 4, 32, 2), 0.0, 50, 1),
+    "seven_cells_16": (sumrate.Network(7, 4, 16), 0.0, 50, 1),
+    "seven_cells_4": (sumrate.Network(7, 3, 4, 2), 0.0, 50, 1),
+}
 
 
 def papers_claims(channels: sumrate.Channels) -> None:
@@ -84,6 +97,47 @@ def power_control(gains: Path, optima: Path) -> None:
         )
 
 
+def macro_cells(seed: int, stored: Path | None) -> None:
+    """Against simple methods, and against the stored best or else 240 starts."""
+    for case, (network, correlation, dbm, streams) in MACRO_CELLS.items():
+        keywords: dict[str, Any] = {"power": "per_node", "streams": streams}
+        if stored:
+            with np.load(stored) as file:
+                channels, best = sumrate.Channels(bs_to_user=file[case]), file[f"{case}_best"]
+            run = partial(sumrate.solve, channels, snr_db=dbm, **keywords)
+        else:
+            model = ChannelModel(bs_correlation=correlation, layout=Layout())
+            channels = model.draw(network, range(16), seed)
+            run = partial(sumrate.solve, channels, snr_db=dbm - NOISE_DBM, **keywords)
+            best = run(starts=240, seed=1, threads=2).sum_rate
+        ours = run()
+        print(
+            f"{case}: graduated {ours.sum_rate.mean():.1f} "
+            f"({ours.sum_rate.mean() / best.mean():.2%} of the best, "
+            f"{np.mean(ours.status == sumrate.Status.CONVERGED):.0%} converged, "
+            f"{1000 * ours.cpu_seconds[-1] / len(channels):.0f} ms), "
+            f"zf_greedy {run('zf_greedy').sum_rate.mean():.1f}, "
+            f"wmmse from rzf {run('wmmse', start='rzf').sum_rate.mean():.1f}, "
+            f"wmmse {run('wmmse').sum_rate.mean():.1f}",
+            flush=True,
+        )
+
+
+def _closest(seed: int) -> tuple[float, str]:
+    name, share = closest_rival(trial := random_trial(seed))
+    return share, f"{name} on trial {seed}, {trial}"
+
+
+def random_networks(seeds: range) -> None:
+    """How close any other algorithm, from any named start, comes to `graduated`'s mean."""
+    with ProcessPoolExecutor(2) as pool:
+        found = sorted(pool.map(_closest, seeds), reverse=True)
+    median = np.median([share for share, _ in found])
+    print(f"{len(found)} random networks: the best rival has a median {median:.2%} of graduated")
+    for share, where in found[:3]:
+        print(f"    {share:.3%}: {where}")
+
+
 def shipped_studies() -> None:
     """For each shipped config that has been run here, the closest that any algorithm comes."""
     for path in sorted(Path("config").glob("*.yaml")):
@@ -111,7 +165,7 @@ def shipped_studies() -> None:
 
 
 def main() -> None:
-    """Print all figures, for 1,000 snapshots of the paper's network."""
+    """Print all figures."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
@@ -120,13 +174,25 @@ def main() -> None:
     parser.add_argument(
         "--optima", type=Path, help="CSV with a column links_K for each certified K"
     )
+    parser.add_argument(
+        "--macro-cells", type=Path, help="NPZ with each case's channels, and <case>_best rates"
+    )
+    parser.add_argument("--trials", type=int, default=60, help="how many random networks")
+    parts = ("paper", "power_control", "macro_cells", "random_networks", "shipped")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
-    channels = sumrate.rayleigh(PAPER, 1000, options.seed)
-    papers_claims(channels)
-    graduated_and_alignment(channels)
-    if options.gains and options.optima:
+    if "paper" in options.only:
+        channels = sumrate.rayleigh(PAPER, 1000, options.seed)
+        papers_claims(channels)
+        graduated_and_alignment(channels)
+    if "power_control" in options.only and options.gains and options.optima:
         power_control(options.gains, options.optima)
-    shipped_studies()
+    if "macro_cells" in options.only:
+        macro_cells(options.seed, options.macro_cells)
+    if "random_networks" in options.only:
+        random_networks(range(options.seed * options.trials, (options.seed + 1) * options.trials))
+    if "shipped" in options.only:
+        shipped_studies()
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Compile every kernel, by running every algorithm once."""
+"""Compile every kernel, by running every iterative algorithm once."""
 
 import sumrate
-from sumrate.algorithms.table import ALGORITHMS
+from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
 
-for name in ALGORITHMS:
+for name in ALGORITHMS.keys() - CLOSED_FORMS:
     sumrate.solve(sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2)), name, snr_db=0)

@@ -19,7 +19,7 @@ snr_db: [0, 5, 10, 15, 20, 25, 30, 35, 40, 45, 50] # total power over noise; 0:5
 focus_snr_db: 30 # for the density, convergence, CPU time and user rate figures
 
 # A name, or a name with keywords of sumrate.solve and an optional label. Also available: wmmse,
-# max_sinr, ia_exact, mrt, zf, rzf, and your own as "my_file.py:my_function".
+# max_sinr, ia_exact, mrt, zf, rzf, zf_greedy, bd, and your own as "my_file.py:my_function".
 algorithms:
   - {name: multiconvex, max_iterations: 50}
   - {name: sum_mse, max_iterations: 50}

@@ -4,4 +4,4 @@ network: {cells: 2, users_per_cell: 2, bs_antennas: 8, user_antennas: 2}
 snapshots: 200
 snr_db: [0, 10, 20, 30, 40]
 solver: {streams: 2}
-algorithms: [wmmse, multiconvex, max_sinr, rzf, zf, mrt, graduated]
+algorithms: [wmmse, multiconvex, max_sinr, bd, rzf, zf, mrt, graduated]

@@ -9,6 +9,16 @@ SINGLE_HOP = sumrate.Network(2, 3, 3, 2)
 BOTH_LINKS = sumrate.Network(2, 2, 3, 2, relays=2, relay_antennas=2, direct_link=True)
 
 
+def unless_refused(algorithm, run):
+    """The result, or None if one of the two algorithms that may refuse a system does so by name."""
+    try:
+        return run()
+    except ValueError as error:
+        if algorithm in ("zf_greedy", "bd") and str(error).startswith(f"{algorithm} cannot serve"):
+            return None
+        raise
+
+
 def gaussian(generator, *shape):
     return (generator.standard_normal(shape) + 1j * generator.standard_normal(shape)) / np.sqrt(2)
 

@@ -1,8 +1,10 @@
 """Every algorithm returns finite, feasible filters whose rates the evaluator confirms."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from support import BOTH_LINKS, PAPER, SINGLE_HOP, budget_use
+from support import BOTH_LINKS, PAPER, SINGLE_HOP, budget_use, unless_refused
 
 import sumrate
 from sumrate import Status
@@ -22,12 +24,16 @@ def hard_channels(network, seed=0, serving_bs=None):
 
 
 def check(channels, algorithm, **keywords):
-    result = sumrate.solve(channels, algorithm, max_iterations=30, **keywords)
+    run = partial(sumrate.solve, channels, algorithm, max_iterations=30, **keywords)
+    if (result := unless_refused(algorithm, run)) is None:
+        return
     assert not np.any(result.status == Status.FAILED)
     assert np.isfinite(result.history).all()
     use = budget_use(channels, result.filters, keywords["snr_db"], keywords.get("power", "sum"))
     assert use.max() <= 1 + 1e-9
-    confirmed = sumrate.evaluate(channels, result.filters)
+    confirmed = sumrate.evaluate(
+        channels, result.filters, decoding=keywords.get("decoding", "separate")
+    )
     np.testing.assert_allclose(result.user_rates, confirmed, rtol=1e-7, atol=1e-9)
     np.testing.assert_allclose(result.history[:, -1], result.weighted_sum_rate, rtol=1e-12)
     assert result.sum_rate[0] == 0
@@ -39,6 +45,7 @@ NETWORKS = [
     SINGLE_HOP,
     BOTH_LINKS,
     sumrate.Network(1, 6, 2),
+    sumrate.Network(2, 2, 9, 2),
     sumrate.Network(3, 1, 1, 1, 2, 1),
     sumrate.Network(1, 1, 1),
 ]
@@ -72,7 +79,8 @@ def test_random_systems(seed):
         "direction": generator.choice(["downlink", "uplink"]),
         "streams": generator.integers(1, min(network.bs_antennas, user_antennas) + 1),
         "weights": generator.uniform(0.1, 2, network.users),
-        "start": generator.choice(["random", "matched"]),
+        "start": generator.choice(["random", "matched", "zf", "rzf"]),
+        "decoding": generator.choice(["separate", "joint"]),
     }
     for algorithm in ALGORITHMS:
         check(channels, algorithm, **keywords)
@@ -87,8 +95,11 @@ def test_tiny_gains_with_more_power_change_nothing(algorithm):
     np.testing.assert_allclose(found, expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("network", [PAPER, sumrate.Network(1, 2, 8)])
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize(
+    ("algorithm", "network"),
+    [(name, PAPER) for name in ALGORITHMS if name not in ("zf_greedy", "bd")]
+    + [(name, sumrate.Network(1, 2, 8)) for name in ALGORITHMS],
+)
 def test_a_failed_snapshot_is_marked_and_harms_no_other(algorithm, network):
     channels = sumrate.rayleigh(network, 4)
     huge = np.array([1, 1e300, 1, 1]).reshape(4, 1, 1, 1, 1)

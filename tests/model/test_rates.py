@@ -3,7 +3,16 @@ import sys
 
 import numpy as np
 import pytest
-from support import BOTH_LINKS, PAPER, SINGLE_HOP, gaussian, random_filters, simulated_rates
+from scipy.linalg import block_diag
+from support import (
+    BOTH_LINKS,
+    PAPER,
+    SINGLE_HOP,
+    gaussian,
+    oriented,
+    random_filters,
+    simulated_rates,
+)
 
 import sumrate
 
@@ -87,3 +96,42 @@ def test_import_is_light():
     heavy = {"mlflow", "cvxpy", "seaborn", "pandas", "snakemake", "numba"}
     code = f"import sys, sumrate.cli; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+@pytest.mark.parametrize("network", [SINGLE_HOP, PAPER, BOTH_LINKS])
+def test_joint_decoding_gives_the_log_det_rate(network, direction):
+    channels = sumrate.rayleigh(network, 3)
+    keywords = {"snr_db": 20, "streams": 2, "direction": direction, "max_iterations": 1}
+    joint = sumrate.solve(channels, "sum_mse", decoding="joint", **keywords)
+    filters = joint.filters
+    direct, first, second, sender, receiver = oriented(channels, direction)
+    expected = np.zeros(joint.user_rates.shape)
+    for snapshot, user in np.ndindex(expected.shape):
+        signals, noises = [], []
+        if direct is not None:
+            signals.append(direct[snapshot, receiver[user], sender] @ filters.transmit[snapshot])
+            noises.append(np.eye(direct.shape[3]))
+        if first is not None:
+            forward = second[snapshot, receiver[user]] @ filters.relay[snapshot]
+            through = np.sum(forward[:, None] @ first[snapshot][:, sender], axis=0)
+            signals.append(through @ filters.transmit[snapshot])
+            noises.append(np.eye(second.shape[3]) + np.sum(forward @ forward.conj().mT, axis=0))
+        y = np.concatenate(signals, axis=1)
+        total = block_diag(*noises) + np.sum(y @ y.conj().mT, axis=0)
+        ratio = np.linalg.det(total) / np.linalg.det(total - y[user] @ y[user].conj().T)
+        expected[snapshot, user] = np.log2(ratio.real) / (1 if first is None else 2)
+    bare = sumrate.Filters(filters.transmit, filters.relay, direction=direction)
+    np.testing.assert_allclose(joint.user_rates, expected, rtol=1e-9)
+    np.testing.assert_allclose(sumrate.evaluate(channels, bare, decoding="joint"), expected)
+    np.testing.assert_array_equal(joint.history[:, -1], joint.sum_rate)
+    assert np.all(sumrate.solve(channels, "sum_mse", **keywords).user_rates < expected)
+
+
+def test_joint_decoding_keeps_to_the_given_receive_filters():
+    channels = sumrate.Channels(bs_to_user=np.diag([3.0, 2, 1]).reshape(1, 1, 1, 3, 3))
+    transmit = np.eye(3)[None, None, :, :2]
+    for receive, gains in (([[1, 1], [1, -1], [0, 0]], [9, 4]), ([[0, 0], [2, 0], [0, 0]], [4])):
+        filters = sumrate.Filters(transmit, receive=np.array(receive)[None, None])
+        rate = sumrate.evaluate(channels, filters, decoding="joint")
+        np.testing.assert_allclose(rate, np.log2(np.add(gains, 1)).sum())

@@ -8,12 +8,12 @@ import termios
 
 import numpy as np
 import pytest
-from support import BOTH_LINKS, PAPER, SINGLE_HOP, budget_use
+from support import BOTH_LINKS, PAPER, SINGLE_HOP, budget_use, unless_refused
 
 import sumrate
 from examples.slnr import slnr
 from sumrate import Status
-from sumrate.algorithms.table import ALGORITHMS
+from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
 from sumrate.ensembles.estimation import estimate_channels
 from sumrate.model.problem import split_power
 from sumrate.model.system import describe_system, link_shapes
@@ -30,7 +30,9 @@ ITERATIVE = [name for name, entry in ALGORITHMS.items() if entry.max_iterations]
 def test_a_snapshot_does_not_depend_on_its_batch_or_on_threads(algorithm, network, power):
     keywords = {"snr_db": 25, "power": power, "max_iterations": 60, "tolerance": 3e-3}
     channels = sumrate.rayleigh(network, 37)
-    whole = sumrate.solve(channels, algorithm, **keywords)
+    whole = unless_refused(algorithm, lambda: sumrate.solve(channels, algorithm, **keywords))
+    if whole is None:
+        return
     for part, threads in ((slice(0, 1), 1), (slice(5, 18), 1), (slice(0, 37), 2)):
         found = sumrate.solve(channels[part], algorithm, threads=threads, **keywords)
         np.testing.assert_array_equal(found.user_rates, whole.user_rates[part])
@@ -96,10 +98,15 @@ def test_more_starts_do_better(algorithm):
     assert algorithm in ("graduated", "ia_exact") or np.all(five >= one)
 
 
-def test_a_matched_start_is_mrt():
-    channels = sumrate.rayleigh(PAPER, 4)
-    start = sumrate.solve(channels, "wmmse", snr_db=10, start="matched").history[:, 0]
-    np.testing.assert_allclose(start, sumrate.solve(channels, "mrt", snr_db=10).sum_rate)
+@pytest.mark.parametrize(
+    ("network", "start", "closed_form"),
+    [(PAPER, "matched", "mrt"), (PAPER, "RZF", "rzf")]
+    + [(sumrate.Network(2, 2, 9, 2), name, name) for name in CLOSED_FORMS],
+)
+def test_a_named_start_is_that_closed_form(network, start, closed_form):
+    channels = sumrate.rayleigh(network, 4)
+    first = sumrate.solve(channels, "wmmse", snr_db=10, start=start).history[:, 0]
+    np.testing.assert_allclose(first, sumrate.solve(channels, closed_form, snr_db=10).sum_rate)
 
 
 @pytest.mark.parametrize(
@@ -116,6 +123,10 @@ def test_a_matched_start_is_mrt():
         ({"power": "total"}, "power.*per_node"),
         ({"bs_power_share": 1}, "bs_power_share"),
         ({"algorithm": "ia", "engine": "cvxpy"}, "ia cannot use engine"),
+        ({"start": "wmmse"}, "start must be one of random, matched, mrt, zf, rzf, zf_greedy, bd"),
+        ({"start": None}, "start must be a name"),
+        ({"start": "bd"}, "start='bd' cannot serve relays"),
+        ({"decoding": "sic"}, "decoding.*joint"),
         ({"algorithm": "zf", "starts": 2}, "zf does not iterate"),
         ({"start": sumrate.Filters(np.ones((2, 6, 3, 1)))}, "start.relay is missing"),
     ],

@@ -1,200 +1,141 @@
 """Graduated optimisation: climb easier problems first, from several kinds of start.
 
-The sum rate has many local maxima, and at high SNR an ascent ends in one that switches users off.
-Which easier problem leads to the best one depends on the network, so the starts are dealt out to
-four routes, and the winners of the routes then race on the sum rate itself. One iteration is one
-round of every candidate still running, and the result is the best design seen so far.
+The sum rate has many local maxima, which differ mostly in the streams that are on. Which way leads
+to the best one depends on the network, so the starts are dealt out to routes, and the winners of
+the routes then race on the sum rate itself. One iteration is one round of every candidate still
+running, and the result is the best design seen so far.
 """
 
-import math
-from collections.abc import Generator
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from sumrate.algorithms import rzf
-from sumrate.engine.ascent import Ascent, Stage
+from sumrate.engine.ascent import UNCAPPED, Ascent, log_sinr, sum_mse, sum_rate
 from sumrate.engine.batch import Batch
-from sumrate.engine.loop import run_batch, score_with_mmse
+from sumrate.engine.loop import run_batch
+from sumrate.engine.points import beam_points, free_points, has_nulls_to_steer, pools_budgets
+from sumrate.engine.precoding import node_links
+from sumrate.engine.routes import Incumbent, Rounds, Route, follow, side_by_side
+from sumrate.engine.selection import select_streams
 from sumrate.engine.status import Status
-from sumrate.engine.task import Outcome, Task, best_rows, interleave, take
+from sumrate.engine.task import Outcome, Task, interleave, take
 from sumrate.model.budgets import energy, scale_onto_budgets, unit_rows
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 from sumrate.simd.compiler import cpu_clock
-from sumrate.simd.layout import unpack
 
-UNCAPPED = math.inf
 _QUIET = 0.01  # the amplitude of streams that start switched off: at zero they could not return
+_POLISH_SLACK = 1e-6
 
-
-def sum_mse(snr_cap_db: float, rounds: int) -> Stage:
-    """Minimise the sum of MSEs, which keeps all streams on and drives them towards alignment."""
-    return Stage(1.0, True, snr_cap_db, rounds)
-
-
-def log_sinr(snr_cap_db: float, rounds: int) -> Stage:
-    """Maximise the sum of log SINRs, which keeps all streams on but lets some be weak."""
-    return Stage(1e-3, False, snr_cap_db, rounds)
-
-
-def sum_rate(snr_cap_db: float, rounds: int) -> Stage:
-    """Maximise the sum rate."""
-    return Stage(1.0, False, snr_cap_db, rounds)
-
-
-class Route(NamedTuple):
-    """Stages, each with the share of the candidates that go on after it (at least one does)."""
-
-    stages: tuple[tuple[Stage, float], ...]
-    sparse: bool = False
-
-
-ROUTES = (
+DIRECT: Route = ((sum_rate(UNCAPPED, 3), 0.5), (sum_rate(UNCAPPED, 3), 0))
+ROUTES: tuple[tuple[Route, bool], ...] = (  # and whether its starts are sparse
     # All streams on and aligned: best at high SNR, where the antennas allow it.
-    Route(((sum_mse(20, 4), 0.5), (sum_mse(30, 7), 0), (log_sinr(40, 3), 0))),
+    (((sum_mse(20, 4), 0.5), (sum_mse(30, 7), 0), (log_sinr(40, 3), 0)), False),
     # All streams on at first, and then the weakest give way: best at moderate SNR.
-    Route(((log_sinr(14, 4), 1), (sum_rate(26, 3), 0.3), (sum_rate(34, 3), 0))),
-    # Streams are chosen at low SNR: best in overloaded networks.
-    Route(((sum_rate(14, 2), 1), (sum_rate(24, 2), 0.5), (sum_rate(34, 2), 0))),
+    (((log_sinr(14, 4), 1), (sum_rate(26, 3), 0.3), (sum_rate(34, 3), 0)), False),
+    # Streams are chosen at low SNR: best where more of them are equally strong than can be served.
+    (((sum_rate(14, 2), 1), (sum_rate(24, 2), 0.5), (sum_rate(34, 2), 0)), False),
     # One stream on, and others join if they help: best for power control.
-    Route(((sum_rate(UNCAPPED, 3), 0.5), (sum_rate(UNCAPPED, 3), 0)), sparse=True),
+    (DIRECT, True),
+    # The gains as they are decide who stays: best with path loss.
+    (DIRECT, False),
 )
-RACE = Route(
-    ((sum_rate(46, 2), 1), (sum_rate(58, 2), 0.5), (sum_rate(74, 2), 1), (sum_rate(UNCAPPED, 4), 0))
+RACE: Route = (
+    (sum_rate(46, 2), 1),
+    (sum_rate(58, 2), 0.5),
+    (sum_rate(74, 2), 1),
+    (sum_rate(UNCAPPED, 4, squarings=8), 0),
 )
 
 
-class Incumbent:
-    """The best design of each snapshot so far."""
-
-    def __init__(self, batch: Batch, snapshots: int) -> None:
-        self.snapshots = snapshots
-        rows = best_rows(score_with_mmse(batch), batch.count // snapshots, 1)
-        self.design, self.sinr = batch.design(rows), unpack(batch.sinr, rows)
-        self.rate = batch.values(batch.rate)[rows]
-
-    def consider(self, batch: Batch) -> None:
-        """Take over the candidates that do better."""
-        rates = batch.values(batch.rate)
-        rows = best_rows(rates, batch.count // self.snapshots, 1)
-        self.adopt(batch.design(rows), unpack(batch.sinr, rows), rates[rows])
-
-    def adopt(self, design: Design, sinr: Array, rate: Array) -> None:
-        """Take over the rows of one design per snapshot that do better."""
-        better = rate > self.rate
-        kept = (*self.design, self.sinr, self.rate)
-        for old, new in zip(kept, (*design, sinr, rate), strict=True):
-            if old is not None and new is not None:
-                old[better] = new[better]
+def only(problem: Problem, design: Design, on: Array) -> Design:
+    """The design with equal powers on the streams of a mask, and almost none on the others."""
+    transmit = unit_rows(design.transmit) * np.where(on, 1, _QUIET)[..., None]
+    return scale_onto_budgets(problem, Design(transmit, design.relay))
 
 
 def sparse_starts(problem: Problem, starts: Design, per_snapshot: int) -> Design:
     """Switch on the strongest stream alone, then the second strongest, ...; then random pairs."""
     system, rows = problem.system, np.arange(len(problem))
-    links = np.abs(problem.end_to_end(starts.relay)).reshape(
-        len(problem), system.receivers, system.receive_antennas, system.transmitters, -1
-    )
-    strength = energy(links, (2, 4))[:, system.receiver_of, system.transmitter_of] * system.weights
-    number = rows % per_snapshot
-    amplitudes = np.full(strength.shape, _QUIET)
-    amplitudes[
-        rows, np.argsort(-strength, axis=1, kind="stable")[rows, number % system.streams]
-    ] = 1
+    gains = energy(node_links(problem, starts.relay), (2, 4))
+    strength = gains[:, system.receiver_of, system.transmitter_of] * system.weights
+    number, on = rows % per_snapshot, np.zeros(strength.shape, bool)
+    on[rows, np.argsort(-strength, axis=1, kind="stable")[rows, number % system.streams]] = True
     later = rows[number >= system.streams]
-    amplitudes[later, energy(starts.transmit[later]).argmax(axis=1)] = 1
-    transmit = unit_rows(starts.transmit) * amplitudes[..., None]
-    return scale_onto_budgets(problem, Design(transmit, starts.relay))
-
-
-def follow(route: Route, ascent: Ascent, incumbent: Incumbent) -> Generator[None, None, Ascent]:
-    """Climb a route, pausing after each round. Returns each snapshot's winner."""
-    for stage, share in route.stages:
-        ascent.enter(stage)
-        for _ in range(stage.rounds):
-            ascent.climb()
-            incumbent.consider(ascent)
-            yield
-        among = ascent.count // incumbent.snapshots
-        if (keep := max(1, math.ceil(share * among))) < among:
-            ascent = ascent.take(best_rows(ascent.utilities(), among, keep))
-    return ascent
+    on[later, energy(starts.transmit[later]).argmax(axis=1)] = True
+    return only(problem, starts, on)
 
 
 def ready_made(task: Task) -> list[Design]:
-    """Designs that may be close to a maximum already, and so join the race as they are."""
-    designs = []
+    """Designs that may be close to a maximum already: RZF for all, for a selection, and yours."""
+    problem, regularised = task.problem, rzf.design(task.problem)
+    designs = [regularised, only(problem, regularised, select_streams(problem, regularised))]
     if task.settings.start != "random":
-        designs.append(take(task.starts, np.arange(len(task.problem)) * task.settings.starts))
-    if task.problem.system.has_direct_link:
-        # With spare antennas and widely spread gains, an ascent is slow to dig the same nulls.
-        designs.append(rzf.design(task.problem))
+        designs.append(take(task.starts, np.arange(len(problem)) * task.settings.starts))
     return designs
 
 
-def explore(task: Task, incumbent: Incumbent) -> Generator[None, None, Ascent]:
+def explore(task: Task, incumbent: Incumbent, structured: bool) -> Iterator[None]:
     """Follow all routes side by side, and then race their winners. Pauses after each round."""
     snapshots, starts = np.arange(len(task.problem)), task.settings.starts
+
+    def repeated(times: int) -> Problem:
+        return task.problem.take(np.repeat(snapshots, times))
+
+    def begin(route: Route, problem: Problem, design: Design) -> Rounds:
+        points = (beam_points if structured else free_points)(problem, design)
+        return follow(route, Ascent(problem, points, structured), incumbent)
+
     running = []
-    for index, route in enumerate(ROUTES[:starts]):
+    for index, (route, is_sparse) in enumerate(ROUTES[:starts]):
         numbers = np.arange(index, starts, len(ROUTES))
-        problem = task.problem.take(np.repeat(snapshots, len(numbers)))
+        problem = repeated(len(numbers))
         design = take(task.starts, np.ravel(snapshots[:, None] * starts + numbers))
-        if route.sparse:
-            design = sparse_starts(problem, design, len(numbers))
-        running.append(follow(route, Ascent(problem, design), incumbent))
-    winners = ready_made(task)
-    while running:
-        for rounds in list(running):
-            if (winner := _advance(rounds)) is not None:
-                winners.append(winner.design(snapshots))
-                running.remove(rounds)
-        if running:
-            yield
-    finalists = Ascent(task.problem.take(np.repeat(snapshots, len(winners))), interleave(winners))
-    finalists.refresh_receive_filters()
-    incumbent.consider(finalists)
-    return (yield from follow(RACE, finalists, incumbent))
+        design = sparse_starts(problem, design, len(numbers)) if is_sparse else design
+        running.append(begin(route, problem, design))
+    designs = ready_made(task)
+    running.append(begin(DIRECT, repeated(len(designs)), interleave(designs)))
+    winners = yield from side_by_side(running)
+    yield from follow(RACE, Ascent(repeated(len(running)), winners, structured), incumbent)
 
 
-def _advance(rounds: Generator[None, None, Ascent]) -> Ascent | None:
-    """Run one round; or, if none is left, return the winners."""
-    try:
-        next(rounds)
-    except StopIteration as end:
-        winners: Ascent = end.value
-        return winners
-    return None
+def finalist(problem: Problem, incumbent: Incumbent, structured: bool) -> Ascent:
+    """The best so far, in a form that can reach the maximum itself."""
+    if structured and not pools_budgets(problem.system):
+        return Ascent(problem, incumbent.points, structured)
+    return Ascent(problem, free_points(problem, incumbent.design, _POLISH_SLACK))
 
 
 def polish(batch: Batch, iteration: int) -> Array:
-    """One more round on the sum rate."""
+    """One more round on the sum rate. Iteration 0 has none to compare with."""
     assert isinstance(batch, Ascent)
-    batch.climb()
+    if iteration:
+        batch.climb()
     return batch.values(batch.rate)
 
 
 def run(task: Task) -> Outcome:
     """Explore for a fixed number of rounds, and polish the winner until its rate settles."""
     count, settings = len(task.problem), task.settings
+    structured = has_nulls_to_steer(task.problem.system)
     incumbent = Incumbent(Batch(task.problem.take(task.snapshot_of_start), task.starts), count)
     columns, clock = [incumbent.rate.copy()], [cpu_clock()]
-    rounds, winners = explore(task, incumbent), None
-    while len(columns) <= settings.max_iterations and (winners := _advance(rounds)) is None:
+    for _ in islice(explore(task, incumbent, structured), settings.max_iterations):
         columns.append(incumbent.rate.copy())
         clock.append(cpu_clock())
         task.progress(len(columns) - 1)
-    iterations = np.full(count, len(columns) - 1)
-    status = np.full(count, Status.MAX_ITERATIONS, np.int8)
-    if winners is not None:
-        left = settings.max_iterations + 1 - len(columns)
+    explored = len(columns) - 1
+    iterations, status = np.full(count, explored), np.full(count, Status.MAX_ITERATIONS, np.int8)
+    if left := settings.max_iterations - explored:
         polished = run_batch(
-            winners,
-            score_with_mmse,
+            finalist(task.problem, incumbent, structured),
+            polish,
             polish,
             left,
             settings.tolerance,
-            progress=lambda done: task.progress(len(columns) - 1 + done),
+            progress=lambda done: task.progress(explored + done),
         )
         columns += list(np.fmax(polished.history[:, 1:].T, incumbent.rate))
         clock += list(polished.clock[1:])

@@ -6,10 +6,11 @@ two or three steps from a design that `graduated`'s stages made for high SNR wit
 
 import numpy as np
 
-from sumrate.algorithms.graduated import log_sinr, sum_mse
-from sumrate.engine.ascent import Ascent, noise_factors, rescale
+from sumrate.engine.ascent import Ascent, log_sinr, sum_mse
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import record, run_batch, score_with_mmse
+from sumrate.engine.noise import noise_factors, rescale
+from sumrate.engine.points import free_points
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, take
 from sumrate.kernels.alignment import alignment_step
@@ -38,7 +39,8 @@ def near_alignment(problem: Problem, starts: Design) -> Design:
         strong.system, *map(_coarse, (strong.direct, strong.first_hop, strong.second_hop))
     )
     starts = scale_onto_budgets(strong, starts)
-    ascent = Ascent(strong, Design(_coarse(starts.transmit), _coarse(starts.relay)))
+    starts = Design(_coarse(starts.transmit), _coarse(starts.relay))
+    ascent = Ascent(strong, free_points(strong, starts))
     for stage in _STAGES:
         ascent.enter(stage)
         for _ in range(stage.rounds):

@@ -52,7 +52,7 @@ def _bd_obstacle(system: System) -> str | None:
 ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
-        Algorithm("graduated", 100, 1e-5, starts=20),
+        Algorithm("graduated", 100, 1e-5, starts=24),
         Algorithm("multiconvex", 500, 1e-6, has_cvxpy_engine=True),
         Algorithm("sum_mse", 500, 1e-6, has_cvxpy_engine=True),
         Algorithm("wmmse", 500, 1e-6, has_cvxpy_engine=True),

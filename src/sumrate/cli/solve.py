@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 import sumrate
-from sumrate.algorithms.table import ALGORITHMS
+from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, find_algorithm
 from sumrate.engine.settings import KEYWORDS
 from sumrate.ensembles.files.load import ChannelFile
 from sumrate.model.checks import Array, InputError
 from sumrate.model.network import LINK_AXES
+from sumrate.solver.audit import audit, decoding_note, joint_gain, limit_note, mostly_ran_out
+from sumrate.solver.checks import check_settings, check_system
 from sumrate.solver.result import extend, result_arrays
 from sumrate.solver.user_code import load_function, split_name
 
@@ -65,16 +67,25 @@ def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
 
 
 def _solve_file(file: ChannelFile, algorithm: str, keywords: dict[str, Any]) -> dict[str, Array]:
-    """The arrays of the result, solved block by block."""
+    """The arrays of the result, solved block by block. What a reader should know is printed."""
     own = split_name(algorithm)
     function = load_function(*own, {}) if own else algorithm
+    entry = USER_ALGORITHM if own else find_algorithm(algorithm)
+    settings = check_settings(entry, keywords)
+    system = check_system(entry, settings, file.shapes, file.serving_bs)
     size = max(1, _BLOCK_ENTRIES // sum(map(math.prod, file.shapes.values())))
-    blocks = (
-        range(file.snapshots)[start : start + size] for start in range(0, file.snapshots, size)
-    )
-    return _joined(
-        [result_arrays(sumrate.solve(file.read(block), function, **keywords)) for block in blocks]
-    )
+    parts = []
+    for start in range(0, file.snapshots, size):
+        channels = file.read(range(file.snapshots)[start : start + size])
+        result = sumrate.solve(channels, function, **keywords)
+        audited = audit(result, channels, entry, settings, system, keywords["snr_db"])
+        parts.append(result_arrays(result) | audited)
+    arrays, label = _joined(parts), own[1] if own else entry.name
+    if "max_iterations" not in keywords and mostly_ran_out(arrays["status"]):
+        print(f"Note: {limit_note(label, entry, '')}", file=sys.stderr)
+    if gain := joint_gain(arrays["sum_rate"], arrays.get("joint_sum_rate")):
+        print(f"Note: {decoding_note(label, gain, '')}", file=sys.stderr)
+    return arrays
 
 
 def execute(options: argparse.Namespace) -> None:

@@ -1,80 +1,23 @@
 """Quasi-Newton ascent on a smooth utility, for many candidates at once."""
 
-from dataclasses import replace
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from sumrate.engine.batch import Batch, gather, gather_links, pack_links
-from sumrate.kernels.gradient import Utility, points_to_filters
+from sumrate.engine.noise import noise_factors, relay_gains, rescale
+from sumrate.kernels.gradient import points_to_filters
+from sumrate.kernels.points import Utility
 from sumrate.kernels.quasi_newton import SCALARS, VALUE, Search, climb
-from sumrate.model.budgets import energy, relay_load, transmit_load
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
-from sumrate.simd.layout import complex_zeros, pack, real_zeros
+from sumrate.simd.layout import complex_zeros, pack, real_zeros, unpack
 
 STEPS_PER_ROUND = 20  # gradient evaluations
+_STRUCTURED_STEPS = 16  # each costs about twice as much, and gains far more
 PAIRS = 8  # the memory of L-BFGS
-_LEAST_SLACK = 0.05  # of a budget: at a slack of zero, no gradient leads away from full power
-
-
-def input_powers(problem: Problem) -> Array:
-    """(snapshot, relay): the signal power per antenna, if the transmitters spread theirs evenly."""
-    system = problem.system
-    by_relay = energy(problem.first_hop).reshape(len(problem), system.relays, system.relay_antennas)
-    entries = max(system.relay_antennas * problem.first_hop.shape[2], 1)
-    return np.asarray(by_relay.sum(axis=2) / entries)
-
-
-def relay_gains(problem: Problem) -> Array:
-    """(snapshot, relay port): the factors that bring each relay's input to a power of about 1."""
-    return np.repeat((1 + input_powers(problem)) ** -0.5, problem.system.relay_antennas, axis=1)
-
-
-def noise_factors(problem: Problem, lowest_db: float, highest_db: float) -> tuple[Array, Array]:
-    """Factors on the signal at each relay port and receive port that put its SNR within bounds."""
-    system, count = problem.system, len(problem)
-
-    def factors(snr: Array, antennas: int) -> Array:
-        wanted = np.clip(snr, 10 ** (lowest_db / 10), 10 ** (highest_db / 10))
-        return np.repeat(np.sqrt(wanted / np.where(snr > 0, snr, 1)), antennas, axis=1)
-
-    snr = np.zeros((count, system.receivers))
-    for link in (problem.direct, problem.second_hop):
-        if link.size:
-            by_receiver = link.reshape(count, system.receivers, -1)
-            snr += energy(by_receiver) / by_receiver.shape[2]
-    at_relays = factors(input_powers(problem), system.relay_antennas)
-    return at_relays, factors(snr, system.receive_antennas)
-
-
-def rescale(problem: Problem, at_relays: Array, at_receivers: Array) -> Problem:
-    """The problem with the signal at each port multiplied by its factor."""
-    direct = problem.direct
-    return replace(
-        problem,
-        direct=direct * at_receivers[..., None] if direct.size else direct,
-        first_hop=problem.first_hop * at_relays[..., None],
-        second_hop=problem.second_hop * at_receivers[..., None],
-    )
-
-
-def _slacks(load: Array) -> Array:
-    budgets = load.shape[1]
-    if budgets == 1:  # more of a single budget only lowers the relative noise
-        return np.zeros_like(load)
-    return np.asarray(np.sqrt(np.maximum(1 - load, _LEAST_SLACK) / budgets))
-
-
-def to_points(problem: Problem, design: Design) -> Array:
-    """(candidate, entry): the points of these filters, or of a little less power."""
-    count = len(problem)
-    parts = [design.transmit.reshape(count, -1), _slacks(transmit_load(problem, design.transmit))]
-    if problem.system.relays:
-        gains = relay_gains(problem).reshape(*design.relay.shape[:3], 1)
-        parts.insert(1, (design.relay / gains).reshape(count, -1))
-        parts.append(_slacks(relay_load(problem, design)))
-    return np.concatenate(parts, axis=1)
+UNCAPPED = math.inf
 
 
 class Stage(NamedTuple):
@@ -84,17 +27,37 @@ class Stage(NamedTuple):
     harmonic: bool
     snr_cap_db: float
     rounds: int
+    squarings: int = 5  # a sharper soft maximum of the loads wastes less, and is harder to climb
+
+
+def sum_mse(snr_cap_db: float, rounds: int) -> Stage:
+    """Minimise the sum of MSEs, which keeps all streams on and drives them towards alignment."""
+    return Stage(1.0, True, snr_cap_db, rounds)
+
+
+def log_sinr(snr_cap_db: float, rounds: int) -> Stage:
+    """Maximise the sum of log SINRs, which keeps all streams on but lets some be weak."""
+    return Stage(1e-3, False, snr_cap_db, rounds)
+
+
+def sum_rate(snr_cap_db: float, rounds: int, squarings: int = 5) -> Stage:
+    """Maximise the sum rate."""
+    return Stage(1.0, False, snr_cap_db, rounds, squarings)
 
 
 class Ascent(Batch):
-    """Candidates that climb a stage's utility, and are scored on the real problem."""
+    """Candidates that climb a stage's utility, and are scored on the real problem.
 
-    def __init__(self, problem: Problem, design: Design) -> None:
-        super().__init__(problem, design)
+    They begin at (candidate, entry) points of `engine.points`: beams if `structured`, else free.
+    """
+
+    def __init__(self, problem: Problem, points: Array, structured: bool = False) -> None:
+        system, (count, size) = problem.system, points.shape
+        transmit = np.zeros((count, system.streams, system.transmit_antennas), complex)
+        relay = np.zeros((count, system.relays, *[system.relay_antennas] * 2), complex)
+        super().__init__(problem, Design(transmit, relay))
         self.problem = problem
         self.relay_gains = pack(relay_gains(problem))
-        points = to_points(problem, design)
-        count, size = points.shape
         self.search = Search(
             point=pack(points[..., None]),
             gradient=complex_zeros(count, size, 1),
@@ -105,23 +68,32 @@ class Ascent(Batch):
         )
         self.steps = 0
         self.stage_links = self.links
-        self.utility = Utility(self.relay_gains, 1.0, False)
+        self.utility = Utility(self.relay_gains, 1.0, False, structured, 0)
 
     def enter(self, stage: Stage) -> None:
         """Change the utility and the SNR, and begin the search afresh from the present points."""
         factors = noise_factors(self.problem, -np.inf, stage.snr_cap_db)
         capped = rescale(self.problem, *factors)
         self.steps, self.stage_links = 0, pack_links(capped)
-        self.utility = Utility(pack(relay_gains(capped)), stage.knee, stage.harmonic)
+        self.utility = self.utility._replace(
+            relay_gains=pack(relay_gains(capped)),
+            knee=stage.knee,
+            harmonic=stage.harmonic,
+            squarings=stage.squarings,
+        )
 
     def climb(self) -> None:
         """Run one round, and set the filters, SINRs and rates to those of the new points."""
-        climb(self.stage_links, self.utility, self.search, self.steps, STEPS_PER_ROUND, self.space)
-        self.steps += STEPS_PER_ROUND
-        points_to_filters(
-            self.links, self.relay_gains, self.search.point, self.transmit, self.relay, self.space
-        )
+        steps = _STRUCTURED_STEPS if self.utility.structured else STEPS_PER_ROUND
+        climb(self.stage_links, self.utility, self.search, self.steps, steps, self.space)
+        self.steps += steps
+        real = self.utility._replace(relay_gains=self.relay_gains)
+        points_to_filters(self.links, real, self.search.point, *self.filters[:2], self.space)
         self.refresh_receive_filters()
+
+    def points(self, rows: Array) -> Array:
+        """(candidate, entry): where the listed candidates stand."""
+        return unpack(self.search.point, rows)[..., 0]
 
     def utilities(self) -> Array:
         """(candidate,): the value of the stage's utility."""

@@ -1,131 +1,46 @@
-"""A smooth, unconstrained form of the problem, and its gradient.
-
-A point holds unscaled transmit filters, unscaled relay matrices and one slack per budget. What
-budget c covers is scaled by `sqrt(limit / (power + |slack|²))`, first V and then G, so every point
-is feasible, and a slack of zero means full power. The receive filters are MMSE. The utility is
+"""A smooth utility of the points of `points` or `beams`, with MMSE receivers, and its gradient.
 
     Σ_s weight_s ln(1 + SINR_s / knee),   or if harmonic,   -Σ_s weight_s / (knee + SINR_s).
 
 With a knee of 1 these are the sum rate and the negated sum MSE. A small knee keeps all streams on.
 """
 
-from typing import NamedTuple
-
+from sumrate.kernels.beams import allocate_beams, form_beams, pull_back_beams
+from sumrate.kernels.points import (
+    Scaled,
+    Utility,
+    allocate_scaled,
+    pooled,
+    scale_point,
+    select_utility,
+    share_out,
+    split_point,
+    unscale_transmit,
+)
 from sumrate.kernels.receivers import mmse
 from sumrate.kernels.signals import (
     Links,
-    amplify,
     arrive,
     budget_count,
     listen,
     run_length,
     select_group,
-    send,
     through_relays,
 )
 from sumrate.model.checks import Array
-from sumrate.simd.algebra import TINY, accumulate, assign, clear, log1p, multiply, overlap, scale
+from sumrate.simd.algebra import accumulate, assign, clear, log1p, multiply, overlap, scale
 from sumrate.simd.compiler import Kernel, inlined, routine
-from sumrate.simd.lanes import Real, add_product, inner, real, sqrt
+from sumrate.simd.lanes import Real, add_product, real
 from sumrate.simd.views import (
     Matrix,
     Work,
     columns,
     real_scratch,
-    reshape,
     rows,
     scratch,
     view,
     workspace,
 )
-
-
-class Utility(NamedTuple):
-    """What is maximised, with the weights of `Links.bits_per_nat`."""
-
-    relay_gains: Matrix  # (relay port,): factors on G that bring each relay's input to power 1
-    knee: float
-    harmonic: bool
-
-
-class _Scaled(NamedTuple):
-    transmit: Matrix
-    relay: Matrix
-    inputs: Matrix  # (stream, relay port)
-    outputs: Matrix  # (stream, relay port)
-    factors: Matrix  # (budget,): the transmitters' budgets, then the relays'
-
-
-@inlined
-def select_utility(utility: Utility, group: int) -> Utility:
-    """The utility of one group of snapshots."""
-    return Utility(view(utility.relay_gains, group), utility.knee, utility.harmonic)
-
-
-@inlined
-def _parts(links: Links, point: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-    """The transmit filters, the relay matrices and the slacks within a point."""
-    streams, antennas = len(links.transmitter_of), links.transmit_budget_of.shape[1]
-    ports, entries = links.first_hop.rows, links.relay_budget_of.size
-    end = streams * antennas + entries
-    return (
-        reshape(point, 0, streams, antennas),
-        reshape(point, streams * antennas, ports, entries // max(ports, 1)),
-        rows(point, end, point.rows - end),
-    )
-
-
-@inlined
-def _allocate(links: Links, point: Matrix, work: Work) -> tuple[_Scaled, Work]:
-    raw_transmit, raw_relay, slacks = _parts(links, point)
-    transmit, work = scratch(work, raw_transmit.rows, raw_transmit.columns)
-    relay, work = scratch(work, raw_relay.rows, raw_relay.columns)
-    inputs, work = scratch(work, transmit.rows, relay.rows)
-    outputs, work = scratch(work, transmit.rows, relay.rows)
-    factors, work = real_scratch(work, slacks.rows, 1)
-    return _Scaled(transmit, relay, inputs, outputs, factors), work
-
-
-@inlined
-def _sum_by_budget(links: Links, left: Matrix, right: Matrix, totals: Matrix) -> None:
-    """Add `Re(conj(left) right)` of transmit filters to the budget of each entry."""
-    for stream in range(left.rows):
-        for antenna in range(left.columns):
-            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
-            totals[budget] += inner(left[stream, antenna], right[stream, antenna])
-
-
-@routine
-def _scale_point(links: Links, relay_gains: Matrix, point: Matrix, scaled: _Scaled) -> None:
-    raw_transmit, raw_relay, slacks = _parts(links, point)
-    transmit, relay, inputs, outputs, factors = scaled
-    own, others = budget_count(links.transmit_budget_of), budget_count(links.relay_budget_of)
-    for budget in range(factors.rows):
-        factors[budget] = inner(slacks[budget], slacks[budget]) + TINY
-    _sum_by_budget(links, raw_transmit, raw_transmit, factors)
-    for budget in range(own):
-        factors[budget] = 1.0 / sqrt(float(own) * factors[budget])
-    for stream in range(transmit.rows):
-        for antenna in range(transmit.columns):
-            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
-            transmit[stream, antenna] = factors[budget] * raw_transmit[stream, antenna]
-    if not others:
-        return
-    for port in range(relay.rows):
-        for antenna in range(relay.columns):
-            relay[port, antenna] = relay_gains[port] * raw_relay[port, antenna]
-    send(links.first_hop, links.transmitter_of, transmit, inputs)
-    amplify(relay, inputs, outputs)
-    height = relay.rows // others
-    for budget in range(others):
-        signal, noise = (
-            columns(outputs, budget * height, height),
-            rows(relay, budget * height, height),
-        )
-        power = factors[own + budget] + overlap(signal, signal) + overlap(noise, noise)
-        factors[own + budget] = 1.0 / sqrt(float(others) * power)
-        scale(signal, factors[own + budget])
-        scale(noise, factors[own + budget])
 
 
 @inlined
@@ -143,8 +58,8 @@ def _pull_back(links: Links, slopes: Matrix, channel: Matrix, transmit_slope: Ma
 @inlined
 def _relay_gradient(
     links: Links,
-    relay_gains: Matrix,
-    scaled: _Scaled,
+    utility: Utility,
+    scaled: Scaled,
     receive: Matrix,
     errors: Matrix,
     point: Matrix,
@@ -152,9 +67,9 @@ def _relay_gradient(
     work: Work,
 ) -> None:
     """Fill in the relays' part of the gradient, and add their part of the transmit filters'."""
-    _, relay, inputs, outputs, factors = scaled
-    transmit_slope, relay_slope, slack_slope = _parts(links, gradient)
-    slacks = _parts(links, point)[2]
+    _, relay, inputs, outputs, factors, shares = scaled
+    transmit_slope, relay_slope, slack_slope = split_point(links, gradient)
+    slacks = split_point(links, point)[2]
     streams, antennas = inputs.rows, relay.columns
     own, others = budget_count(links.transmit_budget_of), budget_count(links.relay_budget_of)
     heard, work = scratch(work, streams, relay.rows)
@@ -166,11 +81,17 @@ def _relay_gradient(
         noise_errors = columns(errors, streams + port, antennas)
         multiply(rows(relay_slope, port, antennas), columns(heard, port, antennas).H, noise_errors)
     height = relay.rows // others
+    radials, work = real_scratch(work, others, 1)
+    for budget in range(others):
+        first = budget * height
+        radial = overlap(columns(output_slope, first, height), columns(outputs, first, height))
+        radials[budget] = radial + overlap(
+            rows(relay_slope, first, height), rows(relay, first, height)
+        )
+    share_out(radials, rows(shares, own, others), pooled(links, utility)[1])
     for budget in range(others):
         first, factor = budget * height, factors[own + budget]
-        radial = overlap(columns(output_slope, first, height), columns(outputs, first, height))
-        radial += overlap(rows(relay_slope, first, height), rows(relay, first, height))
-        radial *= -float(others)
+        radial = radials[budget] * -float(others)
         slack_slope[own + budget] = radial * factor * factor * slacks[own + budget]
         for port in range(first, first + height):
             for stream in range(streams):
@@ -181,7 +102,9 @@ def _relay_gradient(
     _pull_back(links, input_slope, links.first_hop, transmit_slope)
     for base in range(0, relay.rows, antennas):
         for port in range(base, base + antennas):
-            factor = relay_gains[port] * factors[own + links.relay_budget_of[0, port * antennas]]
+            factor = (
+                utility.relay_gains[port] * factors[own + links.relay_budget_of[0, port * antennas]]
+            )
             for antenna in range(antennas):
                 total = relay_slope[port, antenna]
                 for stream in range(streams):
@@ -191,40 +114,19 @@ def _relay_gradient(
                 relay_slope[port, antenna] = factor * total
 
 
-@inlined
-def _unscale_transmit(
-    links: Links, scaled: _Scaled, point: Matrix, gradient: Matrix, work: Work
-) -> None:
-    """Turn the gradient over the scaled transmit filters into that over the unscaled ones."""
-    slope, _, slack_slope = _parts(links, gradient)
-    slacks, own = _parts(links, point)[2], budget_count(links.transmit_budget_of)
-    radial, work = real_scratch(work, own, 1)
-    clear(radial)
-    _sum_by_budget(links, slope, scaled.transmit, radial)
-    for budget in range(own):
-        radial[budget] *= -float(own)
-        factor = scaled.factors[budget]
-        slack_slope[budget] = radial[budget] * factor * factor * slacks[budget]
-    for stream in range(slope.rows):
-        for antenna in range(slope.columns):
-            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
-            tangent = slope[stream, antenna] + radial[budget] * scaled.transmit[stream, antenna]
-            slope[stream, antenna] = scaled.factors[budget] * tangent
-
-
 @routine
-def utility_and_gradient(
+def _utility_of_entries(
     links: Links, utility: Utility, point: Matrix, gradient: Matrix, work: Work
 ) -> Real:
     """Return the utility, and set `gradient` to its derivatives: real part, imaginary part."""
-    scaled, work = _allocate(links, point, work)
+    scaled, work = allocate_scaled(links, point, work)
     streams, count = scaled.transmit.rows, scaled.transmit.rows + scaled.relay.rows
     antennas = links.second_hop.rows // links.receivers
     sources, work = scratch(work, count, links.second_hop.rows)
     receive, work = scratch(work, streams, antennas)
     errors, work = scratch(work, streams, count)
     sinr, work = real_scratch(work, streams, 1)
-    _scale_point(links, utility.relay_gains, point, scaled)
+    scale_point(links, utility, point, scaled)
     arrive(links, scaled.transmit, scaled.relay, scaled.outputs, sources)
     mmse(links.receiver_of, sources, receive, errors, sinr, work)
     # At the MMSE filters, the gradient is that of `-Σ t MSE` with t = -∂utility/∂MSE held fixed.
@@ -240,26 +142,47 @@ def utility_and_gradient(
             slope = 2.0 * weight * total * inverse
         scale(rows(errors, stream, 1), -slope * total)
         errors[stream, stream] = slope
-    transmit_slope = _parts(links, gradient)[0]
+    transmit_slope = split_point(links, gradient)[0]
     clear(transmit_slope)
     if links.direct.rows:
         heard, _ = scratch(work, streams, links.direct.columns)
         listen(links.direct, links.receiver_of, receive, heard)
         _pull_back(links, errors.T, heard, transmit_slope)
     if scaled.relay.rows:
-        _relay_gradient(links, utility.relay_gains, scaled, receive, errors, point, gradient, work)
-    _unscale_transmit(links, scaled, point, gradient, work)
+        _relay_gradient(links, utility, scaled, receive, errors, point, gradient, work)
+    unscale_transmit(links, utility, scaled, point, gradient, work)
+    return value
+
+
+@inlined
+def utility_and_gradient(
+    links: Links, utility: Utility, point: Matrix, gradient: Matrix, work: Work
+) -> Real:
+    """Return the utility, and set `gradient` to its derivatives: real part, imaginary part."""
+    beams, entries, rest = allocate_beams(links, work)
+    slopes, rest = scratch(rest, entries.rows, 1)
+    if utility.structured:
+        form_beams(links, utility.relay_gains, point, beams, entries, rest)
+    else:
+        entries, slopes = point, gradient
+    value = _utility_of_entries(links, utility, entries, slopes, rest)
+    if utility.structured:
+        pull_back_beams(links, utility.relay_gains, point, beams, slopes, gradient, rest)
     return value
 
 
 @Kernel
 def points_to_filters(
-    links: Links, relay_gains: Array, points: Array, transmit: Array, relay: Array, space: Array
+    links: Links, utility: Utility, points: Array, transmit: Array, relay: Array, space: Array
 ) -> None:
     """Set `transmit` and `relay` to the feasible filters that the points stand for."""
     for group in range(len(points)):
-        local, point = select_group(links, group), view(points, group)
-        scaled, _ = _allocate(local, point, workspace(space))
-        _scale_point(local, view(relay_gains, group), point, scaled)
+        local, point, work = select_group(links, group), view(points, group), workspace(space)
+        if utility.structured:
+            beams, entries, work = allocate_beams(local, work)
+            form_beams(local, view(utility.relay_gains, group), point, beams, entries, work)
+            point = entries
+        scaled, _ = allocate_scaled(local, point, work)
+        scale_point(local, select_utility(utility, group), point, scaled)
         assign(view(transmit, group), scaled.transmit)
         assign(view(relay, group), scaled.relay)

@@ -6,7 +6,8 @@ and any other tries a shorter step next time, so no lane waits for another.
 
 from typing import NamedTuple
 
-from sumrate.kernels.gradient import Utility, select_utility, utility_and_gradient
+from sumrate.kernels.gradient import utility_and_gradient
+from sumrate.kernels.points import Utility, select_utility
 from sumrate.kernels.signals import Links, select_group
 from sumrate.model.checks import Array
 from sumrate.simd.algebra import TINY, overlap

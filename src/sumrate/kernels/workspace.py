@@ -17,6 +17,8 @@ def working_entries(system: System) -> int:
     entries += 4 * (antennas + system.receive_antennas) ** 2 + (2 + others) * ports * antennas
     entries += 4 * (own + others + 4) ** 2 + antennas * per_node * (min(own, antennas) + others)
     entries += relay_entries * (2 * relay_entries + streams + others + 16)
+    entries += 3 * sources * (sources + ports + system.receivers * system.receive_antennas)
+    entries += ports * antennas + 4 * streams * (antennas + system.receive_antennas + 4)
     return int(entries)
 
 

@@ -60,20 +60,16 @@ def relay_load(problem: Problem, design: Design) -> Array:
     return _load(energy(signal) + noise, problem.system.relay_budget_of)
 
 
-def peak_loads(
-    channels: Channels, filters: Filters, system: System, powers: Powers
-) -> dict[str, Array]:
-    """(snapshot,) for "transmit" and "relay": the largest share of any budget in use."""
-    transmit, relay = np.zeros((2, len(channels)))
+def loads(channels: Channels, filters: Filters, system: System, powers: Powers) -> dict[str, Array]:
+    """(snapshot, budget) for "transmit", and "relay" if there is any: the share that is in use."""
+    sides: dict[str, list[Array]] = {}
     for part in system.chunks(len(channels)):
-        problem, design = (
-            stack_problem(channels[part], system, powers),
-            to_design(filters[part], powers),
-        )
-        transmit[part] = transmit_load(problem, design.transmit).max(axis=1)
+        problem = stack_problem(channels[part], system, powers)
+        design = to_design(filters[part], powers)
+        sides.setdefault("transmit", []).append(transmit_load(problem, design.transmit))
         if system.relays:
-            relay[part] = relay_load(problem, design).max(axis=1)
-    return {"transmit": transmit, "relay": relay}
+            sides.setdefault("relay", []).append(relay_load(problem, design))
+    return {side: np.concatenate(parts) for side, parts in sides.items()}
 
 
 def scale_onto_budgets(problem: Problem, design: Design) -> Design:

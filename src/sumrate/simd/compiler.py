@@ -14,7 +14,7 @@ import llvmlite.binding
 import numba
 import platformdirs
 from filelock import FileLock
-from numba.core import caching
+from numba.core import caching, codegen, compiler
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _thread = threading.local()
@@ -105,11 +105,36 @@ def cpu_clock() -> float:
     return time.thread_time() - getattr(_thread, "loading", 0.0)
 
 
+class _LinkedOnly(codegen.JITCodeLibrary):
+    """Code that is optimised and turned into instructions only as part of a kernel.
+
+    Numba would do both for every routine with all that it calls, once at each level of calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # keeps a copy for the callers
+        for function in self.get_defined_functions():
+            function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class _RoutineCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _LinkedOnly(target.codegen(), "routine"), *rest)
+
+
+_ROUTINE_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _RoutineCompiler}
+
+
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_ROUTINE_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a short function into each routine that calls it."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_ROUTINE_OPTIONS)(function)

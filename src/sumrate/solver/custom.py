@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sumrate.engine.status import Status
-from sumrate.model.budgets import Budgets, peak_loads
+from sumrate.model.budgets import Budgets, loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import InputError
 from sumrate.model.filters import Filters
@@ -22,7 +22,8 @@ _BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
 def _check_budgets(
     name: str, channels: Channels, filters: Filters, system: System, powers: Powers
 ) -> None:
-    for side, load in peak_loads(channels, filters, system, powers).items():
+    for side, shares in loads(channels, filters, system, powers).items():
+        load = shares.max(axis=1)
         if (over := np.flatnonzero(~(load <= 1 + _BUDGET_TOLERANCE))).size:
             raise InputError(
                 f"{name} exceeds the {side} budget (power={system.power!r}): snapshot "

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sumrate.model.budgets import peak_loads
+from sumrate.model.budgets import loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
@@ -56,6 +56,6 @@ def score_on_truth(
     """
     filters: Filters = result.filters
     if filters.relay is not None:
-        load = np.maximum(peak_loads(truth, filters, system, powers)["relay"], 1)
+        load = np.maximum(loads(truth, filters, system, powers)["relay"].max(axis=1), 1)
         filters = replace(filters, relay=filters.relay / np.sqrt(load)[:, None, None, None])
     return rescore(replace(result, filters=filters), truth, system, decoding)

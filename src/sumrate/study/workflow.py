@@ -71,6 +71,12 @@ class Study:
         except StudyError as error:
             sys.exit(f"Error: {error}")
 
+    def end(self) -> None:
+        """Repeat the summary's notes, as the last thing on the terminal."""
+        if Path(self.stamps["summarise"]).exists() and self.outputs.notes.exists():
+            for note in self.outputs.notes.read_text("utf-8").splitlines():
+                print(f"Note: {note}", file=sys.stderr)
+
     def figures(self, suffix: str) -> list[str]:
         """Every figure's file of one kind."""
         return [str(self.outputs.figure(name, suffix)) for name in self.outputs.figures]

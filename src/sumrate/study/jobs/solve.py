@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM
 from sumrate.model.channels import Channels
 from sumrate.model.problem import split_power
-from sumrate.model.system import describe_system, link_shapes
+from sumrate.model.system import link_shapes
+from sumrate.solver.audit import audit
+from sumrate.solver.checks import check_settings, check_system
 from sumrate.solver.custom import UserAlgorithm
 from sumrate.solver.mismatch import design_with_error_as_noise, score_on_truth
 from sumrate.solver.result import Result
@@ -34,15 +37,17 @@ def solve_block(job: dict[str, Any]) -> None:
             f"the source of {recipe['algorithm']} changed while the study ran; run again"
         )
     truth, estimate = read_channels(block._replace(kind="channels", key=recipe["channels"]))
+    entry = USER_ALGORITHM if file else ALGORITHMS[recipe["algorithm"]]
+    checked = check_settings(entry, settings)
+    system = check_system(entry, checked, link_shapes(truth), truth.serving_bs)
     if estimate is None:
         result = design(truth)
     else:
-        described = {name: settings[name] for name in ("streams", "direction", "power", "weights")}
-        system = describe_system(link_shapes(truth), truth.serving_bs, **described)
         powers = split_power(system, recipe["snr_db"], settings["bs_power_share"])
         if error := recipe["error_as_noise"]:
             result = design_with_error_as_noise(design, estimate, error, system, powers)
         else:
             result = design(estimate)
         result = score_on_truth(result, truth, system, powers, settings["decoding"])
-    write_solution(block, recipe, result)
+    audited = audit(result, truth, entry, checked, system, recipe["snr_db"])
+    write_solution(block, recipe, result, audited)

@@ -1,7 +1,6 @@
 """The job that turns a study's solutions into its summary and the data of its figures."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,8 @@ from sumrate.study.plan.cases import plan_of_job
 from sumrate.study.plan.claims import release_earlier_claims
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.figure_data import write_figure_data
-from sumrate.study.report.summary import collect_rows
+from sumrate.study.report.notes import study_notes
+from sumrate.study.report.summary import UNLISTED, collect_rows
 from sumrate.study.report.tables import html_page, latex_table, readable, write_csv
 from sumrate.study.store.disk import clear_stamps, write_atomically
 
@@ -25,7 +25,7 @@ def summarise_study(job: dict[str, Any]) -> None:
     clear_stamps(stamp)
     rows, figures = collect_rows(plan)
     first = ["algorithm", "snr_db", "snapshots", "mean", "std", "ci_low", "ci_high"]
-    columns = [column for column in dict.fromkeys([*first, *rows[0]]) if column != "cpu_seconds"]
+    columns = [column for column in dict.fromkeys([*first, *rows[0]]) if column not in UNLISTED]
     write_csv(outputs.summary, columns, rows)
     write_csv(outputs.timing, ["algorithm", *swept, config.level_key, "cpu_seconds"], rows)
     write_figure_data(plan, outputs, rows, figures)
@@ -39,11 +39,8 @@ def summarise_study(job: dict[str, Any]) -> None:
     cells = readable(rows, swept, config.level_key, str(config.baseline))
     write_atomically(outputs.config, text)
     write_atomically(outputs.latex, latex_table(cells))
-    write_atomically(outputs.page, html_page(config.name, cells, text))
-    if failed := sum(row["failed"] for row in rows):
-        print(
-            f"Warning: {failed} solutions failed and are in no mean; see {outputs.summary}",
-            file=sys.stderr,
-        )
+    notes = list(study_notes(plan, rows))
+    write_atomically(outputs.page, html_page(config.name, cells, notes, text))
+    write_atomically(outputs.notes, "".join(f"{note}\n" for note in notes))
     release_earlier_claims(plan)
     write_atomically(stamp, "")

@@ -35,6 +35,7 @@ class Curve:
     recipe: dict[str, Any]  # all that determines a solution, except the SNR
     file: Path | None  # of a user-written algorithm
     threads: int
+    has_default_limit: bool  # whether the config leaves `max_iterations` to the algorithm
 
     @property
     def snapshot_bytes(self) -> int:
@@ -101,5 +102,13 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     if file:
         _check_function(file, name)
     return Curve(
-        entry.label or name, algorithm, point, ensemble, system, recipe, file, settings.threads
+        entry.label or name,
+        algorithm,
+        point,
+        ensemble,
+        system,
+        recipe,
+        file,
+        settings.threads,
+        has_default_limit=keywords.get("max_iterations") is None,
     )

@@ -16,7 +16,7 @@ def channel_code(from_file: bool) -> str:
 
 def solver_code(algorithm: str, file: Path | None, start: str) -> str:
     """The digest of the source that determines an algorithm's results, and of no other's."""
-    shared = code_digest("sumrate.solver.solve", "sumrate.solver.mismatch")
+    shared = code_digest("sumrate.solver.solve", "sumrate.solver.mismatch", "sumrate.solver.audit")
     own = user_code_digest(file) if file else code_digest(ALGORITHMS[algorithm].module)
     first = find_start(start)
     return digest(

@@ -17,6 +17,7 @@ class Outputs:
         self.page = self.folder / "summary.html"
         self.timing = self.folder / "cpu_time.csv"
         self.config = self.folder / "config.yaml"
+        self.notes = self.folder / "notes.txt"
         self.reported = (self.page, self.summary, self.latex, self.timing, self.config)
         # Each figure's name, and its kind, which names its drawing function and its caption.
         self.figures = {

@@ -9,9 +9,9 @@ from sumrate.study.config.schema import Config
 
 _COLOURS = (
     *("#000000", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00"),
-    *("#56b4e9", "#999999", "#8c564b", "#6a3d9a", "#b2182b"),
+    *("#56b4e9", "#999999", "#8c564b", "#6a3d9a", "#b2182b", "#7f7f00", "#17becf"),
 )
-_MARKERS = "os^DvPX<>hpd"
+_MARKERS = "os^DvPX<>hpd*"
 _DASHES: tuple[Any, ...] = (
     "-",
     (0, (5, 1.5)),

@@ -6,11 +6,14 @@ from collections import defaultdict
 import numpy as np
 
 from sumrate.engine.status import FINISHED
+from sumrate.solver.audit import joint_gain, mostly_ran_out
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.report import statistics
 from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
 from sumrate.study.report.tables import Row
 from sumrate.study.store.samples import Samples, read_samples
+
+UNLISTED = ("cpu_seconds", "ran_out", "joint_gain")  # in a row, but not in `summary.csv`
 
 
 def _identity(plan: Plan, case: Case) -> Row:
@@ -29,12 +32,16 @@ def summary_row(samples: Samples, baseline: Samples) -> Row:
     ):
         mean, _, low, high = statistics.mean_with_interval(values)
         row |= {name: mean, f"{prefix}_ci_low": low, f"{prefix}_ci_high": high}
+    used = samples.budget_used
     return row | {
         "user_rate_p5": float(np.quantile(rates, 0.05)) if len(rates) else math.nan,
         "jain_index": statistics.jain_index(rates) if len(rates) else math.nan,
         "switched_off_share": statistics.share_switched_off(rates) if len(rates) else math.nan,
         "converged_share": float(np.isin(samples.status, FINISHED).mean()),
         "mean_iterations": float(samples.iterations.mean()),
+        "budget_used_share": math.nan
+        if used is None
+        else statistics.mean_with_interval(used[solved])[0],
     }
 
 
@@ -57,7 +64,11 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
             samples = baseline if case.curve.label == config.baseline else read(case)
             identity = _identity(plan, case) | case.curve.point
             rows[case] = identity | summary_row(samples, baseline) | {"baseline": config.baseline}
-            rows[case]["cpu_seconds"] = samples.cpu_seconds[-1]
+            rows[case] |= {
+                "cpu_seconds": samples.cpu_seconds[-1],
+                "ran_out": case.curve.has_default_limit and mostly_ran_out(samples.status),
+                "joint_gain": joint_gain(samples.sum_rate, samples.joint_sum_rate),
+            }
             for name, row in distribution_rows(samples) if case.level == config.focus else ():
                 figures[name].append(identity | row)
     return [rows[case] for case in plan.cases], figures

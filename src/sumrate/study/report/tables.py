@@ -60,6 +60,10 @@ def _number(value: float, digits: int = 2, sign: str = "") -> str:
     return "n/a" if math.isnan(value) else f"{value:{sign}.{digits}f}"
 
 
+def _share(value: float) -> str:
+    return "n/a" if math.isnan(value) else f"{value:.0%}"
+
+
 def _with_margin(value: float, high: float, sign: str = "") -> str:
     digits = 2 if not 0 < abs(value) < 0.1 or sign else 1 - math.floor(math.log10(abs(value)))
     margin = "" if math.isnan(high) else f" ± {_number(high - value, digits)}"
@@ -72,14 +76,15 @@ def readable(
     """The summary for people: a header, then rounded rows."""
     level = "SNR (dB)" if level_key == "snr_db" else "Power (dBm)"
     header = ["Algorithm", *swept, level, "Sum rate (bit)", f"Gain over {baseline}", "5% user rate"]
-    return [[*header, "Jain", "Converged", "Failed"]] + [
+    return [[*header, "Jain", "Power used", "Converged", "Failed"]] + [
         [
             *(cell_text(row[column]) for column in ("algorithm", *swept, level_key)),
             _with_margin(row["mean"], row["ci_high"]),
             _with_margin(row["difference"], row["difference_ci_high"], "+"),
             _number(row["user_rate_p5"]),
             _number(row["jain_index"]),
-            f"{row['converged_share']:.0%}",
+            _share(row["budget_used_share"]),
+            _share(row["converged_share"]),
             str(row["failed"]),
         ]
         for row in rows
@@ -96,8 +101,8 @@ def latex_table(cells: list[list[str]]) -> str:
     )
 
 
-def html_page(title: str, cells: list[list[str]], config: str) -> str:
-    """The summary and the config as one page."""
+def html_page(title: str, cells: list[list[str]], notes: list[str], config: str) -> str:
+    """The summary, its notes and the config as one page."""
     rows = [
         "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
         for tag, row in zip(["th"] + ["td"] * (len(cells) - 1), cells, strict=True)
@@ -110,6 +115,8 @@ def html_page(title: str, cells: list[list[str]], config: str) -> str:
             "td:first-child,th:first-child{text-align:left}</style>",
             f"<h1>{html.escape(title)}</h1><p>Means with 95% intervals.</p><table>",
             *rows,
-            f"</table><h2>Config</h2><pre>{html.escape(config)}</pre>\n",
+            "</table>",
+            *(f"<p><b>Note:</b> {html.escape(note)}</p>" for note in notes),
+            f"<h2>Config</h2><pre>{html.escape(config)}</pre>\n",
         ]
     )

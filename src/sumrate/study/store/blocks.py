@@ -115,11 +115,13 @@ def read_channels(block: Block) -> tuple[Channels, Channels | None]:
         return channels, channels.with_links({link: file["estimate"][link][()] for link in links})
 
 
-def write_solution(block: Block, recipe: Mapping[str, Any], result: Result) -> None:
+def write_solution(
+    block: Block, recipe: Mapping[str, Any], result: Result, audited: dict[str, Array]
+) -> None:
     """Store a result, with its filters and history unless the recipe turns them off."""
     datasets = {
         name: values
-        for name, values in result_arrays(result).items()
+        for name, values in (result_arrays(result) | audited).items()
         if recipe["store"].get(name.partition("/")[0], True)
     }
     if "history" not in datasets:

@@ -1,11 +1,13 @@
 """Read the solutions of one case back from the store."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from sumrate.engine.status import Status
 from sumrate.model.checks import Array
+from sumrate.solver.audit import AUDITED
 from sumrate.solver.result import extend
 from sumrate.study.store.blocks import Block, open_block
 
@@ -23,6 +25,8 @@ class Samples:
     status: Array
     mean_history: Array  # empty unless asked for
     cpu_seconds: Array  # of all snapshots, up to each iteration
+    budget_used: Array | None = None  # release 0.1.0 did not store it
+    joint_sum_rate: Array | None = None
 
     @property
     def solved(self) -> Array:
@@ -32,14 +36,14 @@ class Samples:
 
 def read_samples(blocks: list[Block], snapshots: int, with_history: bool) -> Samples:
     """The first `snapshots` snapshots, from blocks that cover them in order and may overlap."""
-    parts: dict[str, list[Array]] = {name: [] for name in _PER_SNAPSHOT}
+    parts: dict[str, list[Array]] = defaultdict(list)
     sums, clocks, position = [], [], 0
     for block in blocks:
         stop = min(block.stop, snapshots)
         rows = slice(position - block.start, stop - block.start)
         with open_block(block) as file:
-            for name, part in parts.items():
-                part.append(file[name][rows])
+            for name in (*_PER_SNAPSHOT, *(name for name in AUDITED if name in file)):
+                parts[name].append(file[name][rows])
             clocks.append(file["cpu_seconds"][()] * (stop - position) / (block.stop - block.start))
             if with_history and "history" in file:
                 sums.append(file["history"][rows][parts["status"][-1] != Status.FAILED].sum(axis=0))

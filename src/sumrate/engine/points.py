@@ -1,0 +1,67 @@
+"""From filters to the points that an ascent moves: see `kernels.points` and `kernels.beams`."""
+
+import numpy as np
+
+from sumrate.engine.batch import Batch
+from sumrate.engine.noise import relay_gains
+from sumrate.model.budgets import energy, relay_load, transmit_load, unit_rows
+from sumrate.model.checks import Array
+from sumrate.model.problem import Design, Problem
+from sumrate.model.system import System
+
+_LEAST_SLACK = 0.05  # of a budget: at a slack of zero, no gradient leads away from full power
+
+
+def has_nulls_to_steer(system: System) -> bool:
+    """Whether the structure of `kernels.beams` is worth its cost.
+
+    Nulls at the receivers need none, since MMSE filters place those.
+    """
+    antennas = system.transmit_antennas
+    reaches = system.has_direct_link or antennas >= system.relay_ports
+    return system.direction == "downlink" and antennas > 1 and reaches
+
+
+def pools_budgets(system: System) -> bool:
+    """Whether that structure gives several budgets one factor, and so leaves a little unused."""
+    return system.power == "per_antenna" or (system.power == "per_node" and system.relays > 1)
+
+
+def _slacks(load: Array, least: float) -> Array:
+    budgets = load.shape[1]
+    if budgets == 1:  # more of a single budget only lowers the relative noise
+        return np.zeros_like(load)
+    return np.asarray(np.sqrt(np.maximum(1 - load, least) / budgets))
+
+
+def _join(problem: Problem, design: Design, head: Array, slacks: list[Array]) -> Array:
+    gains = relay_gains(problem).reshape(*design.relay.shape[:3], 1)
+    parts = [part.reshape(len(problem), -1) for part in (head, design.relay / gains)]
+    return np.concatenate(parts + slacks, axis=1)
+
+
+def _loads(problem: Problem, design: Design) -> list[Array]:
+    relays = [relay_load(problem, design)] if problem.system.relays else []
+    return [transmit_load(problem, design.transmit), *relays]
+
+
+def free_points(problem: Problem, design: Design, least_slack: float = _LEAST_SLACK) -> Array:
+    """(candidate, entry): the points of these filters, or of a little less power."""
+    slacks = [_slacks(load, least_slack) for load in _loads(problem, design)]
+    return _join(problem, design, design.transmit, slacks)
+
+
+def beam_points(problem: Problem, design: Design) -> Array:
+    """(candidate, entry): regularised zero forcing with these filters' powers and receivers."""
+    system, batch = problem.system, Batch(problem, design)
+    batch.refresh_receive_filters()
+    receive = batch.design(np.arange(len(problem))).receive
+    assert receive is not None
+    spared = unit_rows(receive) * np.sqrt(energy(design.transmit))[..., None]
+    own, *relays = _loads(problem, design)
+    # A slack would only fill the room below a soft maximum.
+    pooled = [np.ones_like(load) for load in (own, *relays)]
+    loads = pooled if system.power == "per_antenna" else [own, *pooled[1:]]
+    exponents = np.zeros((len(problem), system.streams + system.relay_ports + own.shape[1]))
+    slacks = [_slacks(load, _LEAST_SLACK) for load in loads]
+    return _join(problem, design, spared, [*slacks, exponents])

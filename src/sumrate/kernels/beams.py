@@ -1,0 +1,224 @@
+"""Transmit filters in the form that every stationary point of the sum rate has.
+
+    v_s = ‖a_s‖ w_s / ‖w_s‖,   w_s = (M_b + Σ_j λ_j r_jbᴴ r_jb)⁻¹ r_sbᴴ,
+
+for stream s of transmitter b. The rows r are `a_jᴴ (D + B G F)` for each stream j, and those of
+`G F` for each relay port. The vector a_j at stream j's receiver is where the others spare it, and
+the diagonal M holds one price per budget. The nulls follow a and G, so an ascent over those, λ and
+M stays well conditioned at any SINR. Since the norm of a is also the stream's amplitude, a stream
+that fades out releases the antennas that nulled it.
+
+A point is one of `points`, with a in the place of V, and then about the logarithms of λ and M.
+"""
+
+from typing import NamedTuple
+
+from sumrate.kernels.signals import (
+    Links,
+    amplify,
+    arrive,
+    budget_count,
+    effective_rows,
+    listen,
+    run_length,
+    send,
+)
+from sumrate.model.checks import Array
+from sumrate.simd.algebra import (
+    TINY,
+    accumulate,
+    assign,
+    cholesky,
+    clear,
+    dot,
+    gram,
+    multiply,
+    overlap,
+    scale,
+    solve,
+)
+from sumrate.simd.compiler import inlined, routine
+from sumrate.simd.lanes import Real, conj, inner, sqrt
+from sumrate.simd.views import Matrix, Work, columns, real_scratch, reshape, rows, scratch
+
+_RATE = 0.5  # a weight is about exp(16 _RATE x): a step that moves a by 0.1 may double it
+
+
+class Beams(NamedTuple):
+    """What `form_beams` leaves for `pull_back_beams`."""
+
+    factors: Matrix  # (transmit port, antenna): the Cholesky factor of each transmitter
+    directions: Matrix  # w: (stream, antenna)
+    relay: Matrix  # G, before it is scaled onto the budgets
+    weights: Matrix  # (row + budget,): λ, then the prices
+    scales: Matrix  # (stream,): ‖a‖ / ‖w‖
+
+
+@inlined
+def _split(links: Links, beams: Beams, point: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """The vectors a, the relay matrices with the slacks, and the exponents within a point."""
+    streams, antennas = beams.scales.rows, links.second_hop.rows // links.receivers
+    first, last = streams * antennas, point.rows - beams.weights.rows
+    return (
+        reshape(point, 0, streams, antennas),
+        rows(point, first, last - first),
+        rows(point, last, beams.weights.rows),
+    )
+
+
+@inlined
+def _growth(exponent: Real) -> Real:
+    """`exp(16 asinh(exponent))`, which needs no exponential and overflows late."""
+    value = exponent + sqrt(1.0 + exponent * exponent)
+    for _ in range(4):
+        value *= value
+    return value
+
+
+@inlined
+def allocate_beams(links: Links, work: Work) -> tuple[Beams, Matrix, Work]:
+    """Room for the beams, and for the point of `points` that they make."""
+    streams, antennas = len(links.transmitter_of), links.transmit_budget_of.shape[1]
+    ports, relay_entries = links.first_hop.rows, links.relay_budget_of.size
+    own, others = budget_count(links.transmit_budget_of), budget_count(links.relay_budget_of)
+    factors, work = scratch(work, links.transmit_budget_of.size, antennas)
+    directions, work = scratch(work, streams, antennas)
+    relay, work = scratch(work, ports, relay_entries // max(ports, 1))
+    weights, work = real_scratch(work, streams + ports + own, 1)
+    scales, work = real_scratch(work, streams, 1)
+    entries, work = scratch(work, streams * antennas + relay_entries + own + others, 1)
+    return Beams(factors, directions, relay, weights, scales), entries, work
+
+
+@routine
+def _solve_each(transmitter_of: Array, factors: Matrix, vectors: Matrix) -> None:
+    first = 0
+    while first < vectors.rows:
+        count = run_length(transmitter_of, first)
+        factor = rows(factors, transmitter_of[first] * vectors.columns, vectors.columns)
+        solve(factor, rows(vectors, first, count).T, rows(vectors, first, count).T)
+        first += count
+
+
+@routine
+def form_beams(
+    links: Links, relay_gains: Matrix, point: Matrix, beams: Beams, entries: Matrix, work: Work
+) -> None:
+    """Set `entries` to the point of `points` that holds these beams."""
+    spared, rest, exponents = _split(links, beams, point)
+    factors, directions, relay, weights, scales = beams
+    streams, antennas = directions.rows, directions.columns
+    heard, work = scratch(work, streams + relay.rows, factors.rows)
+    noise, work = scratch(work, streams, relay.rows)
+    for port in range(relay.rows):
+        for antenna in range(relay.columns):
+            relay[port, antenna] = relay_gains[port] * rest[port * relay.columns + antenna]
+    effective_rows(links, relay, spared, rows(heard, 0, streams), noise, work)
+    amplify(relay, links.first_hop.T, rows(heard, streams, relay.rows).T)
+    for stream in range(streams):
+        port = links.transmitter_of[stream] * antennas
+        for antenna in range(antennas):
+            directions[stream, antenna] = conj(heard[stream, port + antenna])
+    for index in range(weights.rows):
+        weights[index] = _growth(_RATE * exponents[index].real)
+    for row in range(heard.rows):
+        scale(rows(heard, row, 1), sqrt(weights[row]))
+    for node in range(len(links.transmit_budget_of)):
+        factor = rows(factors, node * antennas, antennas)
+        gram(factor, columns(heard, node * antennas, antennas).H)
+        for antenna in range(antennas):
+            factor[antenna, antenna] += weights[
+                heard.rows + links.transmit_budget_of[node, antenna]
+            ]
+        cholesky(factor)
+    _solve_each(links.transmitter_of, factors, directions)
+    for stream in range(streams):
+        vector, direction = rows(spared, stream, 1), rows(directions, stream, 1)
+        scales[stream] = sqrt(overlap(vector, vector) / (overlap(direction, direction) + TINY))
+        for antenna in range(antennas):
+            entries[stream * antennas + antenna] = scales[stream] * directions[stream, antenna]
+    assign(rows(entries, streams * antennas, rest.rows), rest)
+
+
+@routine
+def _respond(
+    links: Links, relay: Matrix, spared: Matrix, filters: Matrix, work: Work
+) -> tuple[Matrix, Matrix, Matrix, Work]:
+    """What each filter sends to the relay ports, to the receive ports, and (row, filter) to r."""
+    streams, ports = filters.rows, relay.rows
+    inputs, work = scratch(work, streams, ports)
+    sources, work = scratch(work, streams + ports, links.second_hop.rows)
+    gains, work = scratch(work, streams + ports, streams)
+    outputs, arrivals = rows(gains, streams, ports).T, rows(sources, 0, streams)
+    if ports:
+        send(links.first_hop, links.transmitter_of, filters, inputs)
+        amplify(relay, inputs, outputs)
+    arrive(links, filters, relay, outputs, sources)
+    listen(arrivals.T, links.receiver_of, spared, rows(gains, 0, streams))
+    return inputs, arrivals, gains, work
+
+
+@routine
+def pull_back_beams(
+    links: Links,
+    relay_gains: Matrix,
+    point: Matrix,
+    beams: Beams,
+    slopes: Matrix,
+    gradient: Matrix,
+    work: Work,
+) -> None:
+    """Turn `slopes`, the gradient over the entries, into that over the point. Destroys them.
+
+    With the adjoints `y = (M + Σ λ rᴴ r)⁻¹ ∂/∂w`, a change of row r_j changes the utility by
+    `Re dr_j Σ_s ((δ_js - λ_j conj(r_j w_s)) y_s - λ_j conj(r_j y_s) w_s)`.
+    """
+    spared, rest, exponents = _split(links, beams, point)
+    spared_slope, rest_slope, exponent_slope = _split(links, beams, gradient)
+    factors, directions, relay, weights, scales = beams
+    streams, antennas, receiving = directions.rows, directions.columns, spared.columns
+    adjoints = reshape(slopes, 0, streams, antennas)
+    for stream in range(streams):
+        vector, direction = rows(spared, stream, 1), rows(directions, stream, 1)
+        radial = overlap(direction, rows(adjoints, stream, 1))
+        outward = scales[stream] * radial / (overlap(vector, vector) + TINY)
+        for antenna in range(receiving):
+            spared_slope[stream, antenna] = outward * spared[stream, antenna]
+        radial = radial / (overlap(direction, direction) + TINY)
+        for antenna in range(antennas):
+            tangent = adjoints[stream, antenna] - radial * directions[stream, antenna]
+            adjoints[stream, antenna] = scales[stream] * tangent
+    _solve_each(links.transmitter_of, factors, adjoints)
+    inputs, arrivals, gains, work = _respond(links, relay, spared, directions, work)
+    adjoint_inputs, adjoint_arrivals, adjoint_gains, work = _respond(
+        links, relay, spared, adjoints, work
+    )
+    clear(exponent_slope)
+    for row in range(gains.rows):
+        exponent_slope[row] = -overlap(rows(gains, row, 1), rows(adjoint_gains, row, 1))
+        scale(rows(gains, row, 1), -weights[row])
+        scale(rows(adjoint_gains, row, 1), -weights[row])
+    for stream in range(streams):
+        gains[stream, stream] += 1.0
+        for antenna in range(antennas):
+            price = gains.rows + links.transmit_budget_of[links.transmitter_of[stream], antenna]
+            exponent_slope[price] -= inner(adjoints[stream, antenna], directions[stream, antenna])
+        for antenna in range(receiving):
+            port = links.receiver_of[stream] * receiving + antenna
+            spared_slope[stream, antenna] += dot(adjoint_arrivals.T, port, gains.H, stream)
+            spared_slope[stream, antenna] += dot(arrivals.T, port, adjoint_gains.H, stream)
+    for index in range(weights.rows):
+        exponent = _RATE * exponents[index].real
+        exponent_slope[index] *= 16.0 * _RATE * weights[index] / sqrt(1.0 + exponent * exponent)
+    assign(rest_slope, rows(slopes, streams * antennas, rest.rows))
+    if relay.rows:
+        pulls, work = scratch(work, gains.rows, relay.rows)
+        heard, work = scratch(work, streams, relay.rows)
+        multiply(pulls, gains, adjoint_inputs.H.T)
+        accumulate(pulls, adjoint_gains, inputs.H.T)
+        listen(links.second_hop, links.receiver_of, spared, heard)
+        for port in range(relay.rows):
+            for antenna in range(relay.columns):
+                source = port - port % relay.columns + antenna
+                total = pulls[streams + port, source] + dot(heard.H, port, pulls, source)
+                rest_slope[port * relay.columns + antenna] += relay_gains[port] * total

@@ -1,0 +1,197 @@
+"""Points of an unconstrained space, each of which stands for feasible filters.
+
+A point holds unscaled transmit filters, unscaled relay matrices and one slack per budget. What
+budget c covers is scaled by `sqrt(limit / (power + |slack|²))`, first V and then G, so every point
+is feasible, and a slack of zero means full power.
+
+Different factors on the antennas of one transmitter, or on the relays, would spoil the nulls of
+`beams`. There such budgets share one factor, from a soft maximum of their loads.
+"""
+
+from typing import NamedTuple
+
+from sumrate.kernels.signals import (
+    Links,
+    amplify,
+    budget_count,
+    send,
+)
+from sumrate.simd.algebra import TINY, clear, overlap, scale
+from sumrate.simd.compiler import inlined, routine
+from sumrate.simd.lanes import inner, maximum, real, sqrt
+from sumrate.simd.views import (
+    Matrix,
+    Work,
+    columns,
+    real_scratch,
+    reshape,
+    rows,
+    scratch,
+    view,
+)
+
+
+class Utility(NamedTuple):
+    """What is maximised, with the weights of `Links.bits_per_nat`."""
+
+    relay_gains: Matrix  # (relay port,): factors on G that bring each relay's input to power 1
+    knee: float
+    harmonic: bool
+    structured: bool  # whether points are those of `beams`
+    squarings: int  # the soft maximum is the p-norm with `p = 2^squarings`
+
+
+class Scaled(NamedTuple):
+    """The feasible filters of a point, and what their gradient needs."""
+
+    transmit: Matrix
+    relay: Matrix
+    inputs: Matrix  # (stream, relay port)
+    outputs: Matrix  # (stream, relay port)
+    factors: Matrix  # (budget,): the transmitters' budgets, then the relays'
+    shares: Matrix  # (budget,): the slope of the soft maximum over each load
+
+
+@inlined
+def select_utility(utility: Utility, group: int) -> Utility:
+    """The utility of one group of snapshots."""
+    return Utility(
+        view(utility.relay_gains, group),
+        utility.knee,
+        utility.harmonic,
+        utility.structured,
+        utility.squarings,
+    )
+
+
+@inlined
+def split_point(links: Links, point: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """The transmit filters, the relay matrices and the slacks within a point."""
+    streams, antennas = len(links.transmitter_of), links.transmit_budget_of.shape[1]
+    ports, entries = links.first_hop.rows, links.relay_budget_of.size
+    end = streams * antennas + entries
+    return (
+        reshape(point, 0, streams, antennas),
+        reshape(point, streams * antennas, ports, entries // max(ports, 1)),
+        rows(point, end, point.rows - end),
+    )
+
+
+@inlined
+def allocate_scaled(links: Links, point: Matrix, work: Work) -> tuple[Scaled, Work]:
+    """Room for the filters of such a point."""
+    raw_transmit, raw_relay, slacks = split_point(links, point)
+    transmit, work = scratch(work, raw_transmit.rows, raw_transmit.columns)
+    relay, work = scratch(work, raw_relay.rows, raw_relay.columns)
+    inputs, work = scratch(work, transmit.rows, relay.rows)
+    outputs, work = scratch(work, transmit.rows, relay.rows)
+    factors, work = real_scratch(work, slacks.rows, 1)
+    shares, work = real_scratch(work, slacks.rows, 1)
+    return Scaled(transmit, relay, inputs, outputs, factors, shares), work
+
+
+@inlined
+def _sum_by_budget(links: Links, left: Matrix, right: Matrix, totals: Matrix) -> None:
+    """Add `Re(conj(left) right)` of transmit filters to the budget of each entry."""
+    for stream in range(left.rows):
+        for antenna in range(left.columns):
+            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
+            totals[budget] += inner(left[stream, antenna], right[stream, antenna])
+
+
+@routine
+def _pool(loads: Matrix, shares: Matrix, size: int, squarings: int) -> None:
+    """Replace each run of loads with its p-norm, for `p = 2^squarings`; shares are its slopes."""
+    for first in range(0, loads.rows if size > 1 else 0, size):
+        peak, total = real(0.0), real(0.0)
+        for budget in range(first, first + size):
+            peak = maximum(loads[budget], peak)
+        for budget in range(first, first + size):
+            shares[budget] = loads[budget] / peak
+            for _ in range(squarings):
+                shares[budget] *= shares[budget]
+            total += shares[budget]
+        norm = total
+        for _ in range(squarings):
+            norm = sqrt(norm)
+        for budget in range(first, first + size):
+            shares[budget] *= peak * norm / (total * loads[budget])
+            loads[budget] = peak * norm
+
+
+@routine
+def share_out(slopes: Matrix, shares: Matrix, size: int) -> None:
+    """Pull the slopes over the pooled loads back to those over the separate ones."""
+    for first in range(0, slopes.rows if size > 1 else 0, size):
+        total = real(0.0)
+        for budget in range(first, first + size):
+            total += slopes[budget]
+        for budget in range(first, first + size):
+            slopes[budget] = total * shares[budget]
+
+
+@inlined
+def pooled(links: Links, utility: Utility) -> tuple[int, int]:
+    """How many budgets share one factor: a transmitter's, and all of the relays'."""
+    if not utility.structured:
+        return 1, 1
+    return links.transmit_budget_of[0, -1] + 1, budget_count(links.relay_budget_of)
+
+
+@routine
+def scale_point(links: Links, utility: Utility, point: Matrix, scaled: Scaled) -> None:
+    """Set `scaled` to the feasible filters that the point stands for."""
+    raw_transmit, raw_relay, slacks = split_point(links, point)
+    transmit, relay, inputs, outputs, factors, shares = scaled
+    own, others = budget_count(links.transmit_budget_of), budget_count(links.relay_budget_of)
+    for budget in range(factors.rows):
+        factors[budget] = inner(slacks[budget], slacks[budget]) + TINY
+    _sum_by_budget(links, raw_transmit, raw_transmit, factors)
+    _pool(rows(factors, 0, own), shares, pooled(links, utility)[0], utility.squarings)
+    for budget in range(own):
+        factors[budget] = 1.0 / sqrt(float(own) * factors[budget])
+    for stream in range(transmit.rows):
+        for antenna in range(transmit.columns):
+            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
+            transmit[stream, antenna] = factors[budget] * raw_transmit[stream, antenna]
+    if not others:
+        return
+    for port in range(relay.rows):
+        for antenna in range(relay.columns):
+            relay[port, antenna] = utility.relay_gains[port] * raw_relay[port, antenna]
+    send(links.first_hop, links.transmitter_of, transmit, inputs)
+    amplify(relay, inputs, outputs)
+    height, loads = relay.rows // others, rows(factors, own, others)
+    for budget in range(others):
+        signal, noise = (
+            columns(outputs, budget * height, height),
+            rows(relay, budget * height, height),
+        )
+        loads[budget] = loads[budget] + overlap(signal, signal) + overlap(noise, noise)
+    _pool(loads, rows(shares, own, others), pooled(links, utility)[1], utility.squarings)
+    for budget in range(others):
+        loads[budget] = 1.0 / sqrt(float(others) * loads[budget])
+        scale(columns(outputs, budget * height, height), loads[budget])
+        scale(rows(relay, budget * height, height), loads[budget])
+
+
+@inlined
+def unscale_transmit(
+    links: Links, utility: Utility, scaled: Scaled, point: Matrix, gradient: Matrix, work: Work
+) -> None:
+    """Turn the gradient over the scaled transmit filters into that over the unscaled ones."""
+    slope, _, slack_slope = split_point(links, gradient)
+    slacks, own = split_point(links, point)[2], budget_count(links.transmit_budget_of)
+    radial, work = real_scratch(work, own, 1)
+    clear(radial)
+    _sum_by_budget(links, slope, scaled.transmit, radial)
+    share_out(radial, scaled.shares, pooled(links, utility)[0])
+    for budget in range(own):
+        radial[budget] *= -float(own)
+        factor = scaled.factors[budget]
+        slack_slope[budget] = radial[budget] * factor * factor * slacks[budget]
+    for stream in range(slope.rows):
+        for antenna in range(slope.columns):
+            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
+            tangent = slope[stream, antenna] + radial[budget] * scaled.transmit[stream, antenna]
+            slope[stream, antenna] = scaled.factors[budget] * tangent

@@ -1,0 +1,26 @@
+"""What a reader of the summary should be warned of, in a line each."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from sumrate.solver.audit import decoding_note, limit_note
+from sumrate.study.plan.cases import Plan
+from sumrate.study.report.tables import Row
+
+
+def study_notes(plan: Plan, rows: list[Row]) -> Iterator[str]:
+    """From one row of `collect_rows` per case."""
+    key = plan.config.level_key
+    unit = "dB" if key == "snr_db" else "dBm"
+    if failed := sum(row["failed"] for row in rows):
+        yield f"{failed} solutions failed and are in no mean; see the summary's column `failed`."
+    by_label = defaultdict(list)
+    for case, row in zip(plan.cases, rows, strict=True):
+        by_label[case.curve.label, case.curve.algorithm].append(row)
+    for (label, algorithm), own in by_label.items():
+        if levels := [row[key] for row in own if row["ran_out"]]:
+            span = " to ".join(f"{level:g}" for level in sorted({min(levels), max(levels)}))
+            share = f" in {len(levels)} of {len(own)} cases" if len(own) > 1 else ""
+            yield limit_note(label, algorithm, f"{share} ({span} {unit})")
+        if (worst := max(own, key=lambda row: row["joint_gain"]))["joint_gain"]:
+            yield decoding_note(label, worst["joint_gain"], f" at {worst[key]:g} {unit}")
