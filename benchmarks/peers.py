@@ -14,12 +14,12 @@ FOLDER = Path(sys.prefix) / "peers"  # where the Makefile installs pyphysim
 def numpy_wmmse(h: Array, v: Array, power: float, iterations: int) -> Array:
     """Sum rates of batched WMMSE, with `eigh` and eight Newton steps for the multiplier.
 
-    Like `wmmse`, it scales the filters onto the budget in each iteration.
-
     h: (snapshot, user, antenna) channels of single-antenna users; v: (snapshot, antenna, user).
     """
     adjoint = h.conj().swapaxes(1, 2)
     for iteration in range(iterations + 1):
+        if iteration == iterations:  # as `wmmse` reports it
+            v = v * np.sqrt(power / (v.real**2 + v.imag**2).sum(axis=(1, 2), keepdims=True))
         gains = h @ v
         useful = np.einsum("suu->su", gains)
         received = 1 + (gains.real**2 + gains.imag**2).sum(axis=2)
@@ -42,7 +42,6 @@ def numpy_wmmse(h: Array, v: Array, power: float, iterations: int) -> Array:
             )
             multiplier = np.maximum(multiplier + used / slope * (np.sqrt(used / power) - 1), 0)
         v = vectors @ (rotated / (values + multiplier)[..., None])
-        v *= np.sqrt(power / (v.real**2 + v.imag**2).sum(axis=(1, 2), keepdims=True))
     return np.asarray(np.log2(weight).sum(axis=1))
 
 

@@ -104,12 +104,13 @@ def macro_cells(seed: int, stored: Path | None) -> None:
         if stored:
             with np.load(stored) as file:
                 channels, best = sumrate.Channels(bs_to_user=file[case]), file[f"{case}_best"]
-            run = partial(sumrate.solve, channels, snr_db=dbm, **keywords)
+            keywords["snr_db"] = dbm
         else:
             model = ChannelModel(bs_correlation=correlation, layout=Layout())
             channels = model.draw(network, range(16), seed)
-            run = partial(sumrate.solve, channels, snr_db=dbm - NOISE_DBM, **keywords)
-            best = run(starts=240, seed=1, threads=2).sum_rate
+            keywords["snr_db"] = dbm - NOISE_DBM
+            best = solve(channels, starts=240, seed=1, **keywords).sum_rate
+        run: Any = partial(sumrate.solve, channels, **keywords)
         ours = run()
         print(
             f"{case}: graduated {ours.sum_rate.mean():.1f} "

@@ -36,10 +36,10 @@ def begin(batch: Batch, iteration: int) -> Array:
 def iterate_single_hop(batch: Batch, iteration: int) -> Array:
     """V, then u: each the unit-norm direction that leaks least."""
     if iteration == 1:
-        batch.fill_budgets(equal_powers=True)
+        batch.give_equal_power()
         score(batch)
     reciprocal.update_transmit(LEAST_LEAKAGE, batch.links, *batch.filters, batch.space)
-    batch.fill_budgets(equal_powers=True)
+    batch.give_equal_power()
     return score(batch)
 
 
@@ -51,7 +51,7 @@ def iterate_two_hop(batch: Batch, iteration: int) -> Array:
     reciprocal.update_receive(UNIT_GAIN, batch.links, *iterate, batch.leakage, batch.space)
     leakage = batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
     batch.transmit[...], batch.relay[...] = transmit, relay
-    batch.fill_budgets(equal_powers=True)
+    batch.give_equal_power()
     score(batch)
     return leakage
 

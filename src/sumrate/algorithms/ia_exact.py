@@ -52,7 +52,7 @@ def near_alignment(problem: Problem, starts: Design) -> Design:
 def score(batch: Batch, iteration: int = 0) -> Array:
     """Scale onto the budgets in a way that keeps alignment, and return the worst leakage."""
     before = np.abs(batch.relay).max(axis=(1, 2, 3), initial=0)
-    batch.fill_budgets(equal_powers=True)
+    batch.give_equal_power()
     if batch.system.relays and batch.system.has_direct_link:
         # The second slot's part of u undoes the change of G against the direct link.
         after = np.abs(batch.relay).max(axis=(1, 2, 3))

@@ -23,10 +23,10 @@ def iterate(batch: Batch, iteration: int) -> Array:
     """V maximises each SINR of the reverse network; then u, which is MMSE, each forward one."""
     if iteration == 1:
         amplify_and_forward(batch)
-        batch.fill_budgets(equal_powers=True)
+        batch.give_equal_power()
         batch.refresh_receive_filters()
     reciprocal.update_transmit(reciprocal.MAX_SINR, batch.links, *batch.filters, batch.space)
-    batch.fill_budgets(equal_powers=True)
+    batch.give_equal_power()
     return score_with_mmse(batch)
 
 

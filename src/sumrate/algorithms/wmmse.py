@@ -1,4 +1,9 @@
-"""Weighted MMSE (Christensen et al. 2008; Shi et al. 2011), with one weight per stream."""
+"""Weighted MMSE (Christensen et al. 2008; Shi et al. 2011), with one weight per stream.
+
+At high SINR its iterates can leave most of the power unused for thousands of iterations. Scaling
+them up lowers no SINR, so that is what gets reported. The iteration itself goes on unscaled: the
+streams' powers move by about 1 / SINR per step, so at full power they would stay as they started.
+"""
 
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import run_iterations, score_with_mmse
@@ -6,17 +11,21 @@ from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
 
+def score(batch: Batch, iteration: int = 0) -> Array:
+    """Refresh u, and return the iterate's weighted sum rate."""
+    rate = score_with_mmse(batch)
+    batch.report_best_at_full_power()
+    return rate
+
+
 def iterate(batch: Batch, iteration: int) -> Array:
     """`t = weight / MSE` right after u; then V, G and the next u."""
     batch.weigh_by_sinr()
     batch.minimise_over_transmit()
     batch.minimise_over_relays()
-    # At high SINR the V step leaves power unused for thousands of iterations. Using it lowers
-    # all noise relative to the signals, and so no SINR.
-    batch.fill_budgets()
-    return score_with_mmse(batch)
+    return score(batch)
 
 
 def run(task: Task) -> Outcome:
     """Maximise the weighted sum rate."""
-    return run_iterations(task, score_with_mmse, iterate)
+    return run_iterations(task, score, iterate)

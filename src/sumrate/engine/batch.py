@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from sumrate.kernels import blocks, budgets, receivers
+from sumrate.kernels.budgets import Solution
 from sumrate.kernels.signals import Links
 from sumrate.kernels.workspace import working_entries
 from sumrate.model.checks import Array
@@ -64,6 +65,7 @@ class Batch:
         self.transmit_multipliers = pack(np.ones((count, own + others)))
         self.relay_multipliers = pack(np.ones((count, others)))
         self.extras: dict[str, Array] = {}  # further lane arrays of an algorithm
+        self.best: Solution | None = None
         self.reserve(working_entries(system))
 
     def reserve(self, entries: int) -> None:
@@ -74,6 +76,16 @@ class Batch:
     def filters(self) -> tuple[Array, Array, Array]:
         """The transmit filters, relay matrices and receive filters, as kernels take them."""
         return self.transmit, self.relay, self.receive
+
+    @property
+    def present(self) -> Solution:
+        """The filters that the steps work on, and what they achieve."""
+        return Solution(*self.filters, self.sinr, self.rate)
+
+    @property
+    def reported(self) -> Solution:
+        """What the algorithm would return now."""
+        return self.best or self.present
 
     def refresh_receive_filters(self) -> None:
         """Set u to the MMSE filters, and the SINRs and the rate to what they achieve."""
@@ -101,17 +113,23 @@ class Batch:
                 self.links, *self.filters, self.mse_weights, self.relay_multipliers, self.space
             )
 
-    def fill_budgets(self, equal_powers: bool = False) -> None:
-        """Scale V and then G by the largest factor that fits; first the streams to equal powers."""
-        budgets.fill_budgets(self.links, self.transmit, self.relay, equal_powers, self.space)
+    def give_equal_power(self) -> None:
+        """Give the streams equal power, and scale V and G onto the budgets."""
+        budgets.equalise_power(self.links, self.transmit, self.relay, self.space)
+
+    def report_best_at_full_power(self) -> None:
+        """Report the best of the solutions so far, each scaled up if it left its budgets slack."""
+        if self.best is None:
+            self.best = Solution(*(gather(lanes, np.arange(self.count)) for lanes in self.present))
+        budgets.keep_best_filled(self.links, self.present, self.best, self.space)
 
     def values(self, lanes: Array) -> Array:
         """(snapshot,): a copy of a lane array that holds one number per snapshot."""
         return lanes.reshape(-1)[: self.count].copy()
 
-    def design(self, rows: Array) -> Design:
-        """The filters of the listed snapshots."""
-        transmit, relay, receive = (unpack(lanes, rows) for lanes in self.filters)
+    def design(self, rows: Array, solution: Solution | None = None) -> Design:
+        """The filters of the listed snapshots; by default the present ones."""
+        transmit, relay, receive = (unpack(lanes, rows) for lanes in (solution or self.present)[:3])
         shape = (len(rows), self.system.relays, *[self.system.relay_antennas] * 2)
         return Design(transmit, relay.reshape(shape), receive)
 
@@ -123,4 +141,5 @@ class Batch:
             if isinstance(value, np.ndarray) and value.ndim >= 3:
                 setattr(part, name, gather(value, rows))
         part.extras = {name: gather(lanes, rows) for name, lanes in self.extras.items()}
+        part.best = self.best and Solution(*(gather(lanes, rows) for lanes in self.best))
         return part

@@ -25,10 +25,10 @@ def has_settled(objective: Array, previous: Array, tolerance: float) -> Array:
 
 def record(outcome: Outcome, rows: Array, batch: Batch, lanes: Array) -> None:
     """Copy the filters and SINRs of some lanes into rows of the outcome."""
-    for stored, fresh in zip(outcome.design, batch.design(lanes), strict=True):
+    for stored, fresh in zip(outcome.design, batch.design(lanes, batch.reported), strict=True):
         assert stored is not None
         stored[rows] = fresh
-    outcome.sinr[rows] = unpack(batch.sinr, lanes)
+    outcome.sinr[rows] = unpack(batch.reported.sinr, lanes)
 
 
 def run_batch(
@@ -44,7 +44,7 @@ def run_batch(
     owner = np.arange(batch.count)  # the row of the outcome that each lane works for
     running = np.ones(batch.count, bool)
     objective = begin(batch, 0)
-    columns, clock = [batch.values(batch.rate)], [cpu_clock()]
+    columns, clock = [batch.values(batch.reported.rate)], [cpu_clock()]
     outcome = Outcome(
         batch.design(owner),
         unpack(batch.sinr, owner),
@@ -56,7 +56,7 @@ def run_batch(
     left = batch.count
     for iteration in range(1, max_iterations + 1):
         previous, objective = objective, step(batch, iteration)
-        column = batch.values(batch.rate)
+        column = batch.values(batch.reported.rate)
         if left < len(outcome.sinr):
             column, rates = columns[-1].copy(), column
             column[owner[running]] = rates[running]

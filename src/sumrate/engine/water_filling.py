@@ -7,6 +7,7 @@ from sumrate.model.problem import Design, Problem
 from sumrate.model.system import System, count_budgets
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # a stream without gain has an infinite floor
 def water_fill(gains: Array, weights: Array, budget: float) -> Array:
     """The powers `p = (weight level - 1 / gain)⁺` that maximise `Σ weight ln(1 + gain p)`.
 

@@ -1,11 +1,34 @@
 """Scale filters onto the power budgets."""
 
-from sumrate.kernels.signals import Links, amplify, budget_count, select_group, send
+from typing import NamedTuple
+
+from sumrate.kernels.receivers import mmse
+from sumrate.kernels.signals import (
+    Links,
+    amplify,
+    budget_count,
+    propagate,
+    select_group,
+    send,
+    weighted_rate,
+)
 from sumrate.model.checks import Array
-from sumrate.simd.algebra import clear, normalise_rows, overlap, scale
+from sumrate.simd.algebra import assign, assign_where, clear, normalise_rows, overlap, scale
 from sumrate.simd.compiler import Kernel, inlined, routine
-from sumrate.simd.lanes import Real, inner, maximum, real, sqrt, where
+from sumrate.simd.lanes import Mask, Real, any_lane, inner, maximum, minimum, real, sqrt, where
 from sumrate.simd.views import Matrix, Work, columns, real_scratch, rows, scratch, view, workspace
+
+_FULL = 1 - 1e-9  # of a budget; the convex steps meet a tight one more closely than this
+
+
+class Solution(NamedTuple):
+    """Filters in lanes, with the SINRs and the weighted sum rate that they achieve."""
+
+    transmit: Matrix
+    relay: Matrix
+    receive: Matrix
+    sinr: Matrix
+    rate: Matrix
 
 
 @routine
@@ -41,18 +64,71 @@ def _inverse_root(load: Real) -> Real:
     return where(load <= 0.0, 0.0, 1.0 / sqrt(load))
 
 
+@routine
+def _fill(links: Links, transmit: Matrix, relay: Matrix, work: Work) -> Real:
+    """Scale V and then G by the largest factor that fits. Returns their lower load before."""
+    inputs, work = scratch(work, transmit.rows, relay.rows)
+    least = _peak_transmit_load(links, transmit, work)
+    scale(transmit, _inverse_root(least))
+    if relay.rows:
+        send(links.first_hop, links.transmitter_of, transmit, inputs)
+        load = peak_relay_load(links, inputs, relay, work)
+        scale(relay, _inverse_root(load))
+        least = minimum(least, load)
+    return least
+
+
 @Kernel
-def fill_budgets(
-    links: Links, transmit: Array, relay: Array, equal_powers: bool, space: Array
-) -> None:
-    """Scale V and then G by the largest factor that fits; first the streams to equal powers."""
-    inputs, work = scratch(workspace(space), transmit.shape[1], relay.shape[1])
+def equalise_power(links: Links, transmit: Array, relay: Array, space: Array) -> None:
+    """Give all streams equal power, and scale V and then G onto the budgets."""
     for group in range(len(transmit)):
-        local, filters = select_group(links, group), view(transmit, group)
-        if equal_powers:
-            normalise_rows(filters)
-        scale(filters, _inverse_root(_peak_transmit_load(local, filters, work)))
-        if relay.shape[1]:
-            send(local.first_hop, links.transmitter_of, filters, inputs)
-            load = peak_relay_load(local, inputs, view(relay, group), work)
-            scale(view(relay, group), _inverse_root(load))
+        normalise_rows(view(transmit, group))
+        _fill(
+            select_group(links, group), view(transmit, group), view(relay, group), workspace(space)
+        )
+
+
+@inlined
+def _select(solution: Solution, group: int) -> Solution:
+    transmit, relay, receive, sinr, rate = solution
+    return Solution(
+        view(transmit, group),
+        view(relay, group),
+        view(receive, group),
+        view(sinr, group),
+        view(rate, group),
+    )
+
+
+@routine
+def _keep_better(allowed: Mask, best: Solution, other: Solution) -> None:
+    better = allowed & (other.rate[0] >= best.rate[0])
+    assign_where(better, best.transmit, other.transmit)
+    assign_where(better, best.relay, other.relay)
+    assign_where(better, best.receive, other.receive)
+    assign_where(better, best.sinr, other.sinr)
+    assign_where(better, best.rate, other.rate)
+
+
+@Kernel
+def keep_best_filled(links: Links, present: Solution, best: Solution, space: Array) -> None:
+    """Take over `present` where it beats `best`; scaled up, if a side leaves all budgets slack."""
+    streams, ports = present.transmit.shape[1], present.relay.shape[1]
+    transmit, work = scratch(workspace(space), streams, present.transmit.shape[2])
+    relay, work = scratch(work, ports, present.relay.shape[2])
+    receive, work = scratch(work, streams, present.receive.shape[2])
+    sinr, work = real_scratch(work, streams, 1)
+    rate, work = real_scratch(work, 1, 1)
+    sources, work = scratch(work, streams + ports, links.second_hop.shape[1])
+    gains, work = scratch(work, streams, streams + ports)
+    for group in range(len(present.transmit)):
+        local, own, kept = select_group(links, group), _select(present, group), _select(best, group)
+        assign(transmit, own.transmit)
+        assign(relay, own.relay)
+        has_slack = _fill(local, transmit, relay, work) < _FULL
+        _keep_better(~has_slack, kept, own)
+        if any_lane(has_slack):
+            propagate(local, transmit, relay, sources, work)
+            mmse(links.receiver_of, sources, receive, gains, sinr, work)
+            rate[0] = weighted_rate(local, sinr)
+            _keep_better(has_slack, kept, Solution(transmit, relay, receive, sinr, rate))

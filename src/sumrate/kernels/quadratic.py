@@ -18,6 +18,7 @@ from sumrate.model.checks import Array
 from sumrate.simd.algebra import (
     TINY,
     assign,
+    assign_where,
     cholesky,
     clear,
     dot,
@@ -28,7 +29,6 @@ from sumrate.simd.algebra import (
 )
 from sumrate.simd.compiler import inlined, routine
 from sumrate.simd.lanes import (
-    Mask,
     Real,
     add_product,
     any_lane,
@@ -229,13 +229,6 @@ def _violation(powers: Matrix, limits: Matrix, multipliers: Matrix) -> Real:
     return worst
 
 
-@inlined
-def _keep(mask: Mask, kept: Matrix, trial: Matrix) -> None:
-    for row in range(kept.rows):
-        for column in range(kept.columns):
-            kept[row, column] = where(mask, trial[row, column], kept[row, column])
-
-
 @routine
 def solve_program(
     program: Program, typical: Real, warm_start: Matrix, solution: Matrix, work: Work
@@ -279,9 +272,9 @@ def solve_program(
         accepted = searching
         if evaluation > 0 and count > 1:  # with one budget, the iteration converges unguarded
             accepted = searching & ((rise >= 0.0) | solved)
-        _keep(accepted, solution, candidate)
-        _keep(accepted, multipliers, trial)
-        _keep(accepted, powers, trial_powers)
+        assign_where(accepted, solution, candidate)
+        assign_where(accepted, multipliers, trial)
+        assign_where(accepted, powers, trial_powers)
         at_rounding = (violation < 1e-14 * magnification) & (violation < 1e-4)
         stalled = at_rounding & (~accepted | (remaining > 0.5 * violation))
         violation = where(accepted, remaining, violation)
@@ -290,7 +283,7 @@ def solve_program(
         if not any_lane(searching):
             break
         _dual_curvature(program, factors, candidate, trial_curvature, work)
-        _keep(accepted, curvature, trial_curvature)
+        assign_where(accepted, curvature, trial_curvature)
         for budget in range(count):
             # Newton's model holds poorly near zero, so a multiplier gets there in stages.
             staged = multipliers[budget] > 10.0 * ridges[budget] + 1e-7 * typical

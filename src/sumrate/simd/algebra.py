@@ -5,6 +5,7 @@ import math
 from sumrate.simd.compiler import inlined, routine
 from sumrate.simd.lanes import (
     Complex,
+    Mask,
     Real,
     add_product,
     as_complex,
@@ -52,6 +53,14 @@ def assign(target: Matrix, source: Matrix) -> None:
     for row in range(target.rows):
         for column in range(target.columns):
             target[row, column] = source[row, column]
+
+
+@inlined
+def assign_where(mask: Mask, target: Matrix, source: Matrix) -> None:
+    """Copy `source` into `target`, in the lanes of the mask."""
+    for row in range(target.rows):
+        for column in range(target.columns):
+            target[row, column] = where(mask, source[row, column], target[row, column])
 
 
 @inlined
