@@ -1,13 +1,12 @@
 # Everything here needs only Python 3.11 or newer and make.
 PYTHON ?= python3
-CORES ?= all
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .uv/bin/uv)
 
-.PHONY: run test lint kernels setup bench bench-quality bench-workflow test-slurm schema
+.PHONY: run test lint kernels setup bench bench-quality bench-workflow test-oldest test-slurm schema
 
 run: setup
-	$(BIN)/sumrate run --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
+	$(BIN)/sumrate run $(if $(CORES),--cores $(CORES)) $(if $(CONFIG),--configfile "$(CONFIG)")
 
 setup: $(UV)
 	$(UV) sync --quiet --frozen --all-extras --compile-bytecode --python $(PYTHON)
@@ -35,6 +34,15 @@ kernels: setup
 # A peer to compare with, not a dependency: its own requirements are too old to install.
 .venv/peers/pyphysim: | setup
 	$(UV) pip install --quiet --python $(BIN)/python --no-deps --target .venv/peers pyphysim==0.7.2
+
+# The lower bounds of pyproject.toml.
+test-oldest: setup .venv/peers/pyphysim
+	$(UV) venv --quiet --clear --python $(BIN)/python .venv/oldest
+	$(UV) pip install --quiet --python .venv/oldest --resolution lowest-direct --editable .
+	$(UV) pip freeze --quiet --python .venv/oldest --exclude-editable > .venv/oldest/pins.txt
+	$(UV) pip install --quiet --python .venv/oldest --constraint .venv/oldest/pins.txt --group dev
+	ln -s ../peers .venv/oldest/peers
+	UV=$(abspath $(UV)) .venv/oldest/bin/pytest --numprocesses 2 --dist worksteal $(TESTS)
 
 test-slurm: setup
 	tests/slurm/run.sh

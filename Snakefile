@@ -2,13 +2,13 @@ from snakemake.utils import min_version
 
 from sumrate.model.checks import InputError
 from sumrate.study.store.disk import StudyError
-from sumrate.study.workflow import Study
+from sumrate.study.workflow import Launch
 
 min_version("9.27")
 
 # No `configfile:` directive: Snakemake would merge its keys into every other config.
 try:
-    study = Study(workflow)
+    study = Launch(workflow)
 except (InputError, StudyError) as error:
     raise SystemExit(error) from None
 

@@ -20,8 +20,8 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def study(finished, tmp_path):
-    """A copy of the finished study, in a folder with a space and an accent."""
-    return finished.copy(tmp_path / "mon étude")
+    """A copy of the finished study, in a folder with a space, an accent and braces."""
+    return finished.copy(tmp_path / "mon étude{1}")
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import requests
@@ -79,14 +79,21 @@ class Folder:
         return self.execute([BIN / "sumrate", *arguments], **keywords)
 
     def jobs(self, *arguments):
-        """Run, and count the jobs of each rule."""
+        """Run, and count the jobs of each stage; for `channels` and `solve`, the blocks written."""
+        kinds = {"channels": "channels", "solve": "solutions"}
+        before = {rule: self.blocks(kind) for rule, kind in kinds.items()}
         rules = re.findall(r"Finished jobid: \d+ \(Rule: (\w+)\)", self.run(*arguments))
-        return {rule: rules.count(rule) for rule in rules if rule != "all"}
+        counts = {rule: rules.count(rule) for rule in rules if rule != "all"}
+        for rule, kind in kinds.items():
+            if (written := self.blocks(kind).items() - before[rule].items()) or rule in counts:
+                counts[rule] = len(written)
+        return counts
+
+    def blocks(self, kind):
+        return {path: path.stat().st_mtime_ns for path in self.results.glob(f"store/{kind}/*/*.h5")}
 
     def solutions(self):
-        return {
-            path: path.stat().st_mtime_ns for path in self.results.glob("store/solutions/*/*.h5")
-        }
+        return self.blocks("solutions")
 
     def summary(self, name="small"):
         with (self.results / name / "summary.csv").open(encoding="utf-8") as stream:
@@ -126,7 +133,8 @@ def started(command, folder):
     try:
         yield process
     finally:
-        os.killpg(process.pid, signal.SIGKILL)
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.wait()
 
 
@@ -141,3 +149,25 @@ def answers(address):
         return requests.get(f"{address}/health", timeout=2).ok
     except requests.RequestException:
         return False
+
+
+@contextmanager
+def mlflow_server(folder, port):
+    """A real server, on the folder's database, which saves creating the tables."""
+    folder.environment |= {
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_DISABLE_TELEMETRY": "true",
+        "MLFLOW_MODEL_CATALOG_URI": "",
+    }
+    (folder.results / "mlflow.db").rename(folder.path / "server.db")
+    server = [
+        sys.executable,
+        "-m",
+        "mlflow",
+        "server",
+        "--backend-store-uri",
+        "sqlite:///server.db",
+    ]
+    with started([*server, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"], folder):
+        wait_for(lambda: answers(f"http://127.0.0.1:{port}"), pause=0.3)
+        yield f"http://127.0.0.1:{port}/api/2.0/mlflow"

@@ -3,3 +3,5 @@
 ignore-incomplete: true
 # Hashes in file names decide what runs. Snakemake's own records would only add needless reruns.
 rerun-triggers: mtime
+# A cluster job has no terminal of its own.
+show-failed-logs: true

@@ -4,7 +4,4 @@ jobs: 200
 latency-wait: 60 # seconds for a shared file system to show a new file
 retries: 2 # each attempt asks for more memory and time
 keep-going: true
-cores: 4 # the most that one cluster job asks for; a group runs its jobs that many at a time
-group-components: # jobs of a second or so would spend longer in the queue
-  channels: 32
-  small: 32
+cores: 4 # the most that one cluster job asks for

@@ -1,5 +1,7 @@
 """Filters that maximise the sum rate of a MIMO cellular network."""
 
+from typing import TYPE_CHECKING, Any
+
 from sumrate.engine.status import Status
 from sumrate.ensembles.fading import rayleigh
 from sumrate.ensembles.files.load import load_channels
@@ -10,8 +12,11 @@ from sumrate.model.network import Network
 from sumrate.model.rates import evaluate
 from sumrate.solver.result import Result
 from sumrate.solver.solve import solve
+from sumrate.version import __version__ as __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from sumrate.study.finished import load_study
+
 __all__ = [
     "Budgets",
     "Channels",
@@ -21,6 +26,15 @@ __all__ = [
     "Status",
     "evaluate",
     "load_channels",
+    "load_study",
     "rayleigh",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "load_study":
+        raise AttributeError(f"module 'sumrate' has no attribute {name!r}")
+    from sumrate.study.finished import load_study  # pandas is slow to import
+
+    return load_study

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 
 import sumrate
-from sumrate.ensembles.files.load import ChannelFile
+from sumrate.ensembles.files.reader import ChannelFile
 
 OCTAVE = Path(__file__).parents[1] / "fixtures" / "octave"
 COUNT = np.arange(1, 241.0).reshape((2, 3, 4, 2, 5), order="F")
@@ -132,19 +132,21 @@ def test_the_recipes_in_the_docs(tmp_path):
     }
     h = np.random.default_rng(0).standard_normal((30, 4, 2, 2, 3))
     np.save(tmp_path / "sionna.npy", h.reshape(2, 3, 5, 4, 2, 2, 3).transpose(0, 3, 5, 4, 6, 1, 2))
-    np.save(tmp_path / "deepmimo.npy", h[:, :, 0].transpose(1, 2, 3, 0))
+    np.save(tmp_path / "deepmimo.npy", h[:, :, 0].transpose(1, 2, 3, 0) / np.sqrt(512))
     dataset, responses = np.empty((1, 2), object), np.empty((4, 2), object)
     for bs in range(2):
         dataset[0, bs] = {"user": np.empty((1, 4), object)}
         for user in range(4):
-            dataset[0, bs]["user"][0, user] = {"channel": h[:, user, bs].transpose(1, 2, 0)}
+            dataset[0, bs]["user"][0, user] = {
+                "channel": h[:, user, bs].transpose(1, 2, 0) / np.sqrt(512)
+            }
             responses[user, bs] = h[:, user, bs].reshape(5, 6, 2, 3).transpose(2, 3, 0, 1)
     scipy.io.savemat(tmp_path / "m.mat", {"DeepMIMO_dataset": dataset, "H": responses})
     np.testing.assert_array_equal(load(tmp_path / "sionna.npy", recipes["Sionna"]), h)
-    np.testing.assert_array_equal(
+    np.testing.assert_allclose(
         load(tmp_path / "deepmimo.npy", recipes["DeepMIMO, Python"]), h[:, :, :1]
     )
-    np.testing.assert_array_equal(load(tmp_path / "m.mat", recipes["DeepMIMO, MATLAB"]), h)
+    np.testing.assert_allclose(load(tmp_path / "m.mat", recipes["DeepMIMO, MATLAB"]), h)
     np.testing.assert_array_equal(load(tmp_path / "m.mat", recipes["QuaDRiGa"]), h)
 
 

@@ -207,3 +207,25 @@ def test_long_work_shows_progress_on_a_terminal_only():
     os.close(terminal)
     assert b"wmmse" in os.read(reader, 4096)
     os.close(reader)
+
+
+def test_own_functions_may_yield_their_iterates():
+    channels = sumrate.rayleigh(SINGLE_HOP, 3)
+
+    def louder(channels, budgets):
+        filters = slnr(channels, budgets)
+        filters.transmit[...] /= 4
+        while True:
+            yield filters
+            filters.transmit[...] *= 2
+
+    result = sumrate.solve(channels, louder, snr_db=10, max_iterations=2)
+    transmit = sumrate.solve(channels, slnr, snr_db=10).filters.transmit
+    expected = [sumrate.evaluate(channels, sumrate.Filters(transmit / d)) for d in (4, 2, 1)]
+    np.testing.assert_allclose(result.history, np.sum(expected, axis=2).T)
+    np.testing.assert_allclose(result.filters.transmit, transmit)
+    assert (list(result.iterations), len(result.cpu_seconds)) == ([2] * 3, 3)
+    with pytest.raises(ValueError, match="louder, in iteration 3, exceeds the transmit budget"):
+        sumrate.solve(channels, louder, snr_db=10)
+    with pytest.raises(ValueError, match="yielded nothing"):
+        sumrate.solve(channels, lambda *_: iter(()), snr_db=10)

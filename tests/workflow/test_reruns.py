@@ -156,3 +156,72 @@ def test_pruning_removes_only_what_no_study_uses(study):
     assert "solve" not in study.configure(name="other", snr_db=[10, 20], algorithms=["mrt"]).jobs(
         "summarise"
     )
+
+
+WRAPPER = """
+import os, sys
+import sumrate
+
+def wrapped(channels, budgets, table, log):
+    sys.path.append(os.environ["HELPERS"])
+    import far
+
+    with open(log, "a") as stream:
+        stream.write("called")
+    far.calls += 1
+    snr_db = far.SNR_DB * far.calls + float(open(table).read())
+    return sumrate.solve(channels, "multiconvex", snr_db=snr_db, max_iterations=5).filters
+"""
+
+
+def test_a_function_is_rerun_when_anything_that_it_reads_changes(empty, tmp_path):
+    package = tmp_path / "src" / "sumrate"
+    shutil.copytree(ROOT / "src/sumrate", package, ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "helpers").mkdir()
+    empty.environment |= {"PYTHONPATH": str(package.parent), "HELPERS": str(tmp_path / "helpers")}
+    (empty.path / "own.py").write_text(WRAPPER)
+    options = {"table": "table.txt", "log": "calls.txt"}
+    empty.configure(snr_db=[10, 20], algorithms=[{"name": "own.py:wrapped", "options": options}])
+
+    def solved(snr_db, table):
+        (tmp_path / "helpers/far.py").write_text(f"calls, SNR_DB = 0, {snr_db}")
+        (empty.path / "table.txt").write_text(str(table))
+        return empty.jobs("summarise").get("solve", 0)
+
+    for snr_db, table, blocks in ((4, 0, 2), (5, 0, 2), (5, 1, 2), (4, 0, 0)):
+        assert solved(snr_db, table) == blocks
+        means = [float(row["mean"]) for row in empty.summary()]
+        assert means == pytest.approx([library_mean(12, snr_db + table)] * 2)
+    for name, blocks in (("sum_mse", 0), ("multiconvex", 2)):
+        path = package / f"algorithms/{name}.py"
+        path.write_text(path.read_text().replace("    batch.minimise_over_relays()\n", ""))
+        assert solved(4, 0) == blocks
+
+
+def test_the_sources_of_a_virtual_dataset_are_watched(empty):
+    def save(name, scale):
+        with h5py.File(empty.path / name, "w") as file:
+            file["h"] = np.full((3, 2), scale)
+
+    save("part.h5", 1.0)
+    layout = h5py.VirtualLayout((3, 2), float)
+    layout[:] = h5py.VirtualSource("part.h5", "h", (3, 2))
+    with h5py.File(empty.path / "whole.h5", "w") as file:
+        file.create_virtual_dataset("h", layout)
+    channel = {"file": "whole.h5", "bs_to_user": "h[snapshot, bs_antenna]"}
+    empty.configure(network=None, snapshots=None, snr_db=0, channel=channel, algorithms="mrt")
+    for scale in (1.0, 2.0):
+        save("part.h5", scale)
+        empty.run("summarise")
+        assert float(empty.summary()[0]["mean"]) == pytest.approx(np.log2(1 + 2 * scale**2))
+    (empty.path / "whole.h5").rename(empty.path / "renamed.h5")
+    channel["file"] = "renamed.h5"
+    empty.configure(network=None, snapshots=None, snr_db=0, channel=channel, algorithms="mrt")
+    assert empty.jobs("summarise") == {"summarise": 1}
+    assert "renamed.h5" in (empty.results / "small/config.yaml").read_text()
+
+
+def test_no_report_is_made_of_an_earlier_config(study):
+    output = study.configure(snr_db=[5]).run("--report", "report.html", succeeds=False)
+    assert "not finished for this config" in output
+    assert not (study.path / "report.html").exists()

@@ -28,7 +28,7 @@ def test_the_tutorial(tmp_path):
     for language, text in blocks:
         if language == "sh":
             folder.execute(["sh", "-e", "-c", text])
-        else:
+        elif language != "console":  # a server; test_tracking.py starts it
             (tmp_path / text.split()[1]).write_text(text)
     assert {row["algorithm"] for row in folder.summary("mine")} == {
         "my_precoder",
@@ -46,6 +46,9 @@ def test_the_tutorial(tmp_path):
         saved["user_rates"],
         atol=1e-9,
     )
+    assert "wmmse (earlier: start=random)" in [name for name, *_ in folder.runs()]
+    exported = scipy.io.loadmat(tmp_path / "train.mat")
+    np.testing.assert_array_equal(exported["bs_to_user"], channels.bs_to_user)
     report = (tmp_path / "report.html").read_text()
     assert report.count("data:image/png") >= 5
     assert not re.search(r"<(script|link|img)[^>]+(src|href)=\"https?:", report)

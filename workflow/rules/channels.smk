@@ -1,17 +1,18 @@
 rule channels:
-    """Draw or read one block of snapshots."""
+    """Draw or read blocks of snapshots."""
     output:
-        r"results/store/channels/{key,[0-9a-f]+}/{start,\d+}-{stop,\d+}.h5",
+        f"{study.outputs.jobs}/channels-{{key,[0-9a-f]+}}",
     log:
-        "results/logs/channels/{key}/{start}-{stop}.log",
-    group:
-        "channels"
+        f"{study.logs}/channels/{{key}}.log",
     conda:
         "../../envs/sumrate.yaml"
     resources:
-        mem_mb=study.resources.channel_megabytes,
-        runtime=10,
+        mem_mb=study.rule("channels").megabytes,
+        runtime=study.rule("channels").minutes,
     params:
-        command=study.command("channels", study.channels_job),
+        command=study.rule("channels").command,
+        message=study.rule("channels").message,
+    message:
+        "{params.message}"
     shell:
         "{params.command:q} {threads} {log:q}"

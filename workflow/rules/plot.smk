@@ -21,9 +21,12 @@ rule plot:
     conda:
         "../../envs/sumrate.yaml"
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=study.rule("plot").megabytes,
+        runtime=study.rule("plot").minutes,
     params:
-        command=study.command("plot", study.stage_job("plot")),
+        command=study.rule("plot").command,
+        message=study.rule("plot").message,
+    message:
+        "{params.message}"
     shell:
         "{params.command:q} {threads} {log:q}"

@@ -1,20 +1,21 @@
 rule solve:
-    """Run one algorithm at one SNR on one block of snapshots."""
+    """Solve blocks of snapshots, each for one algorithm and SNR."""
     input:
-        study.channels_of,
+        study.rule("solve").needs,
     output:
-        r"results/store/solutions/{key,[0-9a-f]+}/{start,\d+}-{stop,\d+}.h5",
+        f"{study.outputs.jobs}/solve-{{key,[0-9a-f]+}}",
     log:
-        "results/logs/solve/{key}/{start}-{stop}.log",
-    group:
-        study.resources.solve_group
+        f"{study.logs}/solve/{{key}}.log",
     conda:
         "../../envs/sumrate.yaml"
-    threads: study.resources.threads
+    threads: study.rule("solve").threads
     resources:
-        mem_mb=study.resources.solve_megabytes,
-        runtime=study.resources.solve_minutes,
+        mem_mb=study.rule("solve").megabytes,
+        runtime=study.rule("solve").minutes,
     params:
-        command=study.command("solve", study.solve_job),
+        command=study.rule("solve").command,
+        message=study.rule("solve").message,
+    message:
+        "{params.message}"
     shell:
         "{params.command:q} {threads} {log:q}"

@@ -1,7 +1,7 @@
 rule summarise:
     """Write the summary and the data of the figures."""
     input:
-        study.solutions,
+        study.solved,
         study.reminders["summarise"],
     output:
         [
@@ -23,9 +23,12 @@ rule summarise:
     conda:
         "../../envs/sumrate.yaml"
     resources:
-        mem_mb=study.resources.summary_megabytes,
-        runtime=study.resources.summary_minutes,
+        mem_mb=study.rule("summarise").megabytes,
+        runtime=study.rule("summarise").minutes,
     params:
-        command=study.command("summarise", study.stage_job("summarise")),
+        command=study.rule("summarise").command,
+        message=study.rule("summarise").message,
+    message:
+        "{params.message}"
     shell:
         "{params.command:q} {threads} {log:q}"

@@ -11,9 +11,12 @@ rule track:
     conda:
         "../../envs/sumrate.yaml"
     resources:
-        mem_mb=1000,
-        runtime=30,
+        mem_mb=study.rule("track").megabytes,
+        runtime=study.rule("track").minutes,
     params:
-        command=study.command("track", study.stage_job("track")),
+        command=study.rule("track").command,
+        message=study.rule("track").message,
+    message:
+        "{params.message}"
     shell:
         "{params.command:q} {threads} {log:q}"

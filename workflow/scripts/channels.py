@@ -1,6 +1,6 @@
-"""Write one block of channels."""
+"""Write blocks of channels."""
 
 from sumrate.study.jobs import run_job
-from sumrate.study.jobs.channels import generate_block
+from sumrate.study.jobs.channels import write_blocks
 
-run_job(generate_block)
+run_job(write_blocks)

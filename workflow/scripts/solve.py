@@ -1,6 +1,6 @@
-"""Solve one block."""
+"""Solve blocks."""
 
 from sumrate.study.jobs import run_job
-from sumrate.study.jobs.solve import solve_block
+from sumrate.study.jobs.solve import solve_blocks
 
-run_job(solve_block)
+run_job(solve_blocks)

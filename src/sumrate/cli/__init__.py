@@ -6,11 +6,11 @@ import sys
 from collections.abc import Sequence
 
 import sumrate
-from sumrate.cli import init, run, solve, store, ui
+from sumrate.cli import export, init, run, solve, store, ui
 from sumrate.model.checks import InputError
 from sumrate.study.store.disk import StudyError
 
-COMMANDS = {"run": run, "init": init, "ui": ui, "solve": solve, "store": store}
+COMMANDS = {"run": run, "init": init, "ui": ui, "solve": solve, "export": export, "store": store}
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
     parser = make_parser()
     options, others = parser.parse_known_args(arguments)
-    if others and options.command is not run:
+    if others and options.command not in (run, export):
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     options.flags = others
     try:

@@ -1,7 +1,6 @@
-"""Solve one channel file, without the workflow."""
+"""Solve channel files, without the workflow."""
 
 import argparse
-import json
 import math
 import sys
 from pathlib import Path
@@ -12,8 +11,10 @@ import numpy as np
 import sumrate
 from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, find_algorithm
 from sumrate.engine.settings import KEYWORDS
-from sumrate.ensembles.files.load import ChannelFile
+from sumrate.ensembles.files.paths import in_natural_order
+from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.model.checks import Array, InputError
+from sumrate.model.description import describe_network
 from sumrate.model.network import LINK_AXES
 from sumrate.solver.audit import audit, decoding_note, joint_gain, limit_note, mostly_ran_out
 from sumrate.solver.checks import check_settings, check_system
@@ -38,11 +39,28 @@ _KINDS: dict[type, dict[str, Any]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The file and its strings, and one flag per keyword of `sumrate.solve`."""
-    parser.add_argument("file", type=Path, help="a .mat, .npz, .npy or HDF5 file")
+    parser.add_argument(
+        "file",
+        type=Path,
+        nargs="+",
+        help="one or more .mat, .npz, .npy or HDF5 files, or a pattern",
+    )
     for link, axes in LINK_AXES.items():
         example = f"such as 'H[{', '.join(axes)}]'"
         parser.add_argument(f"--{link.replace('_', '-')}", metavar="VARIABLE[AXES]", help=example)
     parser.add_argument("--serving-bs", type=int, nargs="+", help="one BS index per user, from 0")
+    parser.add_argument(
+        "--pick",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="AXIS=INDICES",
+        help="such as user=0,2",
+    )
+    parser.add_argument(
+        "--draw-users", type=int, help="how many users each snapshot draws, by --seed"
+    )
+    parser.add_argument("--snapshots", type=number, help="how many drops to take or to draw")
     parser.add_argument("--snr-db", type=float, required=True, help="total power over noise")
     parser.add_argument(
         "--algorithm", default="graduated", help=f"{', '.join(ALGORITHMS)}, or file.py:function"
@@ -59,10 +77,7 @@ def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
     for part in parts:
         part["history"] = extend(part["history"], length)
     seconds = np.sum([extend(part.pop("cpu_seconds"), length) for part in parts], axis=0)
-    arrays = {
-        name.removeprefix("filters/"): np.concatenate([part[name] for part in parts])
-        for name in parts[0]
-    }
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return arrays | {"cpu_seconds": seconds}
 
 
@@ -82,30 +97,50 @@ def _solve_file(file: ChannelFile, algorithm: str, keywords: dict[str, Any]) -> 
         parts.append(result_arrays(result) | audited)
     arrays, label = _joined(parts), own[1] if own else entry.name
     if "max_iterations" not in keywords and mostly_ran_out(arrays["status"]):
-        print(f"Note: {limit_note(label, entry, '')}", file=sys.stderr)
+        print(f"Note: {limit_note(label, entry, settings.start, '')}", file=sys.stderr)
     if gain := joint_gain(arrays["sum_rate"], arrays.get("joint_sum_rate")):
         print(f"Note: {decoding_note(label, gain, '')}", file=sys.stderr)
     return arrays
 
 
+def _pick(words: list[str]) -> dict[str, list[int]]:
+    """`user=0,2 subcarrier=0:4:60` as a dict."""
+    from sumrate.study.config.values import as_list  # pydantic is slow to import
+
+    pick = {}
+    for word in words:
+        axis, _, indices = word.partition("=")
+        try:
+            pick[axis] = list(map(int, as_list(indices.strip("[]").split(","))))
+        except ValueError:
+            raise InputError(
+                f"--pick takes AXIS=0,2 or AXIS=first:step:last, got {word!r}"
+            ) from None
+    return pick
+
+
 def execute(options: argparse.Namespace) -> None:
-    """Solve, save the result if there is an output, and print the mean rates."""
-    from sumrate.study.store.export import SUFFIXES, save_arrays  # SciPy is slow to import
+    """Say what was read, solve, save the result if there is an output, and print the mean rates."""
+    from sumrate.study.store.export import check_output, save_arrays  # SciPy is slow to import
 
     given = {name: value for name, value in vars(options).items() if value is not None}
     file = ChannelFile(
-        options.file, {link: given.get(link) for link in LINK_AXES}, options.serving_bs
+        in_natural_order(options.file),  # a shell expands a pattern with 10 before 9
+        {link: given.get(link) for link in LINK_AXES},
+        options.serving_bs,
+        _pick(options.pick),
+        options.draw_users,
+        options.snapshots,
+        given.get("seed", 0),
     )
-    output, algorithm = options.output, options.algorithm
-    if output and output.suffix not in SUFFIXES:
-        raise InputError(f"--output must end in {', '.join(SUFFIXES)}, got {output}")
-    if output and output.exists() and output.samefile(file.path):
-        raise InputError(f"--output would overwrite the channel file {file.path}")
+    network = describe_network(file.shapes, file.serving_bs, file.snapshots, file.samples_per_drop)
+    print(f"Network: {network}", *(f"Note: {note}" for note in file.notes), sep="\n", flush=True)
+    if options.output:
+        check_output(options.output, file.all_files)
     keywords = {name: given[name] for name in ("snr_db", *KEYWORDS) if name in given}
-    arrays = _solve_file(file, algorithm, keywords)
-    if output:
-        settings = {"algorithm": algorithm, **keywords, "sumrate_version": sumrate.__version__}
-        save_arrays(output, arrays | {"settings": json.dumps(settings)})
+    arrays = _solve_file(file, options.algorithm, keywords)
+    if options.output:
+        save_arrays(options.output, arrays, {"algorithm": options.algorithm, **keywords})
     solved = arrays["status"] != sumrate.Status.FAILED
     if not solved.all():
         print(f"Warning: {(~solved).sum()} of {len(solved)} snapshots failed", file=sys.stderr)

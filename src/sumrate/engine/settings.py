@@ -12,6 +12,7 @@ from sumrate.model.filters import DIRECTIONS, Filters
 from sumrate.model.rates import DECODINGS
 from sumrate.model.system import POWER_RULES
 
+MAX_ITERATIONS = 1_000_000
 Check = Callable[[str, Any], Any]  # from a name and a value to the value as it is used
 
 
@@ -70,7 +71,7 @@ def _weights(name: str, weights: Any) -> tuple[float, ...] | None:
 class Settings:
     """The checked keywords of one solve, besides the SNR."""
 
-    max_iterations: int = _whole(None, 0, 1_000_000, "the most iterations", for_iterating=True)
+    max_iterations: int = _whole(None, 0, MAX_ITERATIONS, "the most iterations", for_iterating=True)
     tolerance: float = _real(
         None, 0, 1e12, "stop at this change of the objective; 0 never stops", for_iterating=True
     )

@@ -18,7 +18,7 @@ def estimate_channels(
     """
     links = {}
     for link, values in channels.links.items():
-        gain = np.mean(np.abs(values) ** 2, axis=(3, 4)) if gains is None else gains[link]
+        gain = gains[link] if gains and link in gains else np.mean(np.abs(values) ** 2, axis=(3, 4))
         noise = complex_normal(seed, f"{link} error", channels.snapshot_range, values.shape[1:])
         links[link] = (1 - error) * values + np.sqrt(error * (1 - error) * gain)[
             ..., None, None

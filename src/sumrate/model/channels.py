@@ -125,6 +125,14 @@ class Channels:
         return f"Channels({shapes})"
 
 
+def join_channels(parts: Sequence[Channels]) -> Channels:
+    """Consecutive slices of one ensemble, as one batch."""
+    first = parts[0]
+    return first.with_links(
+        {link: np.concatenate([part.links[link] for part in parts]) for link in first.links}
+    )
+
+
 def check_channels(channels: object) -> None:
     """Refuse a bare array or a network in the place of `Channels`."""
     if not isinstance(channels, Channels):

@@ -16,6 +16,8 @@ import platformdirs
 from filelock import FileLock
 from numba.core import caching, codegen, compiler
 
+from sumrate.simd.notices import on_compiling
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _thread = threading.local()
 
@@ -73,6 +75,12 @@ class _CacheImplementation(caching.CompileResultCacheImpl):
 
 class _Cache(caching.FunctionCache):
     _impl_class = _CacheImplementation
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (found := super().load_overload(signature, context)) is None:
+            for listener in on_compiling:
+                listener()
+        return found
 
 
 class Kernel:

@@ -43,12 +43,13 @@ def mostly_ran_out(status: Array) -> bool:
     return bool(np.mean(status == Status.MAX_ITERATIONS) > 0.5)
 
 
-def limit_note(label: str, algorithm: Algorithm, where: str) -> str:
+def limit_note(label: str, algorithm: Algorithm, start: object, where: str) -> str:
     """What to say of an algorithm that mostly ran out of its default iterations."""
-    start = ", or set start to a closed form such as rzf" if algorithm.has_cvxpy_engine else ""
+    is_sensitive = algorithm.has_cvxpy_engine and start in ("random", "matched", "mrt")
+    more = ", or set start to a closed form such as rzf" if is_sensitive else ""
     return (
         f"{label} mostly stopped at its default limit of {algorithm.max_iterations} iterations"
-        f"{where}, and may have more to give. Raise max_iterations{start}."
+        f"{where}, and may have more to give. Raise max_iterations{more}."
     )
 
 

@@ -1,21 +1,25 @@
-"""A user's own algorithm: a plain function from channels and budgets to filters."""
+"""A user's own algorithm: a plain function from channels and budgets to filters.
+
+It may yield them after each iteration instead: first its start, and last its result.
+"""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from sumrate.engine.settings import MAX_ITERATIONS, Settings
 from sumrate.engine.status import Status
 from sumrate.model.budgets import Budgets, loads
 from sumrate.model.channels import Channels
-from sumrate.model.checks import InputError
+from sumrate.model.checks import Array, InputError, check_allocation
 from sumrate.model.filters import Filters
 from sumrate.model.problem import Powers, stack_problem, to_design, to_filter_arrays
 from sumrate.model.rates import evaluate, mmse_filters
 from sumrate.model.system import System
 from sumrate.solver.result import Result, make_result
 
-UserAlgorithm = Callable[[Channels, Budgets], Filters]
+UserAlgorithm = Callable[[Channels, Budgets], Filters | Iterator[Filters]]
 _BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
 
 
@@ -45,23 +49,14 @@ def _with_mmse(channels: Channels, filters: Filters, system: System) -> Filters:
     )
 
 
-def run_custom(
-    function: UserAlgorithm, channels: Channels, system: System, powers: Powers
-) -> Result:
-    """Call the function once, refuse filters beyond a budget, and score the rest with `evaluate`.
-
-    A snapshot whose filters are not finite counts as failed.
-    """
-    name = getattr(function, "__name__", "the algorithm")
-    weights = tuple(system.user_weights.tolist())
-    budgets = Budgets(*powers, system.power, system.streams_per_user, weights, system.direction)
-    # It gets a copy, so that it cannot change the channels that it is scored on.
-    copy = channels.with_links({link: array.copy() for link, array in channels.links.items()})
-    began = time.process_time()
-    returned = function(copy, budgets)
-    seconds = time.process_time() - began
+def _score(
+    name: str, returned: object, channels: Channels, system: System, powers: Powers, decoding: str
+) -> tuple[Filters, Array]:
+    """A copy of the filters and their (snapshot, user) rates, which are NaN where they are."""
     if not isinstance(returned, Filters):
-        raise InputError(f"{name} must return a sumrate.Filters, got {type(returned).__name__}")
+        raise InputError(
+            f"{name} must return or yield sumrate.Filters, got {type(returned).__name__}"
+        )
     system.check_filters(f"{name}'s filters", returned, len(channels))
     failed = ~returned.finite_snapshots()
     arrays = {
@@ -72,14 +67,59 @@ def run_custom(
     _check_budgets(name, channels, filters, system, powers)
     if filters.receive is None:
         filters = _with_mmse(channels, filters, system)
-    rates = evaluate(channels, filters)
-    failed |= ~np.isfinite(rates).all(axis=1)
-    rates[failed] = np.nan
+    rates = evaluate(channels, filters, decoding=decoding)
+    rates[failed | ~np.isfinite(rates).all(axis=1)] = np.nan
+    return filters, rates
+
+
+def _timed(
+    function: UserAlgorithm, channels: Channels, budgets: Budgets
+) -> Iterator[tuple[object, float]]:
+    """What the function returns or yields, with the CPU time that it has taken so far."""
+    began = time.process_time()
+    returned = function(channels, budgets)
+    for each in returned if isinstance(returned, Iterator) else [returned]:
+        paused = time.process_time()
+        yield each, paused - began
+        began += time.process_time() - paused
+
+
+def run_custom(
+    function: UserAlgorithm, channels: Channels, system: System, powers: Powers, settings: Settings
+) -> Result:
+    """Call the function once, refuse filters beyond a budget, and score the rest with `evaluate`.
+
+    A snapshot counts as failed once its filters are not finite.
+    """
+    name, count = getattr(function, "__name__", "the algorithm"), len(channels)
+    weights = tuple(system.user_weights.tolist())
+    budgets = Budgets(*powers, system.power, system.streams_per_user, weights, system.direction)
+    # It gets a copy, so that it cannot change the channels that it is scored on.
+    copy = channels.with_links({link: array.copy() for link, array in channels.links.items()})
+    columns: list[Array] = []
+    clock, status = [], Status.CLOSED_FORM
+    for returned, seconds in _timed(function, copy, budgets):
+        where = f"{name}, in iteration {len(columns)}," if columns else name
+        filters, rates = _score(where, returned, channels, system, powers, settings.decoding)
+        columns.append((rates * system.user_weights).sum(axis=1))
+        clock.append(seconds)
+        check_allocation("the history", (count, len(columns)), 8)
+        if len(columns) > (settings.max_iterations or MAX_ITERATIONS):
+            status = Status.MAX_ITERATIONS
+            break
+    if not columns:
+        raise InputError(f"{name} must return or yield sumrate.Filters, but yielded nothing")
+    history = np.stack(columns, axis=1)
+    failed = np.isnan(history).any(axis=1)
+    rates[failed] = history[failed] = np.nan
+    for array in filters.arrays.values():
+        array[failed] = 0
     return make_result(
         system,
         rates,
-        iterations=np.zeros(len(channels), int),
-        status=np.where(failed, Status.FAILED, Status.CLOSED_FORM).astype(np.int8),
+        iterations=np.full(count, len(columns) - 1),
+        status=np.where(failed, Status.FAILED, status).astype(np.int8),
+        history=history,
         filters=filters,
-        cpu_seconds=np.array([seconds]),
+        cpu_seconds=np.array(clock),
     )

@@ -39,14 +39,14 @@ def make_result(system: System, user_rates: Array, **fields: Any) -> Result:
     """The result with these (snapshot, user) rates, and the sums that follow from them."""
     weighted = (user_rates * system.user_weights).sum(axis=1)
     sums = {"sum_rate": user_rates.sum(axis=1), "weighted_sum_rate": weighted}
-    fields.setdefault("history", weighted[:, None].copy())
     return Result(**fields | sums, user_rates=user_rates)
 
 
 def result_arrays(result: Result) -> dict[str, Array]:
     """The arrays of a result by their stored names."""
-    arrays = {name: values for name, values in vars(result).items() if name != "filters"}
-    return arrays | {f"filters/{name}": values for name, values in result.filters.arrays.items()}
+    arrays = {name: values for name, values in vars(result).items() if values is not None}
+    filters = arrays.pop("filters").arrays if "filters" in arrays else {}
+    return arrays | {f"filters/{name}": values for name, values in filters.items()}
 
 
 def extend(series: Array, length: int) -> Array:

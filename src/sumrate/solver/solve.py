@@ -34,7 +34,8 @@ def solve(
 ) -> Result:
     """Design the filters of every snapshot with the named algorithm.
 
-    algorithm: a name, or a function `(Channels, Budgets) -> Filters` of your own.
+    algorithm: a name, or a function `(Channels, Budgets) -> Filters` of your own, which may
+        also yield its filters after each iteration.
     snr_db: the total power of all transmitters and relays over the noise power of one antenna.
     max_iterations, tolerance: when to stop; None takes the algorithm's default. The tolerance
         bounds the change of its objective in one iteration, and 0 runs every iteration.
@@ -59,11 +60,11 @@ def solve(
         start.check_finite("start")
     powers = split_power(system, snr_db, settings.bs_power_share)
     if callable(algorithm):
-        result = run_custom(algorithm, channels, system, powers)
-    else:
-        if not settings.tolerance:
-            check_allocation("the history", (len(channels), settings.max_iterations + 1), 8)
-        from sumrate.solver.chunks import Run  # Numba is slow to import
+        return run_custom(algorithm, channels, system, powers, settings)
+    if not settings.tolerance:
+        check_allocation("the history", (len(channels), settings.max_iterations + 1), 8)
 
-        result = Run(channels, entry, settings, system, powers).solve()
+    from sumrate.solver.chunks import Run  # Numba is slow to import
+
+    result = Run(channels, entry, settings, system, powers).solve()
     return decode_jointly(result, channels, system) if settings.decoding == "joint" else result

@@ -1,9 +1,10 @@
 """Load `file.py:function`."""
 
+import copy
 import importlib.util
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -44,11 +45,18 @@ def load_function(path: Path, name: str, options: Mapping[str, Any]) -> UserAlgo
     if not callable(function):
         raise InputError(f"{path} has no function {name!r}")
 
+    def guarded(iterates: Iterator[Any]) -> Iterator[Any]:
+        try:
+            yield from iterates
+        except Exception as error:
+            raise _failure(path, error) from None
+
     @wraps(function)
     def call(*arguments: Any) -> Any:
         try:
-            return function(*arguments, **options)
+            returned = function(*arguments, **copy.deepcopy(options))
         except Exception as error:
             raise _failure(path, error) from None
+        return guarded(returned) if isinstance(returned, Iterator) else returned
 
     return call

@@ -5,6 +5,8 @@ from harness import ROOT
 
 from sumrate.model.checks import InputError
 from sumrate.study.config.load import load_config
+from sumrate.study.config.sweep import as_understood
+from sumrate.study.config.text import write_yaml
 from sumrate.study.plan.cases import Plan
 
 CLEAN = """\
@@ -94,7 +96,7 @@ def test_defaults_written_out_are_the_same_solutions(plan):
         ("[-10, 10, 30]", "[]", "snr_db: is required"),
         ("200", "2.5", "snapshots.*whole"),
         ("200", "1e12", "snapshots.*10000000"),
-        ("200", "1e7\nblock_size: 10", "jobs, and the limit"),
+        ("200", "1e7\nblock_size: 10", "blocks, and the limit"),
         ("cells: 2", "cells: 0", r"network\.cells"),
         ("cells: 2", "cells: 4000", "too large"),
         *(("étude", name, "name: ") for name in ("../up", "/tmp/x", "a/b", "..", "Store", "'{x}'")),
@@ -132,3 +134,20 @@ def test_bad_keys(plan, line, message):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
 def test_shipped_configs_are_valid_and_compare_with_graduated(path):
     assert "graduated" in {curve.label for curve in Plan(load_config([path])).curves}
+
+
+def test_options_are_typed_by_their_spelling_and_survive_being_written(plan):
+    options = """{a: no, b: Off, c: yes, d: "007", e: 007, f: '1e-4', g: 1e-4, h: "no", i: n, j: [on, ~]}"""
+    entry = f"{{name: '{ROOT}/examples/slnr.py:slnr', options: {options}}}"
+    first = plan(CLEAN.replace("sum_mse", entry))
+    again = plan(write_yaml(as_understood(first.config)))
+    expected = [False, False, True, "007", 7, "1e-4", 1e-4, "no", "n", [True, None]]
+    for each in (first, again):
+        assert repr(list(each.curves[1].recipe["options"].values())) == repr(expected)
+
+
+def test_a_sweep_of_the_seed_changes_the_channels_too(plan):
+    for key, ensembles in (("seed", 3), ("solver.seed", 1)):
+        curves = plan(CLEAN + f"solver: {{seed: 9}}\nsweep: {{{key}: [0, 1, 2]}}").curves[::2]
+        assert [curve.recipe["settings"]["seed"] for curve in curves] == [0, 1, 2]
+        assert len({curve.ensemble.key for curve in curves}) == ensembles

@@ -41,3 +41,14 @@ def test_the_density_agrees_with_scipy():
     rates, heights = statistics.density(values)
     np.testing.assert_allclose(heights, stats.gaussian_kde(values)(rates), atol=0.004)
     assert np.isfinite(statistics.density(np.zeros(3))).all()
+
+
+def test_intervals_over_drops_cover_the_truth():
+    generator = np.random.default_rng(0)
+    values = generator.normal(5, 1, (2000, 10, 1)) + generator.normal(0, 0.5, (2000, 10, 64))
+    values[:, 3, :40] = np.nan
+    low, high = np.transpose(
+        [statistics.mean_with_interval(each.ravel(), 64)[2:] for each in values]
+    )
+    assert np.mean((low < 5) & (high > 5)) == pytest.approx(0.95, abs=0.015)
+    assert np.isnan(statistics.mean_with_interval(values[0, 0], 64)[2])

@@ -1,5 +1,6 @@
 """Open a file by what it is, whatever its name says. Nothing is ever unpickled."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, Unus
 from sumrate.model.checks import InputError
 
 _OCTAVE_REMEDY = "save it again with `save -v7 FILE`"
+_OBJECT = Unusable("a MATLAB object")
 _PICKLED = Unusable("pickled Python objects, which are never loaded; save a numeric array")
 
 
@@ -23,7 +25,7 @@ def _mat_node(value: Any) -> Node:
     if hasattr(value, "toarray"):
         value = value.toarray()
     if not isinstance(value, np.ndarray) or type(value).__name__.startswith("Matlab"):
-        return Unusable("a MATLAB object")
+        return _OBJECT
     if value.dtype.names:
 
         def record(index: tuple[int, ...]) -> Node:
@@ -52,10 +54,28 @@ def _mat_file(path: Path) -> Node:
         if kind.startswith(("double", "single", "int", "uint")):
             # The header gives the shape, so a large array is not read just to list it.
             return Numbers(shape, lambda slices: _loaded(variable(name)).read(slices), True)
-        return variable(name)
+        return _OBJECT if kind in ("opaque", "function", "object") else variable(name)
 
-    found = scipy.io.whosmat(str(path), appendmat=False)
-    return Record({entry[0]: partial(member, *entry) for entry in found})
+    try:
+        found = scipy.io.whosmat(str(path), appendmat=False)
+    except TypeError:  # it cannot list a string, table, date or other object
+        with path.open("rb") as stream:
+            pieces = scipy.io.matlab.varmats_from_mat(stream)
+        found = [_mat_header(name, piece) for name, piece in pieces]
+    return Record({entry[0]: partial(member, *entry) for entry in found if entry[0][:2] != "__"})
+
+
+def _mat_header(name: str, piece: io.BytesIO) -> tuple[str, tuple[int, ...], str]:
+    """The name, shape and class of the one variable in a piece of a file."""
+    import scipy.io
+
+    try:
+        header: tuple[str, tuple[int, ...], str] = scipy.io.whosmat(piece)[0]
+    except TypeError:
+        piece.seek(0)
+        own = scipy.io.loadmat(piece)[name][0][0] if name == "None" else name.encode()
+        return own.decode(errors="replace"), (), "opaque"
+    return header
 
 
 def _loaded(node: Node) -> Numbers:

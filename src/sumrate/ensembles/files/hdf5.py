@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, Unusable
+from sumrate.ensembles.files.virtual import sources
 from sumrate.model.checks import Array
 
 _COMPLEX_PARTS = ({"real", "imag"}, {"re", "im"}, {"r", "i"})
@@ -34,11 +35,15 @@ def _numbers(dataset: h5py.Dataset, reversed_axes: bool) -> Node:
             values = np.asarray(values[parts[0]] + 1j * values[parts[1]])
         return values.T if reversed_axes else values
 
-    return Numbers(dataset.shape[::step], read, from_matlab=reversed_axes)
+    return Numbers(dataset.shape[::step], read, reversed_axes, partial(sources, dataset))
 
 
 def _record(group: h5py.Group, convert: Callable[[Any], Node]) -> Record:
     def load(name: str) -> Node:
+        link = group.get(name, getlink=True)
+        if not isinstance(link, h5py.HardLink) and group.get(name) is None:
+            file = f"{link.filename}:" if isinstance(link, h5py.ExternalLink) else ""
+            return Unusable(f"a link to {file}{link.path}, which is missing")
         return convert(group[name])
 
     return Record({name: partial(load, name) for name in group if not name.startswith("#")})
@@ -128,6 +133,8 @@ def hdf5_node(item: Any, is_matlab: bool = False) -> Node:
                     f"a real part {real.shape} with an imaginary part {imaginary.shape}"
                 )
             return Numbers(
-                real.shape, lambda slices: real.read(slices) + 1j * imaginary.read(slices)
+                real.shape,
+                lambda slices: real.read(slices) + 1j * imaginary.read(slices),
+                sources=lambda: real.sources() + imaginary.sources(),
             )
     return record

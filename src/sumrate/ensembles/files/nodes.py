@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 
 from sumrate.model.checks import Array
 
@@ -16,6 +17,7 @@ class Numbers:
     shape: tuple[int, ...]
     read: Callable[[tuple[slice, ...]], Array]
     from_matlab: bool = False
+    sources: Callable[[], list[tuple[Path, str]]] = list  # the files and arrays that HDF5 reads
 
 
 @dataclass(frozen=True)

@@ -1,154 +1,120 @@
-"""One link in a file: find it, check its axes, and read any range of its snapshots."""
+"""One array of a file by its named axes: their sizes, and the values at any indices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
 
-from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, describe
-from sumrate.ensembles.files.selector import Selector, Step
-from sumrate.model.checks import Array, InputError, suggestion
-from sumrate.model.network import LINK_AXES
+from sumrate.ensembles.files.grammar import Dimension, Selector
+from sumrate.ensembles.files.nodes import Node, Numbers
+from sumrate.ensembles.files.walk import spelt, stored_index, walk
+from sumrate.model.checks import Array, InputError
+
+_SMALL_READ = 2**16  # entries; reading so many costs no more than asking for them
 
 
-def _fit(name: str, shape: tuple[int, ...], axes: tuple[str, ...], matlab: bool) -> tuple[int, ...]:
-    """One size per named axis. MATLAB drops trailing axes of size one, and has no 1-D arrays."""
-    sizes = shape
-    if matlab:
-        if len(axes) == 1 and len(shape) == 2 and shape[0] == 1:
-            sizes = shape[1:]
-        while len(sizes) > len(axes) and sizes[-1] == 1:
-            sizes = sizes[:-1]
-        sizes += (1,) * (len(axes) - len(sizes))
-    if len(sizes) != len(axes):
-        raise InputError(
-            f"{name} has {len(shape)} axes, of shape {shape}, but {len(axes)} are named "
-            f"({', '.join(axes)}); name each axis once, in the saved order"
-        )
-    if 0 in sizes:
-        raise InputError(f"{name} is empty, of shape {shape}")
+def _unstack(name: str, dimension: Dimension, size: int) -> list[int]:
+    """The size of each axis within a saved one; for unequal nodes, the most antennas."""
+    given = [2 if axis == ("complex", None) else axis.size for axis in dimension]
+    if isinstance(counts := given[-1], tuple):
+        sizes, fits = [len(counts), max(counts)], sum(counts) == size
+        fits &= given[0] in (None, len(counts))
+    else:
+        known = math.prod(each for each in given if isinstance(each, int))
+        sizes = [each if isinstance(each, int) else size // known for each in given]
+        fits = math.prod(sizes) == size
+    if not fits or any(axis.name == "complex" and axis.size not in (None, 2) for axis in dimension):
+        wanted = " x ".join("any" if each is None else str(each) for each in given)
+        raise InputError(f"{name} has {size} along {spelt(dimension)}, which does not fit {wanted}")
     return sizes
 
 
-def _stored_index(shape: tuple[int, ...], index: list[slice]) -> tuple[slice, ...]:
-    """Undo `_fit` for an index."""
-    if len(index) == 1 and len(shape) == 2 and shape[0] == 1:
-        return (slice(0, 1), index[0])
-    return (*index, *[slice(0, 1)] * len(shape))[: len(shape)]
-
-
-def _boxes(sizes: list[int], start: int, stop: int) -> Iterator[list[slice]]:
-    """Cover the flat range with boxes of an array of these sizes, in order, last axis fastest."""
-    if not sizes:
-        yield []
-        return
-    inner = math.prod(sizes[1:])
-    while start < stop:
-        index, offset = divmod(start, inner)
-        if whole := (0 if offset else (stop - start) // inner):
-            yield [slice(index, index + whole), *(slice(0, size) for size in sizes[1:])]
-            start += whole * inner
-        else:
-            end = min(inner, offset + stop - start)
-            yield from ([slice(index, index + 1), *box] for box in _boxes(sizes[1:], offset, end))
-            start += end - offset
+def _take(array: Numbers, indices: list[Array]) -> Array:
+    """The outer product of ascending indices, in reads that are not much larger than it."""
+    spans = [int(index[-1] - index[0]) + 1 for index in indices]
+    if math.prod(spans) <= max(4 * math.prod(map(len, indices)), _SMALL_READ):
+        box = [slice(int(index[0]), int(index[-1]) + 1) for index in indices]
+        values = np.reshape(array.read(stored_index(array.shape, box)), spans)
+        for axis, index in enumerate(indices):
+            values = values if len(index) == spans[axis] else values.take(index - index[0], axis)
+        return values
+    axis = int(np.argmax(np.divide(spans, list(map(len, indices)))))
+    halves = np.array_split(indices[axis], 2)
+    parts = [_take(array, [*indices[:axis], half, *indices[axis + 1 :]]) for half in halves]
+    return np.concatenate(parts, axis)
 
 
 class Variable:
-    """The arrays that a selector picks out of a file."""
+    """The arrays that a selector picks out of a file.
 
-    def __init__(self, root: Node, link: str, selector: Selector) -> None:
-        self.root, self.link, self.selector = root, link, selector
-        self.sizes = self._walk((0,) * len(selector.outer_axes))[1]
-        named = list(zip(selector.axes, self.sizes, strict=True))
-        self.snapshot_sizes = [size for axis, size in named if axis == "snapshot"]
-        self.snapshots = math.prod(self.snapshot_sizes)
-        self.shape = tuple(dict(named).get(axis, 1) for axis in LINK_AXES[link][1:])
+    sizes: by axis name; several `snapshot` axes count as one, of which the last varies fastest.
+    padded: the named axes that MATLAB did not save, since they have size one.
+    antennas: the counts of unequal nodes, by the name of the antenna axis.
+    """
 
-    def _walk(self, index: tuple[int, ...]) -> tuple[Numbers, tuple[int, ...], str]:
-        """The array at an index of the outer axes, the sizes of all axes, and its name."""
-        node, name, steps = self.root, "", self.selector.steps
-        sizes: tuple[int, ...] = ()
-        if not isinstance(node, Record):  # a .npy file holds one array, whatever it is called
-            name, steps = "the array", steps[1:] if steps and steps[0].kind == "member" else steps
-        for step in steps:
-            if step.kind == "member":
-                node, name = _member(node, name, step.name), f"{name}.{step.name}".lstrip(".")
-                continue
-            own = index[len(sizes) : len(sizes) + len(step.axes)]
-            node, fitted = _element(node, name, step, own)
-            numbers = ", ".join(str(position + 1) for position in own)
-            name += f"{{{numbers}}}" if step.kind == "cell" else f"({numbers})"
-            sizes += fitted
-        if not isinstance(node, Numbers):
-            hint = "; write it as NAME{axes}[axes]" if isinstance(node, Container) else ""
-            raise InputError(f"{name or 'the file'} is {describe(node)}, not a numeric array{hint}")
-        return (
-            node,
-            sizes + _fit(name, node.shape, self.selector.array_axes, node.from_matlab),
-            name,
+    def __init__(self, root: Node, selector: Selector) -> None:
+        self.root, self.selector, dimensions = root, selector, selector.dimensions
+        self.first, self.saved, self.name = walk(
+            root, selector, (0,) * len(selector.outer_dimensions)
         )
+        self.parts = [
+            _unstack(self.name, *pair) for pair in zip(dimensions, self.saved, strict=True)
+        ]
+        self.sizes: dict[str, int] = {}
+        sizes = (size for part in self.parts for size in part)
+        for name, size in zip(selector.names, sizes, strict=True):
+            self.sizes[name] = self.sizes.get(name, 1) * size
+        missing = (selector.array_dimensions or ())[len(self.first.shape) :]
+        self.padded = [axis.name for dimension in missing for axis in dimension]
+        last_axes = (dimension[-1] for dimension in dimensions)
+        self.antennas = {name: size for name, size in last_axes if isinstance(size, tuple)}
 
-    def _read_box(self, box: list[slice]) -> Array:
-        """The values in one slice per named axis."""
-        outer = len(self.selector.outer_axes)
-        values = np.empty([part.stop - part.start for part in box], complex)
-        for index in product(*(range(part.start, part.stop) for part in box[:outer])):
-            array, sizes, name = self._walk(index)
-            if sizes != self.sizes:
+    def _saved_indices(self, index: Mapping[str, Array]) -> tuple[list[Array], Array]:
+        """One index array per saved axis, and where an antenna exists."""
+        left, exists = dict(index), np.array(True)
+        saved: list[Array] = []
+        for dimension, sizes in zip(self.selector.dimensions[::-1], self.parts[::-1], strict=True):
+            if isinstance(counts := dimension[-1].size, tuple):
+                node, antenna = (index[axis.name] for axis in dimension)
+                present = antenna < np.array(counts)[node]
+                exists, flat = exists & present, np.cumsum((0, *counts))[node] + antenna * present
+            else:
+                flat, stride = np.array(0), 1
+                for axis, size in zip(dimension[::-1], sizes[::-1], strict=True):
+                    left[axis.name], own = np.divmod(left[axis.name], size)
+                    flat, stride = flat + stride * own, stride * size
+            saved.insert(0, flat)
+        return saved, exists
+
+    def _gather(self, saved: list[Array]) -> Array:
+        outer, needed = len(self.selector.outer_dimensions), [np.unique(each) for each in saved]
+        values = np.empty(list(map(len, needed)), complex)
+        for place in product(*(range(len(each)) for each in needed[:outer])):
+            element = tuple(int(each[at]) for each, at in zip(needed, place, strict=False))
+            array, sizes, name = walk(self.root, self.selector, element)
+            if sizes != self.saved:
+                axes = ", ".join(map(spelt, self.selector.dimensions))
                 raise InputError(
-                    f"{name} has the sizes {sizes} along ({', '.join(self.selector.axes)}), "
-                    f"but the first has {self.sizes}; all must agree"
+                    f"{name} has the sizes {sizes} along ({axes}), but the first has "
+                    f"{self.saved}; all must agree"
                 )
-            part = np.reshape(
-                array.read(_stored_index(array.shape, box[outer:])), values.shape[outer:]
-            )
-            if not np.isfinite(part).all():
-                where = np.argwhere(~np.isfinite(part))[0] + [piece.start for piece in box[outer:]]
-                raise InputError(
-                    f"{name} holds NaN or infinity at index {tuple(map(int, where))} (from 0)"
-                )
-            if self.selector.holds_powers and (np.any(part.imag) or np.any(part.real < 0)):
-                raise InputError(f"{name} is complex or negative, so it holds no power gains")
-            values[tuple(at - piece.start for at, piece in zip(index, box, strict=False))] = part
-        return np.sqrt(values) if self.selector.holds_powers else values
+            values[place] = _take(array, needed[outer:])
+        return np.asarray(values[tuple(map(np.searchsorted, needed, saved))])
 
-    def read(self, snapshots: range) -> Array:
-        """The link with its standard axes. Of several snapshot axes, the last varies fastest."""
-        axes = self.selector.axes
-        order = sorted(range(len(axes)), key=lambda at: LINK_AXES[self.link].index(axes[at]))
-        parts = []
-        for box in map(iter, _boxes(self.snapshot_sizes, snapshots.start, snapshots.stop)):
-            slices = [
-                next(box) if axis == "snapshot" else slice(0, size)
-                for axis, size in zip(axes, self.sizes, strict=True)
-            ]
-            parts.append(self._read_box(slices).transpose(order).reshape(-1, *self.shape))
-        return np.concatenate(parts)
-
-
-def _member(node: Node, name: str, member: str) -> Node:
-    if isinstance(node, Container) and node.kind == "struct" and math.prod(node.shape) == 1:
-        node = node.element((0,) * len(node.shape))
-    if not isinstance(node, Record):
-        hint = f"; write it as {name}(axes).{member}" if isinstance(node, Container) else ""
-        raise InputError(f"{name} is {describe(node)}, so it has no member {member!r}{hint}")
-    if member not in node.members:
-        full_name = f"{name}.{member}".lstrip(".")
-        raise InputError(f"there is no variable {full_name!r}{suggestion(member, node.members)}")
-    return node.members[member]()
-
-
-def _element(
-    node: Node, name: str, step: Step, index: tuple[int, ...]
-) -> tuple[Node, tuple[int, ...]]:
-    if isinstance(node, Record) and step.kind == "struct":  # a struct array of one element
-        return node, (1,) * len(step.axes)
-    if not isinstance(node, Container) or node.kind != step.kind:
-        raise InputError(f"{name} is {describe(node)}, not a {step.kind} array")
-    sizes = _fit(name, node.shape, step.axes, matlab=True)
-    if any(position >= size for position, size in zip(index, sizes, strict=True)):
-        raise InputError(f"{name} has shape {node.shape}, less than the first; all must agree")
-    stored = _stored_index(node.shape, [slice(position, position + 1) for position in index])
-    return node.element(tuple(part.start for part in stored)), sizes
+    def read(self, index: Mapping[str, Array]) -> Array:
+        """The values at five-dimensional index arrays, one per axis name, which broadcast."""
+        parts = np.arange(2).reshape(2, *[1] * 5)
+        saved, exists = self._saved_indices({**index, "complex": parts})
+        values = self._gather(saved)
+        if not (finite := np.isfinite(values)).all():
+            place = tuple(np.argwhere(~finite)[0])
+            where = tuple(int(np.broadcast_to(each, values.shape)[place]) for each in saved)
+            outer = len(self.selector.outer_dimensions)
+            name = walk(self.root, self.selector, where[:outer])[2]
+            raise InputError(f"{name} holds NaN or infinity at index {where[outer:]} (from 0)")
+        if "complex" in self.sizes:
+            if np.any(values.imag):
+                raise InputError(f"{self.name} is complex already, so it has no axis `complex`")
+            values = values[0] + 1j * values[1]
+        return values if exists.all() else np.where(exists, values, 0)

@@ -1,5 +1,6 @@
 """From config files and `--config` values to one checked, self-contained `Config`."""
 
+import glob
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -7,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from sumrate.algorithms.table import find_algorithm
+from sumrate.ensembles.files.paths import matching
 from sumrate.model.checks import InputError, plain_name, suggestion
+from sumrate.study.config.locate import study_name
 from sumrate.study.config.schema import AlgorithmEntry, Config, parse_config
 from sumrate.study.config.sweep import with_flat_sweep
 from sumrate.study.config.text import parse_yaml, read_yaml
+from sumrate.study.config.values import as_option
 
 MAX_LEVELS = 1000
 _RESERVED_NAMES = ("store", "logs", "mlflow.db", "mlartifacts")
@@ -47,6 +51,21 @@ def _locate(key: str, name: str, folders: Sequence[Path]) -> str:
     return str(found[0])
 
 
+def _locate_channels(key: str, names: Any, folders: Sequence[Path]) -> str | list[str]:
+    """The same for a channel file, a pattern of them, or a list of either."""
+    if isinstance(names, list | tuple):
+        return [str(_locate_channels(key, str(name), folders)) for name in names]
+    name = str(Path(str(names)).expanduser())
+    if any((folder / name).is_file() for folder in folders) or not glob.has_magic(name):
+        return _locate(key, name, folders)
+    tried = dict.fromkeys(str(Path(glob.escape(str(folder.resolve())), name)) for folder in folders)
+    found = {tuple(map(Path.resolve, files)): each for each in tried if (files := matching(each))}
+    if len(found) != 1:
+        cause = "could be {}; give the full path" if found else "matches no file as {}"
+        raise InputError(f"{key}: {name} {cause.format(' or '.join(tried))}")
+    return next(iter(found.values()))
+
+
 def _resolve_algorithm(key: str, entry: AlgorithmEntry, folders: Sequence[Path]) -> dict[str, Any]:
     file, _, function = entry.name.rpartition(":")
     if file or entry.name.endswith(".py"):
@@ -61,7 +80,8 @@ def _resolve_algorithm(key: str, entry: AlgorithmEntry, folders: Sequence[Path])
             raise InputError(f"{key}.name: {error}") from None
         if entry.options:
             raise InputError(f"{key}.options: only your own functions take options")
-    return {**entry.given(), "name": name, "label": entry.label or label}
+    options = {"options": as_option(entry.options)} if entry.options else {}
+    return {**entry.given(), **options, "name": name, "label": entry.label or label}
 
 
 def _resolve_algorithms(config: Config, folders: Sequence[Path]) -> dict[str, Any]:
@@ -120,14 +140,14 @@ def load_config(files: Sequence[Path], overrides: Sequence[str] = ()) -> Config:
         overridden.add(key)
         values = _merge(values, {key: parse_yaml(text, key)})
     if values.get("name") is None:
-        values["name"] = re.sub(r"[^\w .-]", "_", files[-1].stem).strip(" .-")
+        values["name"] = study_name(files[-1])
     config = parse_config(with_flat_sweep(values))
     folders = [*(path.parent for path in files), Path.cwd()]
     resolved: dict[str, Any] = config.given() | {"name": _check_name(config.name)}
     resolved |= _resolve_algorithms(config, folders) | _resolve_levels(config, overridden)
     if config.channel.file is not None:
-        resolved["channel"]["file"] = _locate("channel.file", config.channel.file, folders)
+        resolved["channel"]["file"] = _locate_channels("channel.file", config.channel.file, folders)
     if files_swept := config.sweep.get("channel.file"):
-        located = [_locate("sweep.file", str(name), folders) for name in files_swept]
+        located = [_locate_channels("sweep.file", name, folders) for name in files_swept]
         resolved["sweep"]["channel.file"] = located
     return parse_config(resolved)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 CONFIG_VARIABLE = "SUMRATE_CONFIGFILES"  # set by `sumrate run`: Snakemake itself reads only UTF-8
@@ -18,3 +19,8 @@ def config_files(given: list[Path], root: Path) -> list[Path]:
     given = given or [Path(name) for name in json.loads(os.environ.get(CONFIG_VARIABLE, "[]"))]
     own = Path("study.yaml").absolute()
     return given or [own if own.exists() else root / "config" / "config.yaml"]
+
+
+def study_name(file: Path) -> str:
+    """The name of a study whose config does not give one."""
+    return re.sub(r"[^\w .-]", "_", file.stem).strip(" .-")

@@ -75,11 +75,14 @@ class ChannelSection(Section):
     path_loss_1km_db: Decibels | None = None
     path_loss_exponent: Annotated[Real, Field(ge=0, le=10)] | None = None
     shadowing_db: Annotated[Real, Field(ge=0, le=30)] | None = None
-    file: str | None = None
+    file: str | tuple[str, ...] | None = None
     bs_to_user: str | None = None
     bs_to_relay: str | None = None
     relay_to_user: str | None = None
     serving_bs: Wholes | None = None
+    pick: dict[Word, Wholes] | None = None
+    draw_users: Whole | None = None
+    mean_gain: str | dict[Word, str] | None = None
     estimation_error: Annotated[Real, Field(ge=0, lt=1)] = 0.0
 
 
@@ -145,6 +148,11 @@ class Config(Section):
     def level_key(self) -> str:
         """Which of `snr_db` and `power_dbm` the study runs over."""
         return "snr_db" if self.power_dbm is None else "power_dbm"
+
+    @property
+    def level_unit(self) -> str:
+        """The unit of that key."""
+        return "dB" if self.power_dbm is None else "dBm"
 
     @property
     def levels(self) -> tuple[float, ...]:

@@ -2,6 +2,7 @@
 
 import math
 from itertools import product
+from operator import attrgetter
 from typing import Any
 
 from sumrate.engine.settings import KEYWORDS
@@ -16,6 +17,8 @@ _FULL_NAMES = {
     for key in section.model_fields
     if key not in KEYWORDS or KEYWORDS[key].changes_results
 }
+_SWEEPABLE_KEYS = {*_FULL_NAMES.values(), "seed"}
+_FULL_NAMES["seed"] = "seed"  # the study's own, of the channels too; `solver.seed` is of the starts
 
 
 def _flatten(sweep: dict[str, Any]) -> dict[str, Any]:
@@ -26,10 +29,10 @@ def _flatten(sweep: dict[str, Any]) -> dict[str, Any]:
         for name, values in value.items() if nested else [("", value)]:
             typed = f"{key}.{name}".rstrip(".")
             full = _FULL_NAMES.get(typed, typed)
-            if full not in _FULL_NAMES.values():
+            if full not in _SWEEPABLE_KEYS:
                 hint = suggestion(typed.rpartition(".")[2], _FULL_NAMES)
                 raise InputError(f"sweep.{typed}: is no network, channel or solver setting{hint}")
-            if full in flat:
+            if full.rpartition(".")[2] in (each.rpartition(".")[2] for each in flat):
                 raise InputError(f"sweep.{typed}: duplicate key; give it once")
             flat[full] = values
     return flat
@@ -48,12 +51,14 @@ def with_flat_sweep(values: dict[str, Any]) -> dict[str, Any]:
 
 def swept_names(config: Config) -> list[str]:
     """The swept settings, as they are named in tables and figures."""
-    return [key.partition(".")[2] for key in config.sweep]
+    return [key.rpartition(".")[2] for key in config.sweep]
 
 
 def _config_at(config: Config, chosen: dict[str, Any]) -> tuple[Point, Config]:
     values = config.given()
     for key, value in chosen.items():
+        if key == "seed":
+            values["seed"], key = value, "solver.seed"
         section, _, name = key.partition(".")
         values[section] = values.get(section, {}) | {name: value}
         if section == "solver":
@@ -62,8 +67,7 @@ def _config_at(config: Config, chosen: dict[str, Any]) -> tuple[Point, Config]:
         parsed = parse_config(values)
     except InputError as error:
         raise InputError(f"sweep.{error}") from None
-    paths = [key.split(".") for key in chosen]
-    return {name: getattr(getattr(parsed, section), name) for section, name in paths}, parsed
+    return {key.rpartition(".")[2]: attrgetter(key)(parsed) for key in chosen}, parsed
 
 
 def sweep_points(config: Config) -> list[tuple[Point, Config]]:
@@ -75,4 +79,16 @@ def sweep_points(config: Config) -> list[tuple[Point, Config]]:
         raise InputError(f"sweep: the grid has {count:,} points, and the limit is {MAX_POINTS:,}")
     grid = product(*config.sweep.values())
     points = [_config_at(config, dict(zip(config.sweep, chosen, strict=True))) for chosen in grid]
-    return list({tuple(point.values()): (point, each) for point, each in points}.values())
+    return list({repr(point): (point, each) for point, each in points}.values())
+
+
+def as_understood(config: Config) -> dict[str, Any]:
+    """The keys that the config sets, with the swept values as they were read."""
+    points = [point for point, _ in sweep_points(config)]
+    sweep = {
+        key if key == "solver.seed" else name: list(
+            {repr(each[name]): each[name] for each in points}.values()
+        )
+        for key, name in zip(config.sweep, swept_names(config), strict=True)
+    }
+    return config.given() | {"sweep": sweep}

@@ -4,6 +4,7 @@ YAML's own typing would read `1e-4` as text, `no` as false and MATLAB's `-10:5:3
 """
 
 import codecs
+import json
 import re
 from collections.abc import Iterator
 from itertools import count, pairwise
@@ -24,6 +25,10 @@ _MARKS = (
 )
 _DIGITS = re.compile(r"[-+]?\d+")
 DECIMAL_COMMA = "looks like a decimal comma; write decimals with a point, and lists as [1, 2]"
+
+
+class Quoted(str):
+    """Text that was written in quotes, and so is text whatever it spells."""
 
 
 def _decode(data: bytes) -> str:
@@ -84,8 +89,9 @@ def _convert(node: yaml.Node, key: str, nodes: Iterator[int]) -> Any:
         return _sequence(node, key, nodes)
     if isinstance(node, yaml.MappingNode):
         return _mapping(node, key, nodes)
-    is_null = not getattr(node, "style", None) and node.value in ("", "~", "null")
-    return None if is_null else node.value
+    if getattr(node, "style", None):
+        return Quoted(node.value)
+    return None if node.value in ("", "~", "null") else node.value
 
 
 def parse_yaml(text: str, key: str = "") -> Any:
@@ -122,3 +128,22 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise InputError("the config must hold keys and values, such as `snr_db: [0, 10]`")
     return values
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes all text that could be read as a number. YAML 1.1 would leave `1e-4` bare."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        style = "'" if re.fullmatch(r"[-+.\d][-+.\d_eE]*", data) else None
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def write_yaml(values: dict[str, Any]) -> str:
+    """Text that reads back as the same config."""
+    plain = json.loads(json.dumps(values))
+    return yaml.dump(
+        plain, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+    )

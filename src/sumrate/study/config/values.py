@@ -7,12 +7,16 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from sumrate.model.checks import plain_name
-from sumrate.study.config.text import DECIMAL_COMMA
+from sumrate.model.checks import InputError, plain_name
+from sumrate.study.config.text import DECIMAL_COMMA, Quoted
 
 MAX_LIST = 10_000
 _NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
+_NUMBERS = re.compile(r"\s*[-+.\d][-+.\d\s,:_eE]*")
 _MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
+_WORDS: dict[str, Any] = dict.fromkeys(("true", "yes", "on"), True)
+_WORDS |= dict.fromkeys(("false", "no", "off"), False)
+_WORDS |= {"null": None, ".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}
 
 
 def _decimal(value: Any) -> Decimal:
@@ -35,11 +39,20 @@ def _whole(value: Any) -> int:
     return int(number)
 
 
-def as_number(value: Any) -> Any:
-    """Text that spells a number as that int or float, and anything else as it is."""
-    if not isinstance(value, str) or not _NUMBER.fullmatch(value):
-        return value
-    return _whole(value) if re.fullmatch(r"[-+]?\d+", value) else _real(value)
+def as_option(value: Any) -> Any:
+    """An option as a user's function gets it. No schema says what it is, so its spelling must."""
+    if isinstance(value, dict):
+        return {key: as_option(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [as_option(each) for each in value]
+    if isinstance(value, Quoted) or not isinstance(value, str):
+        return None if value is None else str(value)
+    if not _NUMBER.fullmatch(number := value.translate(_MINUS_SIGNS)):
+        return _WORDS.get(value.lower(), value)
+    try:
+        return _whole(number) if re.fullmatch(r"[-+]?[\d_]+", number) else _real(number)
+    except ValueError as error:
+        raise InputError(f"options: {error}") from None
 
 
 def _matlab_range(text: str) -> list[str]:
@@ -57,7 +70,7 @@ def as_list(value: Any) -> list[Any]:
     """A list from one value, from numbers apart by spaces, or from MATLAB's ranges."""
     items: list[Any] = []
     for item in value if isinstance(value, list | tuple) else [value]:
-        if not isinstance(item, str) or not re.match(r"\s*[-+.\d]", item.translate(_MINUS_SIGNS)):
+        if not isinstance(item, str) or not _NUMBERS.fullmatch(item.translate(_MINUS_SIGNS)):
             items.append(item)
             continue
         for word in re.split(r",?\s+", re.sub(r"\s*:\s*", ":", item.strip())):
@@ -76,3 +89,12 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Word = Annotated[str, BeforeValidator(_word)]
 Reals = Annotated[tuple[Real, ...], BeforeValidator(as_list)]
 Wholes = Annotated[tuple[Whole, ...], BeforeValidator(as_list)]
+
+
+def cell_text(value: Any) -> str:
+    """A value as it stands in a table. Floats keep all their digits, and NaN is empty."""
+    if isinstance(value, tuple | list):
+        return f"({' '.join(map(cell_text, value))})"
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    return str(value)

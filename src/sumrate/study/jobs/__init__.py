@@ -1,28 +1,39 @@
 """One file per Snakemake rule. `run_job` runs each, and reports a failure in a few lines."""
 
 import json
+import os
 import sys
 import time
+import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sumrate.model.checks import InputError
-from sumrate.study.store.disk import StudyError
+from sumrate.study.store.disk import StudyError, write_atomically
+
+WATCHED_VARIABLE = "SUMRATE_SHOWS_LOGS"  # set where `sumrate run` prints a failed job's log itself
 
 
 def run_job(function: Callable[[dict[str, Any]], None]) -> None:
-    """Run with the command line `JOB_AS_JSON THREADS LOG`."""
-    text, threads, log = sys.argv[1:]
+    """Run with the command line `JOB_FILE THREADS LOG`, and write the job's stamp at the end."""
+    path, threads, log = sys.argv[1:]
     failure = None
     try:
-        function(json.loads(text) | {"threads": int(threads)})
+        job = json.loads(Path(path).read_bytes())
+        function(job | {"threads": int(threads)})
+        if not Path(job["stamp"]).exists():
+            write_atomically(Path(job["stamp"]), "")
     except (InputError, StudyError) as error:
         failure = f"Error: {error}"
-    # The failure also goes to the terminal, because on a full disk the log cannot take it.
-    with suppress(OSError):
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception:
+        failure = traceback.format_exc()
+    try:
         Path(log).write_text(
             f"{failure or 'Done'}\nCPU seconds: {time.process_time():.3f}\n", "utf-8"
         )
-    sys.exit(failure)
+    except OSError:  # on a full disk, only the terminal can take the failure
+        sys.exit(failure)
+    sys.exit(1 if failure and WATCHED_VARIABLE in os.environ else failure)

@@ -1,32 +1,41 @@
-"""The job that writes one block of channels."""
+"""The job that writes blocks of channels."""
 
-from pathlib import Path
 from typing import Any
 
 from sumrate.ensembles.estimation import estimate_channels
-from sumrate.ensembles.files.load import ChannelFile
+from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
 from sumrate.model.network import Network
-from sumrate.study.plan.keys import channel_code, file_state
+from sumrate.study.plan.keys import channel_code, files_state
 from sumrate.study.store.blocks import Block, write_channels
 from sumrate.study.store.disk import StudyError
 
+_FILE_ARGUMENTS = ("links", "serving_bs", "pick", "draw_users", "seed", "mean_gains")
 
-def generate_block(job: dict[str, Any]) -> None:
-    """Draw or read the snapshots that the job names, and store them."""
-    recipe, block = job["recipe"], Block(*job["block"])
-    snapshots, error, gains = range(block.start, block.stop), recipe["estimation_error"], None
+
+def _write_block(block: Block, task: dict[str, Any]) -> None:
+    recipe, snapshots = task["recipe"], range(block.start, block.stop)
+    error = recipe["estimation_error"]
     if recipe["code"] != channel_code("links" in recipe):
         raise StudyError("sumrate's source changed while the study ran; run again")
     if "links" in recipe:
-        channels = ChannelFile(job["file"], recipe["links"], recipe["serving_bs"]).read(snapshots)
-        if file_state(Path(job["file"])) != job["file_state"]:
-            raise StudyError(f"{job['file']} changed while the study ran; run again")
+        arguments = {name: recipe[name] for name in _FILE_ARGUMENTS}
+        file = ChannelFile(task["file"], snapshots=task["drops"], **arguments)
+        channels, gains = file.read(snapshots), file.mean_gains(snapshots)
+        if files_state(file) != task["file_state"]:
+            raise StudyError(f"{task['file']} changed while the study ran; run again")
     else:
         network, layout = Network(**recipe["network"]), recipe["model"]["layout"]
         model = ChannelModel(**recipe["model"] | {"layout": layout and Layout(**layout)})
         channels = model.draw(network, snapshots, recipe["seed"])
-        gains = model.gains(network, snapshots, recipe["seed"]) if error else None
+        gains = model.gains(network, snapshots, recipe["seed"]) if error else {}
     estimate = estimate_channels(channels, error, recipe["seed"], gains) if error else None
     write_channels(block, recipe, channels, estimate)
+
+
+def write_blocks(job: dict[str, Any]) -> None:
+    """Draw or read the snapshots that the job names, and store them."""
+    for task in job["tasks"]:
+        if not (block := Block(*task["block"])).path.exists():
+            _write_block(block, task)

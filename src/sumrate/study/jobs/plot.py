@@ -34,4 +34,3 @@ def draw_study(job: dict[str, Any]) -> None:
             buffer = io.BytesIO()
             figure.savefig(buffer, format=suffix, dpi=200, metadata=metadata)
             write_atomically(outputs.figure(name, suffix), buffer.getvalue())
-    write_atomically(stamp, "")

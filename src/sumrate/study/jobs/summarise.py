@@ -1,19 +1,19 @@
 """The job that turns a study's solutions into its summary and the data of its figures."""
 
-import json
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from sumrate.study.config.sweep import sweep_points, swept_names
+from sumrate.study.config.sweep import as_understood, swept_names
+from sumrate.study.config.text import write_yaml
 from sumrate.study.plan.cases import plan_of_job
 from sumrate.study.plan.claims import release_earlier_claims
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.figure_data import write_figure_data
+from sumrate.study.report.index import write_index
+from sumrate.study.report.latex import latex_table
 from sumrate.study.report.notes import study_notes
 from sumrate.study.report.summary import UNLISTED, collect_rows
-from sumrate.study.report.tables import html_page, latex_table, readable, write_csv
+from sumrate.study.report.tables import html_page, readable, write_csv
 from sumrate.study.store.disk import clear_stamps, write_atomically
 
 
@@ -29,18 +29,12 @@ def summarise_study(job: dict[str, Any]) -> None:
     write_csv(outputs.summary, columns, rows)
     write_csv(outputs.timing, ["algorithm", *swept, config.level_key, "cpu_seconds"], rows)
     write_figure_data(plan, outputs, rows, figures)
-    described = json.loads(config.model_dump_json(exclude_unset=True))
-    points = [point for point, _ in sweep_points(config)]
-    described["sweep"] = {
-        name: json.loads(json.dumps(list(dict.fromkeys(point[name] for point in points))))
-        for name in swept
-    }
-    text = yaml.safe_dump(described, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    text = write_yaml(as_understood(config))
     cells = readable(rows, swept, config.level_key, str(config.baseline))
     write_atomically(outputs.config, text)
     write_atomically(outputs.latex, latex_table(cells))
     notes = list(study_notes(plan, rows))
     write_atomically(outputs.page, html_page(config.name, cells, notes, text))
     write_atomically(outputs.notes, "".join(f"{note}\n" for note in notes))
+    write_index(plan, outputs)
     release_earlier_claims(plan)
-    write_atomically(stamp, "")

@@ -18,16 +18,16 @@ def log_study(job: dict[str, Any]) -> None:
     clear_stamps(receipt)
     try:
         with FileLock(RESULTS / ".tracking.lock"):
-            run_ids = synchronise(plan)
+            runs = synchronise(plan)
     except Exception as error:  # MLflow passes on the errors of its database, server and disk
         remedy = (
             ""
             if backend.configured_uri()
-            else " If the disk is not full, delete that file: it is rebuilt."
+            else " If the disk is not full, move that file away to log the study afresh."
         )
         cause = backend.without_password(str(error).partition("\n")[0][:300])
         raise StudyError(
             f"could not log to MLflow at {backend.shown_uri()}: {cause}.{remedy}\n"
             f"The results and figures are complete in {receipt.parents[1]}; the next run logs them."
         ) from None
-    write_atomically(receipt, json.dumps(run_ids))
+    write_atomically(receipt, json.dumps(runs))

@@ -16,7 +16,7 @@ from sumrate.study.plan.sources import code_digest
 from sumrate.study.store.blocks import Block, stored_blocks
 from sumrate.study.store.disk import StudyError
 
-MAX_JOBS = 100_000
+MAX_BLOCKS = 100_000
 MAX_CURVES = 2000
 MAX_USER_RATES = 200_000_000  # snapshots x users: the summary holds one algorithm's in memory
 _BLOCK_BYTES = 90 * 10**6
@@ -44,7 +44,7 @@ class Case:
 
 
 def _default_block_size(curves: list[Curve]) -> int:
-    """As large as memory allows, since each job costs a second; but CVXPY jobs would take hours."""
+    """As large as memory allows, for few files; but CVXPY would take hours for one."""
     most = _BLOCK_BYTES // max(curve.snapshot_bytes for curve in curves)
     if any(curve.recipe["settings"]["engine"] == "cvxpy" for curve in curves):
         most = min(most, 1000)
@@ -104,22 +104,22 @@ class Plan:
             Case(curve, *pair) for curve in self.curves for pair in zip(levels, snrs, strict=True)
         ]
         self.case_of = {case.key: case for case in self.cases}
-        self.ensemble_of = {curve.ensemble.key: curve.ensemble for curve in self.curves}
 
     def _check_limits(self, levels: int) -> None:
-        jobs = 0
+        blocks = 0
         for curve in self.curves:
             snapshots = curve.ensemble.snapshots
-            jobs += levels * math.ceil(snapshots / self.block_size)
+            blocks += levels * math.ceil(snapshots / self.block_size)
             if snapshots * curve.system.users > MAX_USER_RATES:
                 raise InputError(f"snapshots: times users must be at most {MAX_USER_RATES:,}")
             if min(snapshots, self.block_size) * curve.snapshot_bytes > _MAX_BLOCK_BYTES:
                 most = _MAX_BLOCK_BYTES // curve.snapshot_bytes
                 raise InputError(f"block_size: must be at most {most:,} to keep a block in 4 GiB")
-        if jobs > MAX_JOBS:
+        if blocks > MAX_BLOCKS:
             raise InputError(
-                f"snapshots, {self.config.level_key}, algorithms and sweep make {jobs:,} jobs, and "
-                f"the limit is {MAX_JOBS:,}; use fewer, or raise block_size ({self.block_size:,})"
+                f"snapshots, {self.config.level_key}, algorithms and sweep make {blocks:,} blocks, "
+                f"and the limit is {MAX_BLOCKS:,}; use fewer, or raise block_size "
+                f"({self.block_size:,})"
             )
 
     def blocks(self, case: Case) -> list[Block]:
@@ -128,23 +128,27 @@ class Plan:
 
     @cached_property
     def digest(self) -> str:
-        """Changes whenever the study's tables would."""
+        """Changes whenever the study's tables would, or its `config.yaml`."""
         rows = [
             (case.key, case.curve.label, case.curve.ensemble.snapshots, case.level)
             for case in self.cases
         ]
         points = [list(curve.point.items()) for curve in self.curves]
-        described = self.config.model_dump(exclude={"sweep": True, "block_size": True})
-        # Paths are left out, so that moving the folder changes nothing.
-        described["channel"]["file"] = None
-        for entry in described["algorithms"]:
-            entry["name"] = entry["threads"] = None
-        return digest([rows, points, described, code_digest("sumrate.study.jobs.summarise")])
+        described = self.config.model_dump(exclude={"sweep"})
+        return digest(
+            [
+                rows,
+                points,
+                list(self.config.sweep),
+                described,
+                code_digest("sumrate.study.jobs.summarise"),
+            ]
+        )
 
 
 def plan_of_job(job: dict[str, Any]) -> Plan:
     """The plan that a job belongs to, if nothing has changed since Snakemake made it."""
     plan = Plan(parse_config(job["config"]))
     if plan.digest != job["digest"]:
-        raise StudyError("source code or a channel file changed while the study ran; run again")
+        raise StudyError("source code or an input file changed while the study ran; run again")
     return plan

@@ -16,9 +16,10 @@ from sumrate.solver.checks import check_settings, check_system
 from sumrate.solver.user_code import split_name
 from sumrate.study.config.schema import AlgorithmEntry, Config
 from sumrate.study.config.sweep import Point
-from sumrate.study.config.values import as_number
+from sumrate.study.config.values import cell_text
 from sumrate.study.plan.ensembles import Ensemble
 from sumrate.study.plan.keys import solver_code
+from sumrate.study.plan.reads import find_revision
 
 _ITERATION_KEYS = [name for name, keyword in KEYWORDS.items() if keyword.for_iterating]
 
@@ -36,6 +37,13 @@ class Curve:
     file: Path | None  # of a user-written algorithm
     threads: int
     has_default_limit: bool  # whether the config leaves `max_iterations` to the algorithm
+
+    @property
+    def name(self) -> str:
+        """The label with the sweep point, for people."""
+        return ", ".join(
+            [self.label, *(f"{key}={cell_text(each)}" for key, each in self.point.items())]
+        )
 
     @property
     def snapshot_bytes(self) -> int:
@@ -69,15 +77,6 @@ def _check_function(path: Path, function: str) -> None:
         raise InputError(f"{path} has no function {function!r}{suggestion(function, functions)}")
 
 
-def _typed(value: Any) -> Any:
-    """An option as the function should get it: no schema says what it is, so its text must."""
-    if isinstance(value, dict):
-        return {key: _typed(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_typed(each) for each in value]
-    return {"true": True, "false": False}.get(str(value).lower(), as_number(value))
-
-
 def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: Ensemble) -> Curve:
     """Check that the algorithm can serve the system, and fill in its defaults."""
     file, name = split_name(entry.name) or (None, entry.name)
@@ -93,7 +92,7 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     recipe = {
         "algorithm": name,
         "settings": settings.determining() | ({} if system.relays else {"bs_power_share": 0.5}),
-        "options": _typed(entry.options or {}),
+        "options": entry.options or {},
         "error_as_noise": config.channel.estimation_error if as_noise else 0.0,
         "channels": ensemble.key,
         "store": config.store.model_dump(),
@@ -101,6 +100,7 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     }
     if file:
         _check_function(file, name)
+        recipe["revision"] = find_revision(recipe, file)
     return Curve(
         entry.label or name,
         algorithm,

@@ -1,21 +1,26 @@
 """From the `network` and `channel` keys to a recipe for the channels."""
 
 from dataclasses import asdict, dataclass, fields, replace
-from functools import cache
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
-from sumrate.ensembles.files.load import ChannelFile
+from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
 from sumrate.model.channels import assign_users
 from sumrate.model.checks import InputError, one_of
+from sumrate.model.description import describe_network
 from sumrate.model.network import LINK_AXES, LinkShapes, Network
 from sumrate.study.config.schema import MAX_SNAPSHOTS, Config
-from sumrate.study.plan.digests import digest, file_digest
-from sumrate.study.plan.keys import channel_code, file_state
+from sumrate.study.plan.digests import digest
+from sumrate.study.plan.keys import channel_code, files_digest, files_state
 
 DEFAULT_SNAPSHOTS = 1000
+_FILE_KEYS = ("file", "serving_bs", "pick", "draw_users", "mean_gain")
+_OWN_POWER = (
+    "The estimation error scales with each matrix's own mean power, fading included. Give "
+    "channel.mean_gain to scale it as the channel models do."
+)
 _GAINS = ("serving_gain_db", "other_cell_gain_db", "bs_to_relay_gain_db", "relay_to_user_gain_db")
 _CORRELATIONS = ("bs_correlation", "relay_correlation", "user_correlation")
 _LAYOUT = tuple(field.name for field in fields(Layout))
@@ -36,8 +41,19 @@ class Ensemble:
     shapes: LinkShapes
     serving_bs: tuple[int, ...]
     snapshots: int
+    notes: tuple[str, ...] = ()  # what was assumed in reading a file
 
     @property
+    def samples_per_drop(self) -> int:
+        """How many consecutive snapshots are not independent of each other."""
+        return int(self.recipe.get("samples_per_drop", 1))
+
+    @property
+    def description(self) -> str:
+        """The network in words."""
+        return describe_network(self.shapes, self.serving_bs, self.snapshots, self.samples_per_drop)
+
+    @cached_property
     def key(self) -> str:
         """The name of its folder in the store."""
         return digest(self.recipe)
@@ -52,38 +68,55 @@ def _refuse_other_keys(config: Config, allowed: tuple[str, ...], source: str) ->
             raise InputError(f"channel.{key}: does not apply to {source}; {hint}")
 
 
-@cache
-def _hashed(path: Path, *state: int) -> str:
-    return file_digest(path)
+def _mean_gains(config: Config, links: list[str]) -> dict[str, str]:
+    """The string of each link's mean gain, where an estimation error needs one."""
+    given = config.channel.mean_gain or {}
+    gains = dict.fromkeys(links, given) if isinstance(given, str) else given
+    for link in gains:
+        one_of("each key of channel.mean_gain", link, links)
+    return gains if config.channel.estimation_error else {}
 
 
-def _from_file(config: Config, path: Path) -> Ensemble:
+def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
     channel = config.channel
-    _refuse_other_keys(config, ("file", "serving_bs", *LINK_AXES), "a file")
+    _refuse_other_keys(config, (*_FILE_KEYS, *LINK_AXES), "a file")
     if config.network is not None:
         raise InputError("network: comes from channel.file; leave it out")
-    state = file_state(path)
     links = {link: getattr(channel, link) for link in LINK_AXES}
+    given = [link for link, text in links.items() if text is not None]
+    arguments: dict[str, Any] = {
+        "links": links,
+        "pick": channel.pick,
+        "draw_users": channel.draw_users,
+        "mean_gains": _mean_gains(config, given),
+        "seed": config.seed if channel.estimation_error or channel.draw_users else 0,
+    }
     try:
-        file = ChannelFile(path, links, channel.serving_bs)
+        file = ChannelFile(
+            path, serving_bs=channel.serving_bs, snapshots=config.snapshots, **arguments
+        )
     except InputError as error:
         raise InputError(f"channel: {error}") from None
-    snapshots = config.snapshots or file.snapshots
-    if snapshots > min(file.snapshots, MAX_SNAPSHOTS):
+    if file.snapshots > MAX_SNAPSHOTS:
         raise InputError(
-            f"snapshots: must be at most {min(file.snapshots, MAX_SNAPSHOTS):,} for {path}, "
-            f"got {snapshots:,}"
+            f"snapshots: must be at most {MAX_SNAPSHOTS // file.samples_per_drop:,} for {path}, "
+            f"got {file.drops:,}"
         )
-    recipe = {
-        "sha256": _hashed(path, *state),
-        "links": links,
+    place = {"file": path, "drops": file.drops, "file_state": files_state(file)}
+    place["file_bytes"] = max(each.stat().st_size for each in file.paths)
+    recipe = arguments | {
+        "sha256": files_digest(file),
         "serving_bs": file.serving_bs,
+        "samples_per_drop": file.samples_per_drop,
         "estimation_error": channel.estimation_error,
-        "seed": config.seed if channel.estimation_error else 0,
         "code": channel_code(from_file=True),
     }
-    place = {"file": str(path), "file_state": state}
-    return Ensemble(recipe, place, file.shapes, file.serving_bs, snapshots)
+    notes = list(file.notes)
+    if channel.estimation_error and set(given) - set(arguments["mean_gains"]):
+        notes.append(_OWN_POWER)
+    if file.drops == 1 < file.samples_per_drop:
+        notes.append("One drop gives no confidence interval.")
+    return Ensemble(recipe, place, file.shapes, file.serving_bs, file.snapshots, tuple(notes))
 
 
 def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
@@ -117,7 +150,7 @@ def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
 def plan_ensemble(config: Config) -> Ensemble:
     """Check the channel keys of one sweep point."""
     if config.channel.file is not None:
-        return _from_file(config, Path(config.channel.file))
+        return _from_file(config, config.channel.file)
     network, model = network_and_model(config)
     if network.users > 100_000:
         raise InputError(f"network: has {network.users:,} users, and is too large")

@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from sumrate.algorithms.table import ALGORITHMS, find_start
-from sumrate.study.plan.digests import digest
+from sumrate.ensembles.files.reader import ChannelFile
+from sumrate.study.plan.digests import digest, file_digest, file_state
 from sumrate.study.plan.sources import code_digest, module_digest, user_code_digest
 
 
 def channel_code(from_file: bool) -> str:
     """The digest of the source that determines the channels."""
-    source = "sumrate.ensembles.files.load" if from_file else "sumrate.ensembles.models"
+    source = "sumrate.ensembles.files.reader" if from_file else "sumrate.ensembles.models"
     drawing = code_digest(source, "sumrate.ensembles.estimation")
     return digest([drawing, module_digest("sumrate.study.jobs.channels")])
 
@@ -29,7 +30,14 @@ def solver_code(algorithm: str, file: Path | None, start: str) -> str:
     )
 
 
-def file_state(path: Path) -> list[int]:
-    """What shows, without reading a large file again, that it changed since it was hashed."""
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
+def files_state(file: ChannelFile) -> str:
+    """What shows, without reading large files again, that one changed since it was hashed."""
+    return digest([file_state(path) for path in file.all_files])
+
+
+def files_digest(file: ChannelFile) -> str:
+    """The SHA-256 of a channel file; or a digest of several, and of what HDF5 reads for them."""
+    if len(file.all_files) == 1:
+        return file_digest(file.paths[0])
+    arrays = [[(file_digest(path), name) for path, name in each] for each in file.sources]
+    return digest([list(map(file_digest, file.paths)), arrays])

@@ -18,6 +18,8 @@ class Outputs:
         self.timing = self.folder / "cpu_time.csv"
         self.config = self.folder / "config.yaml"
         self.notes = self.folder / "notes.txt"
+        self.jobs = self.folder / STATE / "jobs"  # what each job of the present run is given
+        self.compiling = self.jobs / "compiling"  # appears when a job has to compile kernels
         self.reported = (self.page, self.summary, self.latex, self.timing, self.config)
         # Each figure's name, and its kind, which names its drawing function and its caption.
         self.figures = {
@@ -36,6 +38,10 @@ class Outputs:
         self.figures |= {f"sum_rate_vs_{name}": "sweep" for name in swept_names(config)}
         if config.channel.model == "hexagonal":
             self.figures["layout"] = "layout"
+
+    def read_notes(self) -> list[str]:
+        """The summary's notes."""
+        return self.notes.read_text("utf-8").splitlines() if self.notes.exists() else []
 
     def figure(self, name: str, suffix: str) -> Path:
         """A figure as "png" or "pdf", or its data as "csv"."""

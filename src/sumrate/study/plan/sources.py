@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sumrate.model.checks import InputError
 from sumrate.study.plan.digests import digest
 
-_PACKAGE = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[2]
 
 
 class Source(NamedTuple):
@@ -85,16 +85,16 @@ def _follow(
 
 
 def _module_file(module: str) -> Path:
-    return _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
+    return PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
 
 
 @cache
 def _visit_own(path: Path) -> tuple[str, set[Path]]:
     source = _read_own_source(path)
-    files = _imported_files(path, source, _PACKAGE.parent)
+    files = _imported_files(path, source, PACKAGE.parent)
     # The top one only re-exports, and following it would tie every module to all others.
     return source.digest, {
-        file for file in files if file.is_relative_to(_PACKAGE) and file != _PACKAGE / "__init__.py"
+        file for file in files if file.is_relative_to(PACKAGE) and file != PACKAGE / "__init__.py"
     }
 
 
@@ -107,7 +107,7 @@ def module_digest(module: str) -> str:
 def code_digest(*modules: str) -> str:
     """A digest of these modules of the package and of all that they import from it."""
     found = _follow(map(_module_file, modules), _visit_own)
-    return digest({path.relative_to(_PACKAGE).as_posix(): each for path, each in found.items()})
+    return digest({path.relative_to(PACKAGE).as_posix(): each for path, each in found.items()})
 
 
 def user_code_digest(path: Path) -> str:

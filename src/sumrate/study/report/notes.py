@@ -10,17 +10,18 @@ from sumrate.study.report.tables import Row
 
 def study_notes(plan: Plan, rows: list[Row]) -> Iterator[str]:
     """From one row of `collect_rows` per case."""
-    key = plan.config.level_key
-    unit = "dB" if key == "snr_db" else "dBm"
+    key, unit = plan.config.level_key, plan.config.level_unit
     if failed := sum(row["failed"] for row in rows):
         yield f"{failed} solutions failed and are in no mean; see the summary's column `failed`."
     by_label = defaultdict(list)
     for case, row in zip(plan.cases, rows, strict=True):
-        by_label[case.curve.label, case.curve.algorithm].append(row)
-    for (label, algorithm), own in by_label.items():
+        by_label[case.curve.label].append(row)
+    curves = {curve.label: curve for curve in plan.curves}
+    for label, own in by_label.items():
+        algorithm, start = curves[label].algorithm, curves[label].recipe["settings"]["start"]
         if levels := [row[key] for row in own if row["ran_out"]]:
             span = " to ".join(f"{level:g}" for level in sorted({min(levels), max(levels)}))
             share = f" in {len(levels)} of {len(own)} cases" if len(own) > 1 else ""
-            yield limit_note(label, algorithm, f"{share} ({span} {unit})")
+            yield limit_note(label, algorithm, start, f"{share} ({span} {unit})")
         if (worst := max(own, key=lambda row: row["joint_gain"]))["joint_gain"]:
             yield decoding_note(label, worst["joint_gain"], f" at {worst[key]:g} {unit}")

@@ -12,13 +12,22 @@ OFF_SHARE = 0.01  # a user is switched off below this share of its snapshot's me
 _DENSITY_POINTS = 400
 
 
-def mean_with_interval(values: Array) -> tuple[float, float, float, float]:
-    """The mean, the sample deviation, and Student's 95% interval of the mean."""
-    values = values[~np.isnan(values)]
-    if len(values) < 2:
-        return (float(values[0]) if len(values) else math.nan), math.nan, math.nan, math.nan
-    mean, deviation = float(values.mean()), float(values.std(ddof=1))
-    margin = float(stdtrit(len(values) - 1, 0.975)) * deviation / math.sqrt(len(values))
+def mean_with_interval(
+    values: Array, samples_per_drop: int = 1
+) -> tuple[float, float, float, float]:
+    """The mean, the sample deviation, and Student's 95% interval of the mean.
+
+    Runs of `samples_per_drop` values share a drop, and only drops are independent. The interval is
+    that of the drops' means, each weighted by how many of its samples did not fail.
+    """
+    drops = values.reshape(-1, samples_per_drop)
+    drops, values = drops[~np.isnan(drops).all(axis=1)], values[~np.isnan(values)]
+    mean = float(values.mean()) if len(values) else math.nan
+    deviation = float(values.std(ddof=1)) if len(values) > 1 else math.nan
+    if (count := len(drops)) < 2:
+        return mean, deviation, math.nan, math.nan
+    variance = np.sum(np.nansum(drops - mean, axis=1) ** 2) * count / (count - 1) / len(values) ** 2
+    margin = float(stdtrit(count - 1, 0.975)) * math.sqrt(variance)
     return mean, deviation, mean - margin, mean + margin
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import matplotlib
 import seaborn
 
 from sumrate.algorithms.table import ALGORITHMS
@@ -24,6 +25,7 @@ Style = dict[str, Any]
 
 def use_theme() -> None:
     """Seaborn's paper style. Labels are never read as mathematics, and PDF fonts are TrueType."""
+    matplotlib.rcdefaults()  # a user's own, such as mathematics in the ticks, may not fit these
     settings = {
         "text.parse_math": False,
         "pdf.fonttype": 42,

@@ -20,17 +20,17 @@ def _identity(plan: Plan, case: Case) -> Row:
     return {"algorithm": case.curve.label, "snr_db": case.snr_db, plan.config.level_key: case.level}
 
 
-def summary_row(samples: Samples, baseline: Samples) -> Row:
+def summary_row(samples: Samples, baseline: Samples, samples_per_drop: int = 1) -> Row:
     """The statistics of one case. Differences are paired: both saw the same channels."""
     solved, rates = samples.solved, samples.user_rates[samples.solved]
-    mean, deviation, low, high = statistics.mean_with_interval(samples.sum_rate)
+    mean, deviation, low, high = statistics.mean_with_interval(samples.sum_rate, samples_per_drop)
     row: Row = {"snapshots": int(solved.sum()), "mean": mean, "std": deviation}
     row |= {"ci_low": low, "ci_high": high, "failed": int((~solved).sum())}
     for prefix, name, values in (
         ("difference", "difference", samples.sum_rate - baseline.sum_rate),
         ("weighted", "weighted_mean", samples.weighted_sum_rate),
     ):
-        mean, _, low, high = statistics.mean_with_interval(values)
+        mean, _, low, high = statistics.mean_with_interval(values, samples_per_drop)
         row |= {name: mean, f"{prefix}_ci_low": low, f"{prefix}_ci_high": high}
     used = samples.budget_used
     return row | {
@@ -39,6 +39,7 @@ def summary_row(samples: Samples, baseline: Samples) -> Row:
         "switched_off_share": statistics.share_switched_off(rates) if len(rates) else math.nan,
         "converged_share": float(np.isin(samples.status, FINISHED).mean()),
         "mean_iterations": float(samples.iterations.mean()),
+        "drops": int(solved.reshape(-1, samples_per_drop).any(axis=1).sum()),
         "budget_used_share": math.nan
         if used is None
         else statistics.mean_with_interval(used[solved])[0],
@@ -63,7 +64,11 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
         for case in cases:
             samples = baseline if case.curve.label == config.baseline else read(case)
             identity = _identity(plan, case) | case.curve.point
-            rows[case] = identity | summary_row(samples, baseline) | {"baseline": config.baseline}
+            rows[case] = (
+                identity
+                | summary_row(samples, baseline, case.curve.ensemble.samples_per_drop)
+                | {"baseline": config.baseline}
+            )
             rows[case] |= {
                 "cpu_seconds": samples.cpu_seconds[-1],
                 "ran_out": case.curve.has_default_limit and mostly_ran_out(samples.status),

@@ -1,4 +1,4 @@
-"""Tables as CSV, LaTeX and HTML, with labels as plain text in each."""
+"""Tables as CSV and HTML, with labels as plain text in each."""
 
 import csv
 import html
@@ -8,30 +8,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from sumrate.study.config.schema import Config
+from sumrate.study.config.sweep import swept_names
+from sumrate.study.config.values import cell_text
 from sumrate.study.store.disk import write_atomically
 
 Row = dict[str, Any]
 # A spreadsheet would run a cell that begins with one of these; an apostrophe keeps it text.
 _GUARDED = ("=", "+", "-", "@", "'")
-_LATEX = {symbol: "\\" + symbol for symbol in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-}
-
-
-def cell_text(value: Any) -> str:
-    """A value as it stands in a table. Floats keep all their digits, and NaN is empty."""
-    if isinstance(value, tuple | list):
-        return f"({' '.join(map(cell_text, value))})"
-    if isinstance(value, float):
-        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
-    return str(value)
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
@@ -91,14 +75,24 @@ def readable(
     ]
 
 
-def latex_table(cells: list[list[str]]) -> str:
-    """A `tabular` that needs no package."""
-    symbols = str.maketrans(_LATEX | {"±": r"$\pm$"})
-    header, *body = (" & ".join(cell.translate(symbols) for cell in row) + r" \\" for row in cells)
-    opening = rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}"
-    return "\n".join(
-        [opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""]
-    )
+def focus_table(rows: Sequence[dict[str, str]], config: Config) -> list[str]:
+    """Aligned lines for a terminal, from the rows of `summary.csv` at the SNR in focus."""
+    cells = []
+    for row in rows:
+        if float(row[config.level_key]) == config.focus:
+            mean, high, gain, gain_high = (
+                float(row[column] or "nan")
+                for column in ("mean", "ci_high", "difference", "difference_ci_high")
+            )
+            name = ", ".join(
+                [row["algorithm"], *(f"{key}={row[key]}" for key in swept_names(config))]
+            )
+            over = f"{_with_margin(gain, gain_high, '+')} over {config.baseline}"
+            cells.append(
+                (name, _with_margin(mean, high), over * (row["algorithm"] != config.baseline))
+            )
+    names, rates = (max(len(cell[column]) for cell in cells) for column in (0, 1))
+    return [f"{name:{names}}  {rate:>{rates}} bit  {over}".rstrip() for name, rate, over in cells]
 
 
 def html_page(title: str, cells: list[list[str]], notes: list[str], config: str) -> str:

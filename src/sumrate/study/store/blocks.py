@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-import sumrate
 from sumrate.engine.status import Status
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.solver.result import Result, result_arrays
 from sumrate.study.store.disk import STORE, StudyError, write_atomically
+from sumrate.version import __version__
 
 FORMAT_VERSION = 1
 _CHUNK_BYTES = 2**20
@@ -29,23 +29,35 @@ class Block(NamedTuple):
     key: str
     start: int
     stop: int
+    store: Path = STORE
 
     @property
     def path(self) -> Path:
-        """Where the file lies, relative to the working folder."""
-        return STORE / self.kind / self.key / f"{self.start}-{self.stop}.h5"
+        """Where the file lies."""
+        return self.store / self.kind / self.key / f"{self.start}-{self.stop}.h5"
 
     @classmethod
     def at(cls, path: Path) -> "Block | None":
         """The block that a path names, if it names one."""
         bounds = re.fullmatch(r"(\d+)-(\d+)\.h5", path.name)
         kind, key = path.parts[-3:-1]
-        return cls(kind, key, int(bounds[1]), int(bounds[2])) if bounds else None
+        return cls(kind, key, int(bounds[1]), int(bounds[2]), path.parents[2]) if bounds else None
 
 
-def stored_blocks(kind: str, key: str) -> list[Block]:
+def stored_blocks(kind: str, key: str, store: Path = STORE) -> list[Block]:
     """The blocks that exist for a key."""
-    return [block for path in (STORE / kind / key).glob("*.h5") if (block := Block.at(path))]
+    return [block for path in (store / kind / key).glob("*.h5") if (block := Block.at(path))]
+
+
+def covering_blocks(kind: str, key: str, snapshots: int, store: Path = STORE) -> list[Block]:
+    """Stored blocks that hold the first so many snapshots, in order; none if some are missing."""
+    stored, blocks, position = stored_blocks(kind, key, store), [], 0
+    while position < snapshots:
+        if not (usable := [block for block in stored if block.start <= position < block.stop]):
+            return []
+        blocks.append(max(usable, key=lambda block: (block.stop, block.start)))
+        position = blocks[-1].stop
+    return blocks
 
 
 def _write(block: Block, recipe: Mapping[str, Any], datasets: Mapping[str, Array]) -> None:
@@ -58,7 +70,7 @@ def _write(block: Block, recipe: Mapping[str, Any], datasets: Mapping[str, Array
             first_snapshot=block.start,
             snapshots=block.stop - block.start,
             recipe=np.bytes_(json.dumps(recipe, sort_keys=True)),
-            sumrate_version=np.bytes_(sumrate.__version__),
+            sumrate_version=np.bytes_(__version__),
             numpy_version=np.bytes_(np.__version__),
         )
         for name, values in datasets.items():
@@ -95,14 +107,24 @@ def open_block(block: Block) -> Iterator[h5py.File]:
         ) from None
 
 
+def read_recipe(block: Block) -> dict[str, Any]:
+    """All that determined a block's numbers."""
+    with open_block(block) as file:
+        return dict(json.loads(file.attrs["recipe"]))
+
+
+def channel_arrays(channels: Channels, estimate: Channels | None) -> dict[str, Array]:
+    """The true channels by their stored names, and what the algorithms know if that differs."""
+    arrays = {"serving_bs": np.array(channels.serving_bs), **channels.links}
+    links = {} if estimate is None else estimate.links
+    return arrays | {f"estimate/{link}": values for link, values in links.items()}
+
+
 def write_channels(
     block: Block, recipe: Mapping[str, Any], channels: Channels, estimate: Channels | None
 ) -> None:
-    """Store the true channels, and what the algorithms know of them if that differs."""
-    datasets = {"serving_bs": np.array(channels.serving_bs), **channels.links}
-    if estimate is not None:
-        datasets |= {f"estimate/{link}": values for link, values in estimate.links.items()}
-    _write(block, recipe, datasets)
+    """Store the channels and their estimate."""
+    _write(block, recipe, channel_arrays(channels, estimate))
 
 
 def read_channels(block: Block) -> tuple[Channels, Channels | None]:

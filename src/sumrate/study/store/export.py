@@ -1,6 +1,8 @@
 """Arrays as a file that MATLAB, NumPy or an HDF5 reader opens."""
 
 import io
+import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,25 @@ import scipy.io
 
 from sumrate.model.checks import InputError
 from sumrate.study.store.disk import write_atomically
+from sumrate.version import __version__
 
-SUFFIXES = (".mat", ".npz", ".h5")
+SUFFIXES = (".mat", ".npz", ".h5", ".hdf5")
 
 
-def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
-    """Write the format that the suffix names."""
+def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse an unknown format, or a file that is being read, before any work is done."""
+    if path.suffix not in SUFFIXES:
+        raise InputError(f"--output must end in {', '.join(SUFFIXES)}, got {path}")
+    if path.exists() and any(map(path.samefile, inputs)):
+        raise InputError(f"--output would overwrite the channel file {path}")
+
+
+def save_arrays(path: Path, arrays: dict[str, Any], settings: dict[str, Any]) -> None:
+    """Write the format that the suffix names, with names that MATLAB accepts."""
+    arrays = {
+        name.removeprefix("filters/").replace("/", "_"): each for name, each in arrays.items()
+    }
+    arrays["settings"] = json.dumps(settings | {"sumrate_version": __version__})
     buffer = io.BytesIO()
     if path.suffix == ".mat":
         if max(np.asarray(values).nbytes for values in arrays.values()) >= 2**31:

@@ -1,15 +1,20 @@
-"""Read the solutions of one case back from the store."""
+"""Read the solutions or the channels of one case back from the store."""
 
+import json
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sumrate.engine.status import Status
+from sumrate.model.channels import Channels, join_channels
 from sumrate.model.checks import Array
+from sumrate.model.filters import Filters
 from sumrate.solver.audit import AUDITED
-from sumrate.solver.result import extend
-from sumrate.study.store.blocks import Block, open_block
+from sumrate.solver.result import Result, extend
+from sumrate.study.store.blocks import Block, open_block, read_channels
 
 _PER_SNAPSHOT = ("sum_rate", "weighted_sum_rate", "user_rates", "iterations", "status")
 
@@ -37,19 +42,18 @@ class Samples:
 def read_samples(blocks: list[Block], snapshots: int, with_history: bool) -> Samples:
     """The first `snapshots` snapshots, from blocks that cover them in order and may overlap."""
     parts: dict[str, list[Array]] = defaultdict(list)
-    sums, clocks, position = [], [], 0
-    for block in blocks:
-        stop = min(block.stop, snapshots)
-        rows = slice(position - block.start, stop - block.start)
+    sums, clocks = [], []
+    for block, rows in _rows(blocks, snapshots):
         with open_block(block) as file:
             for name in (*_PER_SNAPSHOT, *(name for name in AUDITED if name in file)):
                 parts[name].append(file[name][rows])
-            clocks.append(file["cpu_seconds"][()] * (stop - position) / (block.stop - block.start))
+            clocks.append(
+                file["cpu_seconds"][()] * (rows.stop - rows.start) / (block.stop - block.start)
+            )
             if with_history and "history" in file:
                 sums.append(file["history"][rows][parts["status"][-1] != Status.FAILED].sum(axis=0))
             elif with_history:
                 sums.append(file["history_sum"][()])
-        position = stop
     arrays = {name: np.concatenate(part) for name, part in parts.items()}
     length, solved = arrays["iterations"].max() + 1, np.sum(arrays["status"] != Status.FAILED)
     history = np.empty(0)
@@ -57,3 +61,39 @@ def read_samples(blocks: list[Block], snapshots: int, with_history: bool) -> Sam
         history = np.sum([extend(total, length) for total in sums], axis=0) / solved
     seconds = np.sum([extend(clock, length) for clock in clocks], axis=0)
     return Samples(**arrays, mean_history=history, cpu_seconds=seconds)
+
+
+def _rows(blocks: list[Block], snapshots: int) -> Iterator[tuple[Block, slice]]:
+    """Each block with its rows that are wanted. The blocks are in order, and may overlap."""
+    position = 0
+    for block in blocks:
+        stop = min(block.stop, snapshots)
+        yield block, slice(position - block.start, stop - block.start)
+        position = stop
+
+
+def read_result(blocks: list[Block], snapshots: int) -> Result:
+    """The first `snapshots` snapshots. `filters` and `history` are None if not stored."""
+    samples, parts = read_samples(blocks, snapshots, with_history=False), defaultdict(list)
+    for block, rows in _rows(blocks, snapshots):
+        with open_block(block) as file:
+            direction = json.loads(file.attrs["recipe"])["settings"]["direction"]
+            for name, values in file.get("filters", {}).items():
+                parts[name].append(values[rows])
+            if "history" in file:
+                parts["history"].append(extend(file["history"][rows], len(samples.cpu_seconds)))
+    arrays: dict[str, Any] = {name: np.concatenate(part) for name, part in parts.items()}
+    fields = {name: getattr(samples, name) for name in (*_PER_SNAPSHOT, "cpu_seconds")}
+    fields["history"] = arrays.pop("history", None)
+    fields["filters"] = Filters(**arrays, direction=direction) if arrays else None
+    return Result(**fields)
+
+
+def read_ensemble(blocks: list[Block], snapshots: int, estimate: bool) -> Channels | None:
+    """The first `snapshots` snapshots of the true channels; or of the estimate, if there is one."""
+    parts = []
+    for block, rows in _rows(blocks, snapshots):
+        if (channels := read_channels(block)[estimate]) is None:
+            return None
+        parts.append(channels[rows])
+    return join_channels(parts)

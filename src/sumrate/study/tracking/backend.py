@@ -12,6 +12,7 @@ from typing import Any
 from sumrate.study.store.disk import PARTIAL_SUFFIX, RESULTS, StudyError
 
 DATABASE = RESULTS / "mlflow.db"
+STATE_TAG = "sumrate.state"  # "current" or "earlier"
 _SQLITE = "sqlite:///"
 _OURS = "/mlartifacts/sumrate-"  # marks the artifact paths that sumrate chose
 _SECONDS_TO_ANSWER = 3
@@ -105,11 +106,12 @@ def _finished_in_database(path: Path, experiment: str) -> set[str]:
     # Plain SQL, because importing MLflow would add seconds to every start of the workflow.
     query = """
         SELECT run_uuid, artifact_uri FROM runs JOIN experiments USING (experiment_id)
-        WHERE experiments.name = ? AND status = 'FINISHED'
+        JOIN tags USING (run_uuid)
+        WHERE experiments.name = ? AND status = 'FINISHED' AND key = ? AND value = 'current'
         AND runs.lifecycle_stage = 'active' AND experiments.lifecycle_stage = 'active'
     """
     with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True, timeout=30)) as connection:
-        rows = connection.execute(query, (experiment,)).fetchall()
+        rows = connection.execute(query, (experiment, STATE_TAG)).fetchall()
     root = artifact_root(path)
     return {
         run
@@ -127,7 +129,7 @@ def _finished_on_server(experiment: str) -> set[str]:
     return {
         run.info.run_id
         for run in all_runs(client, found.experiment_id, 1)
-        if run.info.status == "FINISHED"
+        if run.info.status == "FINISHED" and run.data.tags.get(STATE_TAG) == "current"
     }
 
 
@@ -142,9 +144,9 @@ def all_runs(client: Any, experiment_id: str, view: int) -> list[Any]:
 
 
 def is_current(receipt: Path, experiment: str) -> bool:
-    """Whether the runs that a receipt lists are all there, finished and not deleted."""
+    """Whether the runs that a receipt lists are all there, finished, current and not deleted."""
     try:
-        wanted, path = set(json.loads(receipt.read_text())), database()
+        wanted, path = set(json.loads(receipt.read_text())["current"]), database()
         return wanted <= (
             _finished_in_database(path, experiment) if path else _finished_on_server(experiment)
         )

@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import sumrate
+from sumrate.study.config.values import cell_text
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.curves import Curve
+from sumrate.study.plan.digests import digest
 from sumrate.study.plan.outputs import Outputs
-from sumrate.study.report.tables import cell_text, read_csv
+from sumrate.study.plan.reads import reads_digest
+from sumrate.study.report.tables import read_csv
+from sumrate.version import __version__
 
 Series = dict[int, float]  # values by step
 _AT_FOCUS = {"sum_rate": "mean", "user_rate_p5": "user_rate_p5", "jain_index": "jain_index"}
@@ -16,9 +19,11 @@ _AT_FOCUS = {"sum_rate": "mean", "user_rate_p5": "user_rate_p5", "jain_index": "
 
 @dataclass(frozen=True)
 class RunContent:
-    """A run's name, its parameters, which identify it, and its metrics."""
+    """A run's name, its parameters, and its metrics. The identity leaves out what is swept."""
 
     name: str
+    identity: str
+    levels: str  # the study's SNRs or powers, as `snr_db=(0 10)`
     parameters: dict[str, str]
     metrics: dict[str, Series]
     cpu_seconds: float
@@ -32,6 +37,10 @@ def _flat(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def _as_text(values: dict[str, Any]) -> dict[str, str]:
+    return {key: cell_text(value)[:500] for key, value in values.items() if value is not None}
+
+
 def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
     recipe, channel = curve.recipe, dict(curve.ensemble.recipe)
     del channel["code"]
@@ -41,16 +50,16 @@ def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
         "snapshots": curve.ensemble.snapshots,
         f"focus_{plan.config.level_key}": plan.config.focus,
         "noise_dbm": plan.config.noise_dbm,
-        "code_version": f"{sumrate.__version__}+{recipe['code']}",
+        "code_version": f"{__version__}+{recipe['code']}",
         "channels": recipe["channels"],
         "error_as_noise": bool(recipe["error_as_noise"]),
         **recipe["settings"],
         **_flat("options.", recipe["options"]),
         **_flat("network.", channel.pop("network", {})),
         **_flat("channel.", channel.pop("model", {}) | channel),
-        **curve.point,
+        "reads": reads_digest(recipe) if curve.file else None,
     }
-    return {key: cell_text(value)[:500] for key, value in values.items() if value is not None}
+    return _as_text(values)
 
 
 def run_contents(plan: Plan) -> list[RunContent]:
@@ -85,9 +94,8 @@ def run_contents(plan: Plan) -> list[RunContent]:
                 if focus[column]
             },
         }
-        name = ", ".join(
-            [curve.label, *(f"{a}={b}" for a, b in zip(names[1:], identity[1:], strict=True))]
-        )
         seconds = math.fsum(metrics[f"cpu_seconds_vs_{axis}"].values())
-        contents.append(RunContent(name, _parameters(plan, curve), metrics, seconds))
+        own, levels = _parameters(plan, curve), f"{key}={cell_text(config.levels)}"[:500]
+        parameters = own | _as_text(curve.point)
+        contents.append(RunContent(curve.name, digest(own), levels, parameters, metrics, seconds))
     return contents

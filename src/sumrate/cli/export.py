@@ -1,0 +1,47 @@
+"""Save a finished study's channels, filters and rates. Give sweep keys as --key value."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from sumrate.model.checks import InputError, plain_name
+from sumrate.model.description import counted
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The study, the case and the file."""
+    parser.add_argument("study", type=Path, help="its folder, such as results/paper")
+    parser.add_argument("--algorithm", help="its label")
+    parser.add_argument("--snr-db", type=float)
+    parser.add_argument("--power-dbm", type=float, help="instead, for a study that runs over it")
+    parser.add_argument("--output", "-o", type=Path, required=True, help="a .mat, .npz or .h5 file")
+
+
+def _sweep_point(flags: list[str]) -> dict[str, Any]:
+    """`--relays 4 --weights 1 2` as a dict."""
+    words: dict[str, list[str]] = {}
+    for flag in flags:
+        if flag.startswith("--"):
+            name, _, value = flag[2:].partition("=")
+            words[plain_name(name)] = [value] * bool(value)
+        elif words:
+            words[next(reversed(words))].append(flag)
+        else:
+            raise InputError(f"{flag!r} belongs to no flag; give a sweep key as --key value")
+    return {name: values[0] if len(values) == 1 else values for name, values in words.items()}
+
+
+def execute(options: argparse.Namespace) -> None:
+    """Read one case from the store, and save it."""
+    # pandas and SciPy are slow to import.
+    from sumrate.study.finished import case_arrays, load_study
+    from sumrate.study.store.export import check_output, save_arrays
+
+    check_output(options.output)
+    case = (options.algorithm, options.snr_db, options.power_dbm, _sweep_point(options.flags))
+    arrays, settings = case_arrays(load_study(options.study), *case)
+    save_arrays(options.output, arrays, settings)
+    count = counted(len(arrays["sum_rate"]), "snapshot")
+    print(f"Wrote {count} of {settings['label']} to {options.output}.")
+    if "filters/transmit" not in arrays:
+        print("Note: it holds no filters, since the study's `store` has `filters: false`.")

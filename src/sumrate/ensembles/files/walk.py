@@ -1,0 +1,92 @@
+"""Follow a selector into a file, to a numeric array whose axes fit those named."""
+
+import math
+
+from sumrate.ensembles.files.grammar import Dimension, Selector, Step
+from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, describe
+from sumrate.model.checks import InputError, suggestion
+
+
+def spelt(dimension: Dimension) -> str:
+    """A saved axis, for messages."""
+    names = ", ".join(axis.name for axis in dimension)
+    return f"({names})" if len(dimension) > 1 else names
+
+
+def _fit(
+    name: str, shape: tuple[int, ...], dimensions: tuple[Dimension, ...], matlab: bool
+) -> tuple[int, ...]:
+    """One size per named axis. MATLAB drops trailing axes of size one, and has no 1-D arrays."""
+    sizes, axes = shape, [spelt(dimension) for dimension in dimensions]
+    if matlab:
+        if len(axes) == 1 and len(shape) == 2 and shape[0] == 1:
+            sizes = shape[1:]
+        while len(sizes) > len(axes) and sizes[-1] == 1:
+            sizes = sizes[:-1]
+        sizes += (1,) * (len(axes) - len(sizes))
+    if len(sizes) != len(axes):
+        raise InputError(
+            f"{name} has {len(shape)} axes, of shape {shape}, but {len(axes)} are named "
+            f"({', '.join(axes)}); name each axis once, in the saved order, and stacked "
+            "ones in round brackets"
+        )
+    if 0 in sizes:
+        raise InputError(f"{name} is empty, of shape {shape}")
+    return sizes
+
+
+def stored_index(shape: tuple[int, ...], index: list[slice]) -> tuple[slice, ...]:
+    """Undo `_fit` for an index."""
+    if len(index) == 1 and len(shape) == 2 and shape[0] == 1:
+        return (slice(0, 1), index[0])
+    return (*index, *[slice(0, 1)] * len(shape))[: len(shape)]
+
+
+def _member(node: Node, name: str, member: str) -> Node:
+    if isinstance(node, Container) and node.kind == "struct" and math.prod(node.shape) == 1:
+        node = node.element((0,) * len(node.shape))
+    if not isinstance(node, Record):
+        hint = f"; write it as {name}(axes).{member}" if isinstance(node, Container) else ""
+        raise InputError(f"{name} is {describe(node)}, so it has no member {member!r}{hint}")
+    if member not in node.members:
+        full_name = f"{name}.{member}".lstrip(".")
+        raise InputError(f"there is no variable {full_name!r}{suggestion(member, node.members)}")
+    return node.members[member]()
+
+
+def _element(
+    node: Node, name: str, step: Step, index: tuple[int, ...]
+) -> tuple[Node, tuple[int, ...]]:
+    if isinstance(node, Record) and step.kind == "struct":  # a struct array of one element
+        return node, (1,) * len(step.dimensions)
+    if not isinstance(node, Container) or node.kind != step.kind:
+        raise InputError(f"{name} is {describe(node)}, not a {step.kind} array")
+    sizes = _fit(name, node.shape, step.dimensions, matlab=True)
+    if any(position >= size for position, size in zip(index, sizes, strict=True)):
+        raise InputError(f"{name} has shape {node.shape}, less than the first; all must agree")
+    stored = stored_index(node.shape, [slice(position, position + 1) for position in index])
+    return node.element(tuple(part.start for part in stored)), sizes
+
+
+def walk(
+    root: Node, selector: Selector, index: tuple[int, ...]
+) -> tuple[Numbers, tuple[int, ...], str]:
+    """The array at an index of the outer axes, the sizes of all saved axes, and its name."""
+    node, name, steps = root, "", selector.steps
+    sizes: tuple[int, ...] = ()
+    if not isinstance(node, Record):  # a .npy file holds one array, whatever it is called
+        name, steps = "the array", steps[1:] if steps and steps[0].kind == "member" else steps
+    for step in steps:
+        if step.kind == "member":
+            node, name = _member(node, name, step.name), f"{name}.{step.name}".lstrip(".")
+            continue
+        own = index[len(sizes) : len(sizes) + len(step.dimensions)]
+        node, fitted = _element(node, name, step, own)
+        numbers = ", ".join(str(position + 1) for position in own)
+        name += f"{{{numbers}}}" if step.kind == "cell" else f"({numbers})"
+        sizes += fitted
+    if not isinstance(node, Numbers):
+        hint = "; write it as NAME{axes}[axes]" if isinstance(node, Container) else ""
+        raise InputError(f"{name or 'the file'} is {describe(node)}, not a numeric array{hint}")
+    sizes += _fit(name, node.shape, selector.array_dimensions or (), node.from_matlab)
+    return node, sizes, name

@@ -1,0 +1,217 @@
+"""A finished study, read from its folder and the store. Nothing is solved or written."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sumrate.model.channels import Channels
+from sumrate.model.checks import InputError, plain_name, suggestion
+from sumrate.solver.result import Result, result_arrays
+from sumrate.study.config.values import as_option, cell_text
+from sumrate.study.report.index import read_index
+from sumrate.study.report.tables import read_csv
+from sumrate.study.store.blocks import Block, channel_arrays, covering_blocks
+from sumrate.study.store.disk import STORE, StudyError
+from sumrate.study.store.samples import read_ensemble, read_result, read_samples
+
+Curve = dict[str, Any]  # an entry of `report.index`
+_COLUMNS = ("sum_rate", "weighted_sum_rate", "iterations", "status", "budget_used")
+
+
+def _spellings(value: Any) -> set[str]:
+    """The ways to ask for a swept value: a file also goes by its name."""
+    text = cell_text(value)
+    return {text, plain_name(text), Path(text).name} if isinstance(value, str) else {text}
+
+
+def _cell(value: Any) -> Any:
+    return cell_text(value) if isinstance(value, list | dict) else value
+
+
+class Study:
+    """The results of a study. See `load_study`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._store = folder, folder.parent / STORE.name
+        self._curves = read_index(folder)
+        self._rows = read_csv(folder / "summary.csv")
+        self._level_key = "power_dbm" if "power_dbm" in self._rows[0] else "snr_db"
+
+    def __repr__(self) -> str:
+        labels = ", ".join(dict.fromkeys(curve["label"] for curve in self._curves))
+        return f"Study({str(self._folder)!r}: {labels})"
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The table `summary.csv`."""
+        table = pd.DataFrame(self._rows)
+        points = [curve["point"] for curve in self._curves for _ in curve["cases"]]
+        for column in table.columns.difference(["algorithm", "baseline"]):
+            if column in points[0]:
+                table[column] = [_cell(point[column]) for point in points]
+            else:
+                values = [float(text or "nan") for text in table[column]]
+                is_count = column in ("snapshots", "failed", "drops")
+                table[column] = np.array(values, int if is_count else float)
+        return table
+
+    @cached_property
+    def rates(self) -> pd.DataFrame:
+        """One row per algorithm, sweep point, SNR and snapshot. Only drops are independent."""
+        tables = []
+        for curve in self._curves:
+            numbers = np.arange(curve["snapshots"])
+            drops = numbers // curve["channels"].get("samples_per_drop", 1)
+            point = {name: _cell(value) for name, value in curve["point"].items()}
+            for level, snr_db, key in curve["cases"]:
+                samples = read_samples(self._blocks("solutions", key, curve), len(numbers), False)
+                columns = {"algorithm": curve["label"], **point, "snr_db": snr_db}
+                columns |= {self._level_key: level, "snapshot": numbers, "drop": drops}
+                columns |= {name: getattr(samples, name) for name in _COLUMNS}
+                tables.append(
+                    pd.DataFrame(
+                        {name: np.nan if each is None else each for name, each in columns.items()}
+                    )
+                )
+        return pd.concat(tables, ignore_index=True)
+
+    def _blocks(self, kind: str, key: str, curve: Curve) -> list[Block]:
+        if not (blocks := covering_blocks(kind, key, curve["snapshots"], self._store)):
+            raise InputError(
+                f"{self._store / kind / key} lacks {kind} of {self._folder}. Keep `store` "
+                "beside the study's; solutions that were deleted come back when the study runs."
+            )
+        return blocks
+
+    def _matching(self, algorithm: str | None, point: dict[str, Any]) -> list[Curve]:
+        curves = self._curves
+        if algorithm is not None:
+            labels = list(dict.fromkeys(curve["label"] for curve in curves))
+            label = algorithm if algorithm in labels else plain_name(str(algorithm))
+            if label not in labels:
+                raise InputError(
+                    f"algorithm must be one of {', '.join(labels)}, got {algorithm!r}"
+                    f"{suggestion(algorithm, labels)}"
+                )
+            curves = [curve for curve in curves if curve["label"] == label]
+        for name, wanted in point.items():
+            if name not in (swept := list(curves[0]["point"])):
+                raise InputError(
+                    f"{name} is not swept; the study sweeps {', '.join(swept) or 'nothing'}"
+                )
+            plain = (
+                np.asarray(wanted).tolist()
+                if isinstance(wanted, np.ndarray | np.generic)
+                else wanted
+            )
+            texts = {cell_text(plain), cell_text(as_option(plain))}
+            options = _values(curves, name)
+            curves = [curve for curve in curves if texts & _spellings(curve["point"][name])]
+            if not curves:
+                raise InputError(f"{name} must be one of {', '.join(options)}, got {wanted!r}")
+        return curves
+
+    def _only(self, curves: list[Curve]) -> Curve:
+        """The one curve, or an error that names the sweep keys that are still open."""
+        open_keys = {name: _values(curves, name) for name in curves[0]["point"]}
+        if missing := [
+            f"{name} ({', '.join(each)})" for name, each in open_keys.items() if each[1:]
+        ]:
+            raise InputError(f"the study has several sweep points; give {' and '.join(missing)}")
+        return curves[0]
+
+    def _case(
+        self,
+        algorithm: str | None,
+        snr_db: float | None,
+        power_dbm: float | None,
+        point: dict[str, Any],
+    ) -> tuple[Curve, float, str]:
+        """The curve, the SNR and the key. What has only one value may be left out."""
+        curves = self._matching(algorithm, point)
+        if (labels := list(dict.fromkeys(curve["label"] for curve in curves)))[1:]:
+            raise InputError(f"the study has several algorithms; give one of {', '.join(labels)}")
+        curve, by_power = self._only(curves), self._level_key == "power_dbm" and snr_db is None
+        if power_dbm is not None and not by_power:
+            raise InputError("give snr_db alone; power_dbm is for a study that runs over it")
+        name, wanted = ("power_dbm", power_dbm) if by_power else ("snr_db", snr_db)
+        levels = {case[not by_power]: case for case in curve["cases"]}
+        found = [
+            case for level, case in levels.items() if wanted is None or abs(level - wanted) < 1e-6
+        ]
+        if len(found) != 1:
+            raise InputError(
+                f"{name} must be one of {', '.join(map(cell_text, levels))}, got {wanted}"
+            )
+        return curve, found[0][1], found[0][2]
+
+    def _channels(self, curve: Curve, estimate: bool) -> Channels | None:
+        blocks = self._blocks("channels", curve["recipe"]["channels"], curve)
+        return read_ensemble(blocks, curve["snapshots"], estimate)
+
+    def result(
+        self,
+        algorithm: str,
+        *,
+        snr_db: float | None = None,
+        power_dbm: float | None = None,
+        **point: Any,
+    ) -> Result:
+        """The `Result` of an algorithm, by its label. Sweep keys are further keywords.
+
+        Its `filters` or `history` are None if the config's `store` left them out.
+        """
+        curve, _, key = self._case(algorithm, snr_db, power_dbm, point)
+        return read_result(self._blocks("solutions", key, curve), curve["snapshots"])
+
+    def channels(self, **point: Any) -> Channels:
+        """The true channels. Give the sweep keys on which they depend."""
+        curves = self._matching(None, point)
+        is_shared = len({curve["recipe"]["channels"] for curve in curves}) == 1
+        channels = self._channels(curves[0] if is_shared else self._only(curves), estimate=False)
+        assert channels is not None
+        return channels
+
+
+def _values(curves: list[Curve], name: str) -> list[str]:
+    return list(dict.fromkeys(cell_text(curve["point"][name]) for curve in curves))
+
+
+def case_arrays(
+    study: Study,
+    algorithm: str | None,
+    snr_db: float | None,
+    power_dbm: float | None,
+    point: dict[str, Any],
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """One case's channels, filters and rates by name, and the settings that it was solved with."""
+    curve, snr_db, key = study._case(algorithm, snr_db, power_dbm, point)
+    result = read_result(study._blocks("solutions", key, curve), curve["snapshots"])
+    truth, estimate = (study._channels(curve, each) for each in (False, True))
+    assert truth is not None
+    arrays = channel_arrays(truth, estimate) | result_arrays(result) | {"snr_db": snr_db}
+    arrays["drop"] = np.arange(len(truth)) // curve["channels"].get("samples_per_drop", 1)
+    recipe = curve["recipe"]
+    settings = {"algorithm": recipe["algorithm"], "label": curve["label"], "snr_db": snr_db}
+    return arrays, settings | recipe["settings"] | {
+        "options": recipe["options"],
+        "sweep": curve["point"],
+    }
+
+
+def load_study(folder: str | os.PathLike[str]) -> Study:
+    """Open a finished study, such as "results/paper". It has:
+
+    summary: a DataFrame, as `summary.csv`.
+    rates: a DataFrame with one row per algorithm, sweep point, SNR and snapshot.
+    result(algorithm, snr_db=...), channels(): a `Result` and the `Channels`; sweep keys are
+        further keywords.
+    """
+    try:
+        return Study(Path(folder).resolve())
+    except StudyError as error:
+        raise InputError(str(error)) from None

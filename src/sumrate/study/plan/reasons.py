@@ -1,0 +1,71 @@
+"""Why each curve has blocks to solve, against the study as it was last finished."""
+
+from collections import defaultdict
+from typing import Any
+
+from sumrate.model.description import counted
+from sumrate.study.config.values import cell_text
+from sumrate.study.plan.batches import Piece
+from sumrate.study.plan.curves import Curve
+from sumrate.study.plan.digests import digest
+
+_DERIVED = ("code", "revision", "channels", "samples_per_drop")
+_NAMES = {"sha256": "the channel file", "links": "the channel strings", "mean_gains": "mean_gain"}
+
+
+def _changed(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """The keys whose values differ. One that an earlier release did not have is no change."""
+    names = []
+    for key in sorted(old.keys() & new.keys() - set(_DERIVED)):
+        if key not in (*_NAMES, "options", "pick") and all(
+            isinstance(each[key], dict) for each in (old, new)
+        ):
+            names += _changed(old[key], new[key])
+        elif digest(old[key]) != digest(new[key]):
+            names.append(_NAMES.get(key, key))
+    return names
+
+
+def _reason(curve: Curve, earlier: list[dict[str, Any]]) -> str:
+    channels = curve.ensemble.recipe
+    point = {key: cell_text(value) for key, value in curve.point.items()}
+    same = [
+        each
+        for each in earlier
+        if each["label"] == curve.label
+        and all(point.get(key) in (None, cell_text(value)) for key, value in each["point"].items())
+    ]
+    if not same:
+        return "new"
+    recipe, old_channels = same[0]["recipe"], same[0]["channels"]
+    changed = _changed(recipe, curve.recipe) + _changed(old_channels, channels)
+    if ("links" in old_channels) != ("links" in channels):
+        changed = ["channel"]
+    if changed := [name for name in changed if name != "serving_bs" or len(changed) == 1]:
+        return "new" if set(changed) <= set(point) else f"changed setting ({', '.join(changed)})"
+    if (recipe["code"], old_channels["code"]) != (curve.recipe["code"], channels["code"]):
+        return "changed code"
+    if recipe.get("revision") != curve.recipe.get("revision"):
+        return "changed code, or a file that it reads"
+    return "new"
+
+
+def plan_lines(pieces: list[Piece], earlier: list[dict[str, Any]], unit: str) -> list[str]:
+    """One line for each algorithm and reason. `earlier` is from `report.index`."""
+    reasons = {curve: _reason(curve, earlier) for curve in {piece.source.curve for piece in pieces}}
+    groups = defaultdict(list)
+    for piece in pieces:
+        groups[piece.source.curve.label, reasons[piece.source.curve]].append(piece.source)
+    lines = []
+    for (label, reason), cases in groups.items():
+        curves, levels = {case.curve for case in cases}, sorted({case.level for case in cases})
+        name = (
+            cases[0].curve.name
+            if len(curves) == 1
+            else f"{label}, {counted(len(curves), 'sweep point')},"
+        )
+        shown = ", ".join(map(cell_text, levels))
+        if len(levels) > 4:
+            shown = f"{len(levels)} levels from {cell_text(levels[0])} to {cell_text(levels[-1])}"
+        lines.append(f"{name} at {shown} {unit}: {reason}")
+    return lines

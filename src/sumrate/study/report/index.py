@@ -1,0 +1,122 @@
+"""Which store keys lie behind the rows of a finished study's summary.
+
+An index is a list of curves, each with `label`, `point`, `snapshots`, `recipe`, the recipe of its
+`channels`, and `cases` of `[level, snr_db, key]`. It needs neither the config's files nor the code
+that solved it.
+"""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sumrate.study.config.values import cell_text
+from sumrate.study.plan.cases import Plan
+from sumrate.study.plan.digests import file_digest
+from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report.tables import read_csv
+from sumrate.study.store.blocks import covering_blocks, read_recipe, stored_blocks
+from sumrate.study.store.disk import STATE, STORE, StudyError, write_atomically
+from sumrate.study.store.samples import read_samples
+
+Index = list[dict[str, Any]]
+_FILE = Path(STATE) / "index.json"
+
+
+def write_index(plan: Plan, outputs: Outputs) -> None:
+    """Write the index of the summary that was just written."""
+    curves: dict[Any, dict[str, Any]] = {}
+    for case in plan.cases:
+        curve, ensemble = case.curve, case.curve.ensemble
+        entry = {"label": curve.label, "point": curve.point, "snapshots": ensemble.snapshots}
+        entry |= {"recipe": curve.recipe, "channels": ensemble.recipe, "cases": []}
+        curves.setdefault(curve, entry)["cases"].append([case.level, case.snr_db, case.key])
+    content = {"summary": file_digest(outputs.summary), "curves": list(curves.values())}
+    write_atomically(outputs.folder / _FILE, json.dumps(content))
+
+
+def _claimed(folder: Path, store: Path) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
+    """The key and both recipes of all solutions that the study has claimed."""
+    keys = [key for path in folder.glob(f"{STATE}/uses-*") for key in json.loads(path.read_bytes())]
+    found = []
+    for key in dict.fromkeys(keys):
+        for block in stored_blocks("solutions", key, store)[:1]:
+            recipe = read_recipe(block)
+            channels = stored_blocks("channels", recipe["channels"], store)
+            found.append((key, recipe, read_recipe(channels[0]) if channels else {"code": ""}))
+    return found
+
+
+def _agreement(wanted: dict[str, Any], recipe: dict[str, Any], channels: dict[str, Any]) -> int:
+    model = channels.get("model", {})
+    held = channels | channels.get("network", {}) | model | (model.get("layout") or {})
+    held |= recipe["settings"]
+    return sum(cell_text(held.get(key)) == cell_text(value) for key, value in wanted.items())
+
+
+def _gives_the_mean(key: str, row: dict[str, str], store: Path) -> bool:
+    snapshots = int(row["snapshots"]) + int(row["failed"])
+    if not (blocks := covering_blocks("solutions", key, snapshots, store)):
+        return False
+    samples = read_samples(blocks, snapshots, with_history=False)
+    rates = samples.sum_rate[samples.solved]
+    if len(rates) != int(row["snapshots"]):
+        return False
+    return not len(rates) or math.isclose(rates.mean(), float(row["mean"]), rel_tol=1e-13)
+
+
+def _recover_index(folder: Path) -> Index:
+    """Release 0.1.0 wrote none. A row's solutions are the claimed ones that give its mean."""
+    config, store = (
+        yaml.safe_load((folder / "config.yaml").read_bytes()),
+        folder.parent / STORE.name,
+    )
+    claimed, entries = (
+        _claimed(folder, store),
+        {each["label"]: each for each in config["algorithms"]},
+    )
+    curves: dict[str, dict[str, Any]] = {}
+    for row in read_csv(folder / "summary.csv"):
+        label, snr_db = row["algorithm"], float(row["snr_db"])
+        point = {
+            name: next((value for value in values if cell_text(value) == row[name]), row[name])
+            for name, values in config.get("sweep", {}).items()
+            if name in row
+        }
+        wanted, name = config.get("solver", {}) | entries[label] | point, entries[label]["name"]
+        candidates = [
+            (-_agreement(wanted, recipe, channels), key, recipe, channels)
+            for key, recipe, channels in claimed
+            if (recipe["algorithm"], recipe["snr_db"]) == (name.rpartition(":")[2], snr_db)
+        ]
+        found = next(
+            (each for each in sorted(candidates) if _gives_the_mean(each[1], row, store)), None
+        )
+        if found is None:
+            raise StudyError(
+                f"{store} lacks the solutions of {label} at {snr_db:g} dB that {folder} "
+                "summarises; run the study again"
+            )
+        curve: dict[str, Any] = {
+            "label": label,
+            "point": point,
+            "recipe": found[2],
+            "channels": found[3],
+        }
+        curve |= {"snapshots": int(row["snapshots"]) + int(row["failed"]), "cases": []}
+        case = [float(row.get("power_dbm", snr_db)), snr_db, found[1]]
+        curves.setdefault(repr((label, point)), curve)["cases"].append(case)
+    return list(curves.values())
+
+
+def read_index(folder: Path) -> Index:
+    """The index of the study whose tables are in this folder."""
+    if not (summary := folder / "summary.csv").is_file():
+        raise StudyError(f"{folder} holds no finished study: there is no {summary.name}")
+    if (folder / _FILE).exists():
+        content = json.loads((folder / _FILE).read_bytes())
+        if content["summary"] == file_digest(summary):
+            return list(content["curves"])
+    return _recover_index(folder)

@@ -1,0 +1,69 @@
+"""Channel files in a study and on the command line."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import gaussian
+
+import sumrate
+
+FROM_A_FILE = {"network": None, "snapshots": None, "snr_db": 10}
+TEXT = "conj(h[subcarrier, (user, user_antenna=2), bs_antenna])"
+
+
+@pytest.fixture
+def drops(empty):
+    generator = np.random.default_rng(0)
+    (empty.path / "drops").mkdir()
+    for number in range(5, 12):
+        np.save(empty.path / f"drops/{number}.npy", number * gaussian(generator, 8, 10, 4))
+    keywords = {"pick": {"subcarrier": [0, 2, 4, 6]}, "draw_users": 2, "seed": 3}
+    return sumrate.load_channels(empty.path / "drops/*.npy", bs_to_user=TEXT, **keywords)
+
+
+def test_a_study_takes_the_drop_as_the_unit_of_its_intervals(empty, drops):
+    channel = {
+        "file": "drops/*.npy",
+        "bs_to_user": TEXT,
+        "pick": {"subcarrier": "0:2:6"},
+        "draw_users": 2,
+    }
+    empty.configure(**FROM_A_FILE, channel=channel, seed=3, algorithms=["zf", "mrt"], block_size=5)
+    output = empty.run("summarise")
+    assert "1 BS of 4 antennas, 2 users of 2 antennas; 28 snapshots in 7 drops" in output
+    assert "size one is taken for: bs." in output
+    zf, mrt = (
+        sumrate.solve(drops, name, snr_db=10).sum_rate.reshape(7, 4).mean(axis=1)
+        for name in ("zf", "mrt")
+    )
+    row = empty.summary()[1]
+    assert (row["snapshots"], row["drops"]) == ("28", "7")
+    for prefix, values in (("", mrt), ("weighted_", mrt), ("difference_", mrt - zf)):
+        interval = [float(row[f"{prefix}ci_{end}"]) for end in ("low", "high")]
+        assert interval == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+
+
+def test_the_command_line_reads_the_same(empty, drops):
+    flags = "--pick subcarrier=0:2:6 --draw-users 2 --seed 3 --snr-db 10 --algorithm zf -o out.npz"
+    output = empty.execute(["sh", "-c", f"sumrate solve drops/*.npy --bs-to-user '{TEXT}' {flags}"])
+    assert "2 users of 2 antennas; 28 snapshots in 7 drops" in output
+    with np.load(empty.path / "out.npz") as saved:
+        np.testing.assert_array_equal(
+            saved["sum_rate"], sumrate.solve(drops, "zf", snr_db=10).sum_rate
+        )
+
+
+def test_with_its_mean_gain_a_file_has_the_estimation_error_of_its_model(empty):
+    network, error = {"cells": 2, "users_per_cell": 1, "bs_antennas": 1}, {"estimation_error": 0.2}
+    empty.configure(network=network, snr_db=10, channel=error | {"other_cell_gain_db": -10}).run(
+        "summarise"
+    )
+    expected = [float(row["mean"]) for row in empty.summary()]
+    h = sumrate.load_study(empty.results / "small").channels().bs_to_user[..., 0, 0]
+    np.savez(empty.path / "h.npz", h=h, gain=[[1, 0.1], [0.1, 1]])
+    channel = error | {"file": "h.npz", "bs_to_user": "h[snapshot, user, bs]"}
+    assert "channel.mean_gain" in empty.configure(**FROM_A_FILE, channel=channel).run("-n")
+    empty.configure(**FROM_A_FILE, channel=channel | {"mean_gain": "gain[user, bs]"}).run(
+        "summarise"
+    )
+    assert [float(row["mean"]) for row in empty.summary()] == pytest.approx(expected, rel=1e-12)
