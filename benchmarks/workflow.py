@@ -14,6 +14,15 @@ from pathlib import Path
 
 from sumrate.study.report.tables import read_csv
 
+SUMRATE = str(Path(sys.executable).with_name("sumrate"))
+SMALL_CASES = """
+network: {cells: 1, users_per_cell: 4}
+snapshots: 100
+snr_db: 0:5:45
+sweep: {bs_antennas: [4, 5, 6, 7, 8]}
+algorithms: [mrt, zf, rzf, {name: wmmse, max_iterations: 50}]
+"""
+
 
 def compile_time() -> None:
     """All kernels, from an empty cache."""
@@ -27,6 +36,29 @@ def compile_time() -> None:
         print(f"Compiling every kernel: {time.perf_counter() - began:.0f} s", flush=True)
 
 
+def _cpu_seconds(command: list[str], folder: str) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(command, check=True, capture_output=True, cwd=folder)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def small_cases() -> None:
+    """200 cases that take no time to solve, in processes that import sumrate and solve once."""
+    once = "import sumrate as s; s.solve(s.rayleigh(s.Network(1, 2, 2)), 'wmmse', snr_db=0)"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "study.yaml").write_text(SMALL_CASES)
+        one = min(_cpu_seconds([sys.executable, "-c", once], folder) for _ in range(5))
+        whole = _cpu_seconds([SUMRATE, "run", "summarise", "--cores", "2"], folder)
+        times = read_csv(Path(folder, "results/study/cpu_time.csv"))
+    print(
+        f"200 small cases: {whole:.1f} CPU seconds, "
+        f"{sum(float(row['cpu_seconds']) for row in times):.1f} of them in the solvers; "
+        f"as much as {whole / one:.0f} processes that solve once",
+        flush=True,
+    )
+
+
 def study(snapshots: int, overrides: list[str]) -> None:
     """Run a study on two cores in an empty folder, and print what it cost."""
     values = dict(
@@ -34,7 +66,7 @@ def study(snapshots: int, overrides: list[str]) -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         command = [
-            str(Path(sys.executable).with_name("sumrate")),
+            SUMRATE,
             "run",
             "--cores",
             "2",
@@ -53,7 +85,7 @@ def study(snapshots: int, overrides: list[str]) -> None:
         )
         jobs = [
             float(re.findall(r"[\d.]+", log.read_text())[-1])
-            for log in results.glob("logs/solve/*/*.log")
+            for log in results.glob("logs/*/solve/*.log")
         ]
         sizes = [
             sum(path.stat().st_size for path in results.glob(pattern)) / 1e6
@@ -70,6 +102,7 @@ def study(snapshots: int, overrides: list[str]) -> None:
 
 
 if __name__ == "__main__":
+    small_cases()
     for size in (1000, 10_000, 100_000):
         study(size, sys.argv[1:])
     compile_time()

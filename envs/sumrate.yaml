@@ -12,13 +12,13 @@ dependencies:
   - mlflow>=3.18
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - platformdirs>=4.0
-  - pydantic>=2.9
+  - pydantic>=2.11
   - pygments>=2.18
   - pyyaml>=6.0
   - requests>=2.32
-  - scipy>=1.14
+  - scipy>=1.15
   - seaborn>=0.13
   - snakemake>=9.27
   - threadpoolctl>=3.5

@@ -49,7 +49,7 @@ slurmd
 timeout 30 sh -c 'until sinfo --noheader --format %t | grep -qx idle; do sleep 1; done' ||
     { tail "$work"/*.log >&2; exit 1; }
 
-# The last entry's time estimate is long, so it is submitted alone; the others go in groups.
+# The last entry's time estimate is long, so it is submitted alone; the others share a job.
 cat >"$work/study.yaml" <<END
 network: {cells: 2, users_per_cell: 3, bs_antennas: 3, user_antennas: 2, relays: 4, relay_antennas: 2}
 snapshots: 40
@@ -59,6 +59,9 @@ algorithms: [ia, graduated, {name: multiconvex, max_iterations: 1e6, tolerance: 
 END
 run() { "$root/.venv/bin/sumrate" run --configfile "$work/study.yaml" "$@"; }
 (cd "$work/local" && run --cores 2 --quiet all)
+# Queued jobs must not read the config again, so it is ruined as soon as the run has begun.
+(until [ -e "$work/cluster/results/study/.state/jobs/run.json" ]; do sleep 0.1; done
+    echo "snr_db: [" >"$work/study.yaml") &
 (cd "$work/cluster" && run --profile slurm --slurm-status-command squeue \
     --slurm-init-seconds-before-status-checks 3 --quiet rules)
 

@@ -45,7 +45,7 @@ def test_a_failure_is_named_once(empty):
     (empty.path / "own.py").write_text("def broken(channels, budgets):\n    yield 1 / 0")
     empty.configure(algorithms="own.py:broken", snr_db=5)
     output = empty.sumrate("run", succeeds=False)
-    assert output.count("broken at 5 dB") == output.count("ZeroDivisionError") == 1
+    assert output.count("Error: broken at 5 dB") == output.count("ZeroDivisionError") == 1
     assert "yield 1 / 0" in output
     assert len(output.splitlines()) <= 12
     assert "ZeroDivisionError" in empty.run(succeeds=False)
@@ -63,7 +63,7 @@ def test_init_names_the_study_after_its_file(empty, shipped):
 
 
 def test_a_spawned_job_works_from_the_config_that_the_run_began_with(empty):
-    """The first job ruins the config. `--executor cluster-generic` starts Snakemake for each job."""
+    """The first job ruins the config. This executor starts Snakemake for each job."""
     submit = empty.path / "submit"
     submit.write_text(
         f'#!/bin/sh\necho "snr_db: [" > "{empty.path}/study.yaml"\nsh "$1" >&2\necho 1'
@@ -78,7 +78,12 @@ def test_a_conda_environment_gets_the_package_and_nothing_beside_it(empty):
     conda = empty.path / "bin/conda"
     conda.parent.mkdir()
     info = json.dumps(
-        {"conda_prefix": str(empty.path), "conda_version": "25.1.0", "platform": "linux-64"}
+        {
+            "conda_prefix": str(empty.path),
+            "conda_version": "25.1.0",
+            "platform": "linux-64",
+            "get": {},
+        }
     )
     conda.write_text(
         f"#!/bin/sh\ncase $1 in --version) echo conda 25.1.0;; *) echo '{info}';; esac"

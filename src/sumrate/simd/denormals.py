@@ -20,15 +20,16 @@ def _exchange_flush_bits(typing: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
         word = ir.IntType(32)
         slot = cgutils.alloca_once(builder, word)
-        kind = ir.FunctionType(ir.VoidType(), [slot.type])
+        address = builder.bitcast(slot, cgutils.voidptr_t)  # before LLVM 17, pointers have types
+        kind = ir.FunctionType(ir.VoidType(), [address.type])
         read, write = (
             cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{name}")
             for name in ("stmxcsr", "ldmxcsr")
         )
-        builder.call(read, [slot])
+        builder.call(read, [address])
         before = builder.load(slot)
         builder.store(builder.or_(builder.and_(before, word(~_FLUSH_BITS)), values[0]), slot)
-        builder.call(write, [slot])
+        builder.call(write, [address])
         return builder.and_(before, word(_FLUSH_BITS))
 
     return types.int32(types.int32), generate

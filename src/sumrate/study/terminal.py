@@ -21,8 +21,8 @@ from sumrate.study.workflow import Launch
 # The most lines of each kind, so that a whole run stays within 40.
 _PLAN_LINES, _BAR_LINES, _RATE_LINES, _NOTE_LINES = 8, 4, 13, 3
 _STAGES = {"summarise": "tables", "plot": "figures", "track": "MLflow runs"}
-_STAGE_SECONDS = 10  # as generous as the guesses for the blocks
-_BAR = "{desc} {percentage:3.0f}%|{bar:24}| {elapsed} so far, {remaining} left"
+_STAGE_SECONDS = 4
+_BAR = "{desc} {percentage:3.0f}%|{bar:24}| {elapsed} so far, {postfix[0]} left"
 
 
 def _at_most(lines: list[str], count: int, where: str = "") -> list[str]:
@@ -44,29 +44,36 @@ class Progress(threading.Thread):
         super().__init__(daemon=True)
         self.launch, self.stages, self.stopped = launch, list(stages), threading.Event()
         self.waiting = {piece.block.path: piece.seconds for piece in launch.missing}
-        self.total = sum(self.waiting.values()) + _STAGE_SECONDS * len(stages)
+        self.total = sum(self.waiting.values())
         self.began, self.lines, self.has_compiled = time.time(), 0, False
         self.bar = tqdm(
-            total=1, bar_format=_BAR, file=sys.stdout, disable=None, leave=False, smoothing=0
+            total=1, bar_format=_BAR, file=sys.stdout, disable=None, leave=False, postfix=["?"]
         )
 
     def _show(self) -> None:
         launch = self.launch
         self.waiting = {path: each for path, each in self.waiting.items() if not path.exists()}
-        stages = list(self.stages)
-        share = 1 - (sum(self.waiting.values()) + _STAGE_SECONDS * len(stages)) / self.total
+        stages, elapsed = list(self.stages), time.time() - self.began
+        to_solve, left = sum(self.waiting.values()), None
+        # The guesses of the blocks' times only say how they compare, so the first ones set the pace.
+        if to_solve <= 0.98 * self.total:
+            left = _STAGE_SECONDS * len(stages) + (
+                to_solve and elapsed * to_solve / (self.total - to_solve)
+            )
+            self.bar.n = max(self.bar.n, elapsed / (elapsed + left))
+        share, shown = self.bar.n, ["?" if left is None else tqdm.format_interval(left)]
         doing = "Solving" if self.waiting or not stages else f"Writing the {_STAGES[stages[0]]}"
         if not self.has_compiled and _is_newer(launch.outputs.compiling, self.began - 1):
             self.has_compiled = True
             _say("Compiling the kernels, which takes up to a minute, once per installation.")
         if not self.bar.disable:
-            self.bar.n = share
+            self.bar.postfix = shown
             self.bar.set_description_str(doing)
-        elif self.lines < _BAR_LINES and 1 > share > (0, 0.25, 0.5, 0.75)[self.lines]:
-            self.lines = 1 + int(4 * share)
+        elif self.lines < _BAR_LINES and 1 > share > self.lines / _BAR_LINES:
+            self.lines = 1 + int(_BAR_LINES * share)
             _say(
                 tqdm.format_meter(
-                    share, 1, time.time() - self.began, prefix=doing, bar_format=_BAR, ascii=True
+                    share, 1, elapsed, None, doing, True, bar_format=_BAR, postfix=shown
                 )
             )
 

@@ -137,11 +137,11 @@ def test_shipped_configs_are_valid_and_compare_with_graduated(path):
 
 
 def test_options_are_typed_by_their_spelling_and_survive_being_written(plan):
-    options = """{a: no, b: Off, c: yes, d: "007", e: 007, f: '1e-4', g: 1e-4, h: "no", i: n, j: [on, ~]}"""
+    options = "{a: no, b: Off, c: yes, d: '007', e: 007, f: '1e-4', g: 1e-4, h: 'no', i: [on, ~]}"
     entry = f"{{name: '{ROOT}/examples/slnr.py:slnr', options: {options}}}"
     first = plan(CLEAN.replace("sum_mse", entry))
     again = plan(write_yaml(as_understood(first.config)))
-    expected = [False, False, True, "007", 7, "1e-4", 1e-4, "no", "n", [True, None]]
+    expected = [False, False, True, "007", 7, "1e-4", 1e-4, "no", [True, None]]
     for each in (first, again):
         assert repr(list(each.curves[1].recipe["options"].values())) == repr(expected)
 

@@ -17,7 +17,7 @@ from sumrate.solver.mismatch import design_with_error_as_noise, score_on_truth
 from sumrate.solver.result import Result
 from sumrate.solver.solve import solve
 from sumrate.solver.user_code import load_function
-from sumrate.study.plan.keys import solver_code
+from sumrate.study.plan.keys import solver_code, start_code
 from sumrate.study.plan.reads import Recorder
 from sumrate.study.store.blocks import Block, read_channels, write_solution
 from sumrate.study.store.disk import StudyError
@@ -32,7 +32,10 @@ def _solve(
     def design(channels: Channels) -> Result:
         return solve(channels, algorithm, snr_db=snr_db, threads=threads, **settings)
 
-    if recipe["code"] != solver_code(name, file, settings["start"]):
+    if (recipe["code"], recipe["start_code"]) != (
+        solver_code(name, file),
+        start_code(settings["start"]),
+    ):
         raise StudyError("its source changed while the study ran; run again")
     truth, estimate = read_channels(block._replace(kind="channels", key=recipe["channels"]))
     entry = USER_ALGORITHM if file else ALGORITHMS[name]

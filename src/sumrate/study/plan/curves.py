@@ -18,7 +18,7 @@ from sumrate.study.config.schema import AlgorithmEntry, Config
 from sumrate.study.config.sweep import Point
 from sumrate.study.config.values import cell_text
 from sumrate.study.plan.ensembles import Ensemble
-from sumrate.study.plan.keys import solver_code
+from sumrate.study.plan.keys import solver_code, start_code
 from sumrate.study.plan.reads import find_revision
 
 _ITERATION_KEYS = [name for name, keyword in KEYWORDS.items() if keyword.for_iterating]
@@ -96,7 +96,8 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
         "error_as_noise": config.channel.estimation_error if as_noise else 0.0,
         "channels": ensemble.key,
         "store": config.store.model_dump(),
-        "code": solver_code(name, file, str(settings.start)),
+        "code": solver_code(name, file),
+        "start_code": start_code(settings.start),
     }
     if file:
         _check_function(file, name)

@@ -15,19 +15,23 @@ def channel_code(from_file: bool) -> str:
     return digest([drawing, module_digest("sumrate.study.jobs.channels")])
 
 
-def solver_code(algorithm: str, file: Path | None, start: str) -> str:
+def solver_code(algorithm: str, file: Path | None) -> str:
     """The digest of the source that determines an algorithm's results, and of no other's."""
     shared = code_digest("sumrate.solver.solve", "sumrate.solver.mismatch", "sumrate.solver.audit")
     own = user_code_digest(file) if file else code_digest(ALGORITHMS[algorithm].module)
-    first = find_start(start)
     return digest(
         [
             shared,
             own,
-            first and code_digest(first.module),
             module_digest("sumrate.study.jobs.solve"),
         ]
     )
+
+
+def start_code(start: object) -> str | None:
+    """The digest of the source of the closed form that an algorithm starts from, if it does."""
+    closed_form = find_start(start)
+    return code_digest(closed_form.module) if closed_form else None
 
 
 def files_state(file: ChannelFile) -> str:

@@ -9,7 +9,7 @@ from sumrate.study.plan.batches import Piece
 from sumrate.study.plan.curves import Curve
 from sumrate.study.plan.digests import digest
 
-_DERIVED = ("code", "revision", "channels", "samples_per_drop")
+_DERIVED = ("code", "start_code", "revision", "channels", "samples_per_drop")
 _NAMES = {"sha256": "the channel file", "links": "the channel strings", "mean_gains": "mean_gain"}
 
 
@@ -43,7 +43,8 @@ def _reason(curve: Curve, earlier: list[dict[str, Any]]) -> str:
         changed = ["channel"]
     if changed := [name for name in changed if name != "serving_bs" or len(changed) == 1]:
         return "new" if set(changed) <= set(point) else f"changed setting ({', '.join(changed)})"
-    if (recipe["code"], old_channels["code"]) != (curve.recipe["code"], channels["code"]):
+    is_same = all(recipe.get(key) == curve.recipe[key] for key in ("code", "start_code"))
+    if not is_same or old_channels["code"] != channels["code"]:
         return "changed code"
     if recipe.get("revision") != curve.recipe.get("revision"):
         return "changed code, or a file that it reads"

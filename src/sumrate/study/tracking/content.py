@@ -51,6 +51,7 @@ def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
         f"focus_{plan.config.level_key}": plan.config.focus,
         "noise_dbm": plan.config.noise_dbm,
         "code_version": f"{__version__}+{recipe['code']}",
+        "start_code": recipe["start_code"],
         "channels": recipe["channels"],
         "error_as_noise": bool(recipe["error_as_noise"]),
         **recipe["settings"],

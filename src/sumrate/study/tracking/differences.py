@@ -10,6 +10,7 @@ _HASHES = {
     "channel.sha256": "other channel file",
     "reads": "other modules or files",
 }
+_IMPLIED = ("channels", "start_code")  # hashes that change with other parameters too
 
 
 def _differences(
@@ -19,7 +20,7 @@ def _differences(
     same_code = parameters.get("code_version") == now["code_version"]
     for key in sorted(parameters.keys() | now.keys()):
         is_alias = any(f"{part}.{key}" in {*parameters, *now} for part in ("network", "channel"))
-        if parameters.get(key) == now.get(key) or key == "channels" or (is_alias and key != "seed"):
+        if parameters.get(key) == now.get(key) or key in _IMPLIED or (is_alias and key != "seed"):
             continue
         if key in _HASHES:
             found.append(_HASHES[key])
@@ -29,7 +30,7 @@ def _differences(
             found.append(f"no {key.rpartition('.')[2]}")
     if levels and levels != current.levels:
         found.append(levels)
-    if not found and parameters.get("channels") != now["channels"]:
+    if not found and any(parameters.get(key) != now.get(key) for key in _IMPLIED):
         found.append("other code")
     return list(dict.fromkeys(found))
 
