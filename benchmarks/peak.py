@@ -7,13 +7,14 @@ import numpy as np
 
 import sumrate
 from benchmarks.timing import side_by_side
-from sumrate.engine.ascent import PAIRS, STEPS_PER_ROUND, UNCAPPED, Ascent, sum_rate
+from sumrate.engine.ascent import PAIRS, STEPS_PER_ROUND, UNCAPPED, Ascent, objective
 from sumrate.engine.points import free_points
 from sumrate.engine.starts import random_start
 from sumrate.kernels.quasi_newton import climb
 from sumrate.model.budgets import scale_onto_budgets
+from sumrate.model.channels import topology_of
 from sumrate.model.problem import split_power, stack_problem
-from sumrate.model.system import System, describe_system, link_shapes
+from sumrate.model.system import System, describe_system
 from sumrate.simd.lanes import add_product
 from sumrate.simd.layout import LANES, real_zeros
 from sumrate.simd.views import view
@@ -69,11 +70,11 @@ def step_operations(system: System) -> float:
 def achieved_rate(network: sumrate.Network, snapshots: int) -> float:
     """Operations per second over the first rounds, before any lane has converged."""
     channels = sumrate.rayleigh(network, snapshots)
-    system = describe_system(link_shapes(channels), channels.serving_bs)
+    system = describe_system(topology_of(channels))
     problem = stack_problem(channels, system, split_power(system, 30, 0.5))
     design = scale_onto_budgets(problem, random_start(problem, 0, range(snapshots), 0))
     ascent = Ascent(problem, free_points(problem, design))
-    ascent.enter(sum_rate(UNCAPPED, 1))
+    ascent.enter(objective(UNCAPPED, 1))
     start, steps = np.copy(ascent.search.point), 3 * STEPS_PER_ROUND
 
     def run() -> None:

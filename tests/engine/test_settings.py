@@ -18,7 +18,13 @@ def test_the_signature_of_solve_has_the_declared_keywords_and_defaults():
     assert {name: each.default for name, each in parameters.items()} == {
         name: keyword.default for name, keyword in KEYWORDS.items()
     }
-    types = {int: "int", float: "float", str: "str", list: "Sequence[float]"}
+    types = {
+        int: "int",
+        float: "float",
+        str: "str",
+        list: "Sequence[float]",
+        tuple: "Sequence[int]",
+    }
     for name, keyword in KEYWORDS.items():
         assert types[keyword.kind] in str(parameters[name].annotation)
 

@@ -9,9 +9,10 @@ from sumrate.engine.starts import random_start
 from sumrate.kernels.gradient import points_to_filters
 from sumrate.kernels.quasi_newton import climb
 from sumrate.model.budgets import relay_load, scale_onto_budgets, transmit_load
+from sumrate.model.channels import topology_of
 from sumrate.model.problem import split_power, stack_problem
 from sumrate.model.rates import stream_sinr
-from sumrate.model.system import count_budgets, describe_system, link_shapes
+from sumrate.model.system import count_budgets, describe_system
 from sumrate.simd.layout import pack, unpack
 
 POWERS = ["sum", "per_node", "per_antenna"]
@@ -55,16 +56,14 @@ def test_gradient_matches_finite_differences(
 ):
     channels, rows = sumrate.rayleigh(network, 8, seed=6), np.arange(8)
     weights = tuple(np.linspace(0.5, 2, network.users))
-    system = describe_system(
-        link_shapes(channels), channels.serving_bs, streams, direction, power, weights
-    )
+    system = describe_system(topology_of(channels), streams, direction, power, weights)
     problem = stack_problem(channels, system, split_power(system, 15, 0.5))
     start = scale_onto_budgets(problem, random_start(problem, 0, range(8), 0))
     shape = (beam_points if structured else free_points)(problem, start).shape
     point, step = gaussian(np.random.default_rng(0), 2, *shape)
     if structured:  # the exponents of the weights
         point[
-            :, -system.streams - system.relay_ports - count_budgets(system.transmit_budget_of) :
+            :, -system.streams - system.relay_ports - count_budgets(system.transmit_slot_of) :
         ] /= 5
     ascent = Ascent(problem, point, structured)
     ascent.enter(Stage(knee, harmonic, np.inf, 1))
@@ -78,7 +77,7 @@ def test_gradient_matches_finite_differences(
         assert not system.relays or relay_load(problem, design).max() <= 1 + 1e-12
         sinr = stream_sinr(problem, design)
         values = -1 / (knee + sinr) if harmonic else np.log1p(sinr / knee)
-        return values @ system.weights * system.bits_per_nat
+        return values @ problem.weights[0] * system.bits_per_nat
 
     climb(ascent.stage_links, ascent.utility, ascent.search, 0, 1, ascent.space)
     slope = np.sum((unpack(ascent.search.gradient, rows)[..., 0].conj() * step).real, axis=1)

@@ -15,8 +15,9 @@ from examples.slnr import slnr
 from sumrate import Status
 from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
 from sumrate.ensembles.estimation import estimate_channels
+from sumrate.model.channels import topology_of
 from sumrate.model.problem import split_power
-from sumrate.model.system import describe_system, link_shapes
+from sumrate.model.system import describe_system
 from sumrate.solver.mismatch import design_with_error_as_noise, score_on_truth
 
 ITERATIVE = [name for name, entry in ALGORITHMS.items() if entry.max_iterations]
@@ -179,7 +180,7 @@ def test_own_functions_cannot_exceed_a_budget_or_change_the_channel():
 def test_designs_on_an_estimate_fit_the_true_channel(network, direction):
     truth = sumrate.rayleigh(network, 100)
     estimate = estimate_channels(truth, 0.05, seed=0)
-    system = describe_system(link_shapes(truth), truth.serving_bs, direction=direction)
+    system = describe_system(topology_of(truth), direction=direction)
     powers = split_power(system, 30, 0.5)
 
     def design(channels):

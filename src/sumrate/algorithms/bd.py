@@ -31,4 +31,5 @@ def design(problem: Problem) -> Design:
         values[values <= _NEGLIGIBLE * np.sqrt(energy(own, (1, 2)))[:, None]] = 0
         directions.append(modes[:, :streams].conj())
         gains.append(values[:, :streams] ** 2)
-    return water_filled(problem, np.concatenate(directions, axis=1), np.concatenate(gains, axis=1))
+    used = np.concatenate(gains, axis=1) * system.is_used
+    return water_filled(problem, np.concatenate(directions, axis=1), used)

@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from sumrate.algorithms import rzf
-from sumrate.engine.ascent import UNCAPPED, Ascent, log_sinr, sum_mse, sum_rate
+from sumrate.engine.ascent import UNCAPPED, Ascent, log_sinr, objective, sum_mse
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import run_batch
 from sumrate.engine.points import beam_points, free_points, has_nulls_to_steer, pools_budgets
@@ -29,25 +29,26 @@ from sumrate.simd.compiler import cpu_clock
 _QUIET = 0.01  # the amplitude of streams that start switched off: at zero they could not return
 _POLISH_SLACK = 1e-6
 
-DIRECT: Route = ((sum_rate(UNCAPPED, 3), 0.5), (sum_rate(UNCAPPED, 3), 0))
+DIRECT: Route = ((objective(UNCAPPED, 3), 0.5), (objective(UNCAPPED, 3), 0))
 ROUTES: tuple[tuple[Route, bool], ...] = (  # and whether its starts are sparse
     # All streams on and aligned: best at high SNR, where the antennas allow it.
     (((sum_mse(20, 4), 0.5), (sum_mse(30, 7), 0), (log_sinr(40, 3), 0)), False),
     # All streams on at first, and then the weakest give way: best at moderate SNR.
-    (((log_sinr(14, 4), 1), (sum_rate(26, 3), 0.3), (sum_rate(34, 3), 0)), False),
+    (((log_sinr(14, 4), 1), (objective(26, 3), 0.3), (objective(34, 3), 0)), False),
     # Streams are chosen at low SNR: best where more of them are equally strong than can be served.
-    (((sum_rate(14, 2), 1), (sum_rate(24, 2), 0.5), (sum_rate(34, 2), 0)), False),
+    (((objective(14, 2), 1), (objective(24, 2), 0.5), (objective(34, 2), 0)), False),
     # One stream on, and others join if they help: best for power control.
     (DIRECT, True),
     # The gains as they are decide who stays: best with path loss.
     (DIRECT, False),
 )
 RACE: Route = (
-    (sum_rate(46, 2), 1),
-    (sum_rate(58, 2), 0.5),
-    (sum_rate(74, 2), 1),
-    (sum_rate(UNCAPPED, 4, squarings=8), 0),
+    (objective(46, 2, sharpness=4), 1),
+    (objective(58, 2, sharpness=5), 0.5),
+    (objective(74, 2, sharpness=6), 1),
+    (objective(UNCAPPED, 4, squarings=8, sharpness=8), 0),
 )
+POLISH = objective(UNCAPPED, 1, sharpness=10)
 
 
 def only(problem: Problem, design: Design, on: Array) -> Design:
@@ -60,7 +61,8 @@ def sparse_starts(problem: Problem, starts: Design, per_snapshot: int) -> Design
     """Switch on the strongest stream alone, then the second strongest, ...; then random pairs."""
     system, rows = problem.system, np.arange(len(problem))
     gains = energy(node_links(problem, starts.relay), (2, 4))
-    strength = gains[:, system.receiver_of, system.transmitter_of] * system.weights
+    gains = gains[:, system.receiver_of, system.transmitter_of] * system.is_used
+    strength = gains * problem.weights
     number, on = rows % per_snapshot, np.zeros(strength.shape, bool)
     on[rows, np.argsort(-strength, axis=1, kind="stable")[rows, number % system.streams]] = True
     later = rows[number >= system.streams]
@@ -104,12 +106,15 @@ def explore(task: Task, incumbent: Incumbent, structured: bool) -> Iterator[None
 def finalist(problem: Problem, incumbent: Incumbent, structured: bool) -> Ascent:
     """The best so far, in a form that can reach the maximum itself."""
     if structured and not pools_budgets(problem.system):
-        return Ascent(problem, incumbent.points, structured)
-    return Ascent(problem, free_points(problem, incumbent.design, _POLISH_SLACK))
+        ascent = Ascent(problem, incumbent.points, structured)
+    else:
+        ascent = Ascent(problem, free_points(problem, incumbent.design, _POLISH_SLACK))
+    ascent.enter(POLISH)
+    return ascent
 
 
 def polish(batch: Batch, iteration: int) -> Array:
-    """One more round on the sum rate. Iteration 0 has none to compare with."""
+    """One more round on the objective. Iteration 0 has none to compare with."""
     assert isinstance(batch, Ascent)
     if iteration:
         batch.climb()

@@ -4,6 +4,8 @@ Alternation stalls far from alignment, and so does Newton's method from a random
 two or three steps from a design that `graduated`'s stages made for high SNR with all streams on.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sumrate.engine.ascent import Ascent, log_sinr, sum_mse
@@ -35,9 +37,10 @@ def near_alignment(problem: Problem, starts: Design) -> Design:
     strong = rescale(problem, at_relays, at_receivers)
     # The ascent magnifies rounding errors. With their last digits dropped, its inputs are the
     # same at every SNR and gain, and so is the alignment. Newton's method gets all digits.
-    strong = Problem(
-        strong.system, *map(_coarse, (strong.direct, strong.first_hop, strong.second_hop))
+    direct, first_hop, second_hop = map(
+        _coarse, (strong.direct, strong.first_hop, strong.second_hop)
     )
+    strong = replace(strong, direct=direct, first_hop=first_hop, second_hop=second_hop)
     starts = scale_onto_budgets(strong, starts)
     starts = Design(_coarse(starts.transmit), _coarse(starts.relay))
     ascent = Ascent(strong, free_points(strong, starts))

@@ -3,10 +3,9 @@
 from sumrate.engine.precoding import precode
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
-from sumrate.model.system import System
 
 
-def matched(system: System, rows: Array, own: Array) -> Array:
+def matched(problem: Problem, rows: Array, own: Array) -> Array:
     """`v = Hᴴ u`."""
     return rows[:, own].conj()
 

@@ -23,6 +23,7 @@ class Algorithm:
     tolerance: float = 0.0
     starts: int = 1
     has_cvxpy_engine: bool = False
+    is_fair: bool = False  # whether it takes objectives other than the sum rate
     scratch: Callable[[System], int] = working_entries  # complex temporaries per snapshot
     obstacle: Callable[[System], str | None] = lambda system: None  # what it cannot serve
 
@@ -36,9 +37,20 @@ class Algorithm:
         return importlib.import_module(self.module)
 
 
+def _padding_obstacle(system: System) -> str | None:
+    """An antenna that does not exist leaks nothing, and would pass for perfect alignment."""
+    if not system.topology.has_equal_nodes:
+        return "nodes with unequal numbers of antennas"
+    if not system.is_used.all():
+        return "unequal streams per user"
+    return "clusters of unequal size" if system.has_padding else None
+
+
 def _bd_obstacle(system: System) -> str | None:
     if obstacle := water_filling_obstacle(system):
         return obstacle
+    if not system.topology.has_equal_nodes:
+        return _padding_obstacle(system)
     streams = system.streams_per_user
     users = max(map(len, system.streams_by_transmitter().values())) // streams
     if (needed := (users - 1) * system.receive_antennas + streams) > system.transmit_antennas:
@@ -52,13 +64,15 @@ def _bd_obstacle(system: System) -> str | None:
 ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
-        Algorithm("graduated", 100, 1e-5, starts=24),
+        Algorithm("graduated", 100, 1e-5, starts=24, is_fair=True),
         Algorithm("multiconvex", 500, 1e-6, has_cvxpy_engine=True),
         Algorithm("sum_mse", 500, 1e-6, has_cvxpy_engine=True),
         Algorithm("wmmse", 500, 1e-6, has_cvxpy_engine=True),
-        Algorithm("ia", 500, 1e-6),
-        Algorithm("ia_exact", 50, 1e-16, starts=4, scratch=alignment_entries),
-        Algorithm("max_sinr", 500, 1e-6),
+        Algorithm("ia", 500, 1e-6, obstacle=_padding_obstacle),
+        Algorithm(
+            "ia_exact", 50, 1e-16, starts=4, scratch=alignment_entries, obstacle=_padding_obstacle
+        ),
+        Algorithm("max_sinr", 500, 1e-6, obstacle=_padding_obstacle),
         Algorithm("mrt"),
         Algorithm("zf"),
         Algorithm("rzf"),
@@ -67,7 +81,7 @@ ALGORITHMS = {
     )
 }
 CLOSED_FORMS = [name for name, algorithm in ALGORITHMS.items() if not algorithm.max_iterations]
-USER_ALGORITHM = Algorithm("a user-written algorithm")
+USER_ALGORITHM = Algorithm("a user-written algorithm", is_fair=True)
 
 
 def find_algorithm(name: object) -> Algorithm:

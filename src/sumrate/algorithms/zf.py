@@ -5,13 +5,22 @@ import numpy as np
 from sumrate.engine.precoding import precode
 from sumrate.model.budgets import unit_rows
 from sumrate.model.checks import Array
+from sumrate.model.clusters import real_antennas
 from sumrate.model.problem import Design, Problem
-from sumrate.model.system import System
 
 
-def zero_forcing(system: System, rows: Array, own: Array) -> Array:
-    """The pseudo-inverse over all streams if the antennas suffice, else over the own ones."""
-    nulled = np.arange(system.streams) if system.streams <= system.transmit_antennas else own
+def zero_forcing(problem: Problem, rows: Array, own: Array) -> Array:
+    """The pseudo-inverse over all streams if the antennas suffice, else over the own BSs' ones."""
+    system, members = problem.system, problem.members
+    node = "bs" if system.direction == "downlink" else "user"
+    antennas = real_antennas(system, members, node)[:, own[0]].sum(axis=1)
+    suffice, nulled = system.is_used.sum() <= antennas, np.arange(system.streams)
+    if members is not None and system.has_clusters and node == "bs":
+        mine = members[:, system.transmitter_of[own[0]], None, None]
+        is_shared = ((members[..., None] == mine) & (mine >= 0)).any(axis=(2, 3))
+        rows = rows * (suffice[:, None] | is_shared[:, system.transmitter_of])[..., None]
+    elif not suffice[0]:
+        nulled = own
     inverse = np.linalg.pinv(np.nan_to_num(unit_rows(rows[:, nulled])), rtol=1e-12)
     return np.asarray(inverse.swapaxes(1, 2)[:, np.searchsorted(nulled, own)])
 

@@ -29,8 +29,8 @@ def select(rows: Array, weights: Array, budget: float) -> Array:
         inverse = 1 / np.where(chosen | (left <= floors), np.nan, left)[..., None]
         others = inverse_gains[:, None] + np.abs(combinations[..., :step]) ** 2 * inverse
         gains = np.nan_to_num(1 / np.concatenate([others, inverse], axis=2))
-        held = np.broadcast_to(weights[order][:, None], others.shape)
-        both = np.concatenate([held, np.broadcast_to(weights[:, None], inverse.shape)], axis=2)
+        held = np.broadcast_to(np.take_along_axis(weights, order, axis=1)[:, None], others.shape)
+        both = np.concatenate([held, weights[..., None]], axis=2)
         rates = np.sum(both * np.log1p(gains * water_fill(gains, both, budget)), axis=2)
         best = rates.argmax(axis=1)
         rising = rates[each, best] > rate
@@ -54,11 +54,14 @@ def design(problem: Problem) -> Design:
     chosen = np.zeros(rows.shape[:2], bool)
     for node, own in nodes.items():
         own_rows = rows[:, :, node].take(own, axis=1)
-        chosen[:, own] = select(own_rows, system.weights[own], 1 / system.transmitters)
+        budget = 1 / (
+            system.transmitters if system.power == "sum" else system.transmit_tightness[node]
+        )
+        chosen[:, own] = select(own_rows, problem.weights.take(own, axis=1), budget)
     rows = rows * chosen[..., None, None]
     directions = np.zeros_like(rows[:, :, 0])
     for node, own in nodes.items():
-        directions[:, own] = unit_rows(zero_forcing(system, rows[:, :, node], own))
+        directions[:, own] = unit_rows(zero_forcing(problem, rows[:, :, node], own))
     own_rows = rows[:, np.arange(system.streams), system.transmitter_of]
     gains = np.abs(np.einsum("nsa,nsa->ns", own_rows, directions)) ** 2
     return water_filled(problem, directions, gains)

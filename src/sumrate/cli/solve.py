@@ -13,9 +13,10 @@ from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, find_algorithm
 from sumrate.engine.settings import KEYWORDS
 from sumrate.ensembles.files.paths import in_natural_order
 from sumrate.ensembles.files.reader import ChannelFile
-from sumrate.model.checks import Array, InputError
+from sumrate.model.checks import Array, InputError, plain_name
 from sumrate.model.description import describe_network
 from sumrate.model.network import LINK_AXES
+from sumrate.model.objectives import OBJECTIVES
 from sumrate.solver.audit import audit, decoding_note, joint_gain, limit_note, mostly_ran_out
 from sumrate.solver.checks import check_settings, check_system
 from sumrate.solver.result import extend, result_arrays
@@ -29,11 +30,26 @@ def number(text: str) -> float:
     return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
 
 
+def number_or_text(text: str) -> float | str:
+    """A number; or else the text, which may name a rule or a variable."""
+    try:
+        return number(text)
+    except ValueError:
+        return text
+
+
+def _single(values: Any, kind: type) -> Any:
+    """The one value of a flag that takes several, if it is of this kind; or else what it has."""
+    is_single = isinstance(values, list) and len(values) == 1 and isinstance(values[0], kind)
+    return values[0] if is_single else values
+
+
 _KINDS: dict[type, dict[str, Any]] = {
     int: {"type": number},
     float: {"type": float},
     str: {},
-    list: {"type": float, "nargs": "+"},
+    list: {"type": number_or_text, "nargs": "+"},
+    tuple: {"type": number, "nargs": "+"},
 }
 
 
@@ -48,7 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for link, axes in LINK_AXES.items():
         example = f"such as 'H[{', '.join(axes)}]'"
         parser.add_argument(f"--{link.replace('_', '-')}", metavar="VARIABLE[AXES]", help=example)
-    parser.add_argument("--serving-bs", type=int, nargs="+", help="one BS index per user, from 0")
+    parser.add_argument(
+        "--serving-bs",
+        type=number_or_text,
+        nargs="+",
+        help="one BS index per user, from 0; all; strongest; or a mask such as 'D[user, bs]'",
+    )
     parser.add_argument(
         "--pick",
         nargs="+",
@@ -61,6 +82,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--draw-users", type=int, help="how many users each snapshot draws, by --seed"
     )
     parser.add_argument("--snapshots", type=number, help="how many drops to take or to draw")
+    parser.add_argument(
+        "--cluster-size", type=int, help="with strongest: how many BSs serve a user"
+    )
     parser.add_argument("--snr-db", type=float, required=True, help="total power over noise")
     parser.add_argument(
         "--algorithm", default="graduated", help=f"{', '.join(ALGORITHMS)}, or file.py:function"
@@ -86,12 +110,14 @@ def _solve_file(file: ChannelFile, algorithm: str, keywords: dict[str, Any]) -> 
     own = split_name(algorithm)
     function = load_function(*own, {}) if own else algorithm
     entry = USER_ALGORITHM if own else find_algorithm(algorithm)
-    settings = check_settings(entry, keywords)
-    system = check_system(entry, settings, file.shapes, file.serving_bs)
     size = max(1, _BLOCK_ENTRIES // sum(map(math.prod, file.shapes.values())))
     parts = []
     for start in range(0, file.snapshots, size):
         channels = file.read(range(file.snapshots)[start : start + size])
+        if (weights := file.weights(channels.snapshot_range)) is not None:
+            keywords = keywords | {"weights": weights}
+        settings = check_settings(entry, keywords)
+        system = check_system(entry, settings, file.topology, channels.snapshot_range)
         result = sumrate.solve(channels, function, **keywords)
         audited = audit(result, channels, entry, settings, system, keywords["snr_db"])
         parts.append(result_arrays(result) | audited)
@@ -127,17 +153,21 @@ def execute(options: argparse.Namespace) -> None:
     file = ChannelFile(
         in_natural_order(options.file),  # a shell expands a pattern with 10 before 9
         {link: given.get(link) for link in LINK_AXES},
-        options.serving_bs,
+        _single(options.serving_bs, str) or ("strongest" if options.cluster_size else None),
         _pick(options.pick),
         options.draw_users,
         options.snapshots,
         given.get("seed", 0),
+        cluster_size=options.cluster_size,
+        weights=given.pop("weights")[0] if isinstance(_single(options.weights, str), str) else None,
     )
-    network = describe_network(file.shapes, file.serving_bs, file.snapshots, file.samples_per_drop)
+    network = describe_network(file.topology, file.snapshots, file.samples_per_drop)
     print(f"Network: {network}", *(f"Note: {note}" for note in file.notes), sep="\n", flush=True)
     if options.output:
         check_output(options.output, file.all_files)
     keywords = {name: given[name] for name in ("snr_db", *KEYWORDS) if name in given}
+    if "streams" in keywords:
+        keywords["streams"] = _single(keywords["streams"], object)
     arrays = _solve_file(file, options.algorithm, keywords)
     if options.output:
         save_arrays(options.output, arrays, {"algorithm": options.algorithm, **keywords})
@@ -149,3 +179,6 @@ def execute(options: argparse.Namespace) -> None:
         print(
             f"Mean {name.replace('_', ' ')} of {solved.sum()} snapshots: {mean:.6g} bit/channel use"
         )
+    if (objective := plain_name(given.get("objective", "sum_rate"))) != "sum_rate" and solved.any():
+        mean = arrays["history"][solved, -1].mean()
+        print(f"Mean {OBJECTIVES[objective]}: {mean:.6g} bit/channel use")

@@ -7,9 +7,11 @@ import numpy as np
 
 from sumrate.engine.batch import Batch, gather, gather_links, pack_links
 from sumrate.engine.noise import noise_factors, relay_gains, rescale
+from sumrate.engine.points import pooled_budgets
 from sumrate.kernels.gradient import points_to_filters
 from sumrate.kernels.points import Utility
 from sumrate.kernels.quasi_newton import SCALARS, VALUE, Search, climb
+from sumrate.kernels.utilities import HARMONIC, LEAST, LOGARITHM, PROPORTIONAL
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 from sumrate.simd.layout import complex_zeros, pack, real_zeros, unpack
@@ -18,31 +20,35 @@ STEPS_PER_ROUND = 20  # gradient evaluations
 _STRUCTURED_STEPS = 16  # each costs about twice as much, and gains far more
 PAIRS = 8  # the memory of L-BFGS
 UNCAPPED = math.inf
+_KINDS = {"sum_rate": LOGARITHM, "proportional_fair": PROPORTIONAL, "max_min": LEAST}
 
 
 class Stage(NamedTuple):
-    """Some rounds of ascent on one utility (see `kernels.gradient`), at no more than an SNR."""
+    """Some rounds of ascent on one utility (see `kernels.utilities`), at no more than an SNR."""
 
+    kind: int | None  # None is the system's objective
     knee: float
-    harmonic: bool
     snr_cap_db: float
     rounds: int
-    squarings: int = 5  # a sharper soft maximum of the loads wastes less, and is harder to climb
+    # A sharper soft maximum of the loads, or soft minimum of the rates, is closer to the real one
+    # and harder to climb. Each is the binary logarithm of a norm's exponent.
+    squarings: int = 5
+    sharpness: int = 2
 
 
 def sum_mse(snr_cap_db: float, rounds: int) -> Stage:
     """Minimise the sum of MSEs, which keeps all streams on and drives them towards alignment."""
-    return Stage(1.0, True, snr_cap_db, rounds)
+    return Stage(HARMONIC, 1.0, snr_cap_db, rounds)
 
 
 def log_sinr(snr_cap_db: float, rounds: int) -> Stage:
     """Maximise the sum of log SINRs, which keeps all streams on but lets some be weak."""
-    return Stage(1e-3, False, snr_cap_db, rounds)
+    return Stage(LOGARITHM, 1e-3, snr_cap_db, rounds)
 
 
-def sum_rate(snr_cap_db: float, rounds: int, squarings: int = 5) -> Stage:
-    """Maximise the sum rate."""
-    return Stage(1.0, False, snr_cap_db, rounds, squarings)
+def objective(snr_cap_db: float, rounds: int, **softness: int) -> Stage:
+    """Maximise the sum rate, or the fair objective that was asked for."""
+    return Stage(None, 1.0, snr_cap_db, rounds, **softness)
 
 
 class Ascent(Batch):
@@ -68,7 +74,16 @@ class Ascent(Batch):
         )
         self.steps = 0
         self.stage_links = self.links
-        self.utility = Utility(self.relay_gains, 1.0, False, structured, 0)
+        self.utility = Utility(
+            self.relay_gains,
+            LOGARITHM,
+            1.0,
+            0,
+            system.streams_per_user,
+            structured,
+            0,
+            pooled_budgets(system) if structured else 1,
+        )
 
     def enter(self, stage: Stage) -> None:
         """Change the utility and the SNR, and begin the search afresh from the present points."""
@@ -78,7 +93,8 @@ class Ascent(Batch):
         self.utility = self.utility._replace(
             relay_gains=pack(relay_gains(capped)),
             knee=stage.knee,
-            harmonic=stage.harmonic,
+            kind=_KINDS[self.system.objective] if stage.kind is None else stage.kind,
+            sharpness=stage.sharpness,
             squarings=stage.squarings,
         )
 

@@ -10,23 +10,32 @@ from sumrate.kernels.budgets import Solution
 from sumrate.kernels.signals import Links
 from sumrate.kernels.workspace import working_entries
 from sumrate.model.checks import Array
+from sumrate.model.objectives import objective_value
 from sumrate.model.problem import Design, Problem
-from sumrate.model.system import count_budgets
 from sumrate.simd.layout import LANES, aligned, complex_zeros, pack, real_zeros, unpack
 
 
 def pack_links(problem: Problem) -> Links:
     """Lay out a problem for the kernels."""
-    system = problem.system
+    system, count, budget_of = problem.system, len(problem), problem.slot_budgets()
+    if budget_of is None:
+        budget_of = np.zeros((count, 0))
+    else:
+        relays = len(system.transmit_tightness) + np.arange(len(system.relay_tightness))
+        budget_of = np.hstack(
+            [budget_of, np.broadcast_to(relays, (count, len(relays)))], dtype=float
+        )
     return Links(
         pack(problem.direct),
         pack(problem.first_hop),
         pack(problem.second_hop),
+        pack(problem.weights * system.bits_per_nat),
+        pack(budget_of),
         system.transmitter_of,
         system.receiver_of,
-        system.transmit_budget_of,
+        system.transmit_slot_of,
         np.repeat(system.relay_budget_of, system.relay_antennas).reshape(1, -1),
-        system.weights * system.bits_per_nat,
+        np.concatenate([system.transmit_tightness, system.relay_tightness]),
         system.receivers,
     )
 
@@ -38,8 +47,7 @@ def gather(lanes: Array, rows: Array) -> Array:
 
 def gather_links(links: Links, rows: Array) -> Links:
     """The links of the listed snapshots."""
-    direct, first_hop, second_hop = (gather(lanes, rows) for lanes in links[:3])
-    return links._replace(direct=direct, first_hop=first_hop, second_hop=second_hop)
+    return Links._make([*(gather(lanes, rows) for lanes in links[:5]), *links[5:]])
 
 
 class Batch:
@@ -57,11 +65,9 @@ class Batch:
         self.sinr = real_zeros(count, system.streams)
         self.rate = real_zeros(count, 1)
         self.leakage = real_zeros(count, 1)
-        self.user_weights = system.weights[:, None]
-        self.mse_weights = real_zeros(count, system.streams)
-        self.mse_weights += self.user_weights
-        own = count_budgets(system.transmit_budget_of)
-        others = count_budgets(system.relay_budget_of)
+        self.user_weights = pack(problem.weights)
+        self.mse_weights = pack(problem.weights)
+        own, others = len(system.transmit_tightness), len(system.relay_tightness)
         self.transmit_multipliers = pack(np.ones((count, own + others)))
         self.relay_multipliers = pack(np.ones((count, others)))
         self.extras: dict[str, Array] = {}  # further lane arrays of an algorithm
@@ -88,8 +94,17 @@ class Batch:
         return self.best or self.present
 
     def refresh_receive_filters(self) -> None:
-        """Set u to the MMSE filters, and the SINRs and the rate to what they achieve."""
+        """Set u to the MMSE filters, and the SINRs and the objective to what they achieve."""
         receivers.refresh_mmse(self.links, *self.filters, self.sinr, self.rate, self.space)
+        if (system := self.system).objective != "sum_rate":
+            each = system.streams_per_user
+            rates = (
+                np.log1p(self.sinr).reshape(len(self.sinr), system.users, each, LANES).sum(axis=2)
+            )
+            weights = self.user_weights[:, ::each]
+            self.rate[:, 0] = objective_value(
+                system.objective, system.bits_per_nat * rates, weights
+            )
 
     def measure(self) -> None:
         """Set the SINRs and the rate to what the present receive filters achieve."""

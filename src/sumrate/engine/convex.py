@@ -7,6 +7,7 @@ Both minimise `Σ_s t_s (Σ_j |u_sᴴ H v_j - δ_sj|² + ‖u_sᴴ B G‖²)` wi
 import math
 import threading
 import warnings
+from functools import lru_cache
 from typing import Any, Self
 
 import cvxpy as cp
@@ -17,7 +18,7 @@ from sumrate.model.budgets import relay_load, transmit_load
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 from sumrate.model.system import System, count_budgets
-from sumrate.simd.layout import pack, unpack
+from sumrate.simd.layout import LANES, pack, unpack
 
 
 def _covered(budget_of: Array) -> list[slice]:
@@ -63,11 +64,11 @@ def _solve(program: Any, unknown: Any, values: dict[Any, Array]) -> Array:
 
 
 class TransmitProgram:
-    """The V subproblem of one snapshot."""
+    """The V subproblem of one snapshot, whose slots draw on these budgets."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, budget_of_slot: tuple[int, ...]) -> None:
         self.system = system
-        streams, ports = system.streams, system.transmit_budget_of.size
+        streams, ports = system.streams, system.transmit_slot_of.size
         self.filters = cp.Variable((streams, system.transmit_antennas), complex=True)
         self.heard = cp.Parameter((streams, ports), complex=True)  # √t uᴴ H
         self.wanted = cp.Parameter((streams, streams))  # diag(√t)
@@ -80,10 +81,12 @@ class TransmitProgram:
             pairs = zip(ports_of, streams_of, strict=True)
             return cp.hstack([channel[:, own] @ self.filters[sent].T for own, sent in pairs])
 
-        budget_of = system.transmit_budget_of[system.transmitter_of]
-        limit = count_budgets(system.transmit_budget_of) ** -0.5
+        budget_of = np.array(budget_of_slot)[system.transmit_slot_of[system.transmitter_of]]
         constraints = [
-            _within(self.filters[np.nonzero(budget_of == budget)], limit)
+            _within(
+                self.filters[np.nonzero(budget_of == budget)],
+                system.transmit_tightness[budget] ** -0.5,
+            )
             for budget in np.unique(budget_of)
         ]
         if system.relays:
@@ -106,8 +109,11 @@ class TransmitProgram:
         if self.system.relays:
             noise = np.abs(design.relay.reshape(self.room.size, -1)) ** 2
             values[self.forwarded] = problem.relay_outputs(design.relay)[0]
-            values[self.room] = np.sqrt(np.maximum(1 / len(noise) - noise.sum(axis=1), 0))
+            values[self.room] = np.sqrt(
+                np.maximum(1 / self.system.relay_tightness - noise.sum(axis=1), 0)
+            )
         filters = _solve(self.program, self.filters, values)
+        filters[:] = problem.without_padding(design._replace(transmit=filters[None])).transmit[0]
         return filters / math.sqrt(max(transmit_load(problem, filters[None]).max(), 1))
 
 
@@ -132,7 +138,10 @@ class RelayProgram:
             ]
         )
         parts = _covered(system.relay_budget_of)
-        constraints = [_within(outputs[part], len(parts) ** -0.5) for part in parts]
+        constraints = [
+            _within(outputs[part], tightness**-0.5)
+            for part, tightness in zip(parts, system.relay_tightness, strict=True)
+        ]
         error = self.effect @ cp.vec(self.matrices, order="C") - self.wanted
         self.program = _least_norm(error, constraints)
 
@@ -162,12 +171,15 @@ class RelayProgram:
 _programs = threading.local()
 
 
-def _program(kind: Any, system: System) -> Any:
-    """This thread's program for the system, so that CVXPY compiles it once per `solve`."""
-    known = getattr(_programs, kind.__name__, None)
-    if known is None or known.system is not system:
-        setattr(_programs, kind.__name__, known := kind(system))
-    return known
+def _program(kind: Any, problem: Problem) -> Any:
+    """This thread's program for one snapshot, so that CVXPY compiles each only once."""
+    if not hasattr(_programs, "build"):
+        _programs.build = lru_cache(2 * LANES)(lambda kind, *arguments: kind(*arguments))
+    system, budget_of = problem.system, problem.slot_budgets()
+    if kind is RelayProgram:
+        return _programs.build(kind, system)
+    slots = range(len(system.transmit_tightness)) if budget_of is None else budget_of[0].tolist()
+    return _programs.build(kind, system, tuple(slots))
 
 
 class ConvexBatch(Batch):
@@ -177,7 +189,7 @@ class ConvexBatch(Batch):
         super().__init__(problem, design)
         self.problem = problem
 
-    def _solve_each(self, program: Any) -> Array:
+    def _solve_each(self, kind: Any) -> Array:
         solutions = []
         for snapshot in np.arange(self.count)[:, None]:
             design = self.design(snapshot)
@@ -188,15 +200,16 @@ class ConvexBatch(Batch):
             )
             listening[np.arange(len(roots)), self.system.receiver_of] = design.receive[0].conj()
             listening = roots[:, None] * listening.reshape(len(roots), -1)
-            solutions.append(program.solve(self.problem.take(snapshot), design, listening, roots))
+            problem = self.problem.take(snapshot)
+            solutions.append(_program(kind, problem).solve(problem, design, listening, roots))
         return pack(np.array(solutions))
 
     def minimise_over_transmit(self) -> None:
-        self.transmit = self._solve_each(_program(TransmitProgram, self.system))
+        self.transmit = self._solve_each(TransmitProgram)
 
     def minimise_over_relays(self) -> None:
         if self.system.relays:
-            self.relay = self._solve_each(_program(RelayProgram, self.system))
+            self.relay = self._solve_each(RelayProgram)
 
     def take(self, rows: Array) -> Self:
         part = super().take(rows)

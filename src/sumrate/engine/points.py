@@ -22,16 +22,27 @@ def has_nulls_to_steer(system: System) -> bool:
     return system.direction == "downlink" and antennas > 1 and reaches
 
 
+def pooled_budgets(system: System) -> int:
+    """How many consecutive transmit budgets get one factor in that structure."""
+    budgets = len(system.transmit_tightness)
+    if system.sends_jointly:
+        return budgets
+    return system.transmit_antennas if system.power == "per_antenna" else 1
+
+
 def pools_budgets(system: System) -> bool:
-    """Whether that structure gives several budgets one factor, and so leaves a little unused."""
-    return system.power == "per_antenna" or (system.power == "per_node" and system.relays > 1)
+    """Whether any do, or those of the relays, which leaves a little power unused."""
+    return max(pooled_budgets(system), len(system.relay_tightness)) > 1
 
 
-def _slacks(load: Array, least: float) -> Array:
-    budgets = load.shape[1]
-    if budgets == 1:  # more of a single budget only lowers the relative noise
-        return np.zeros_like(load)
-    return np.asarray(np.sqrt(np.maximum(1 - load, least) / budgets))
+def _slacks(system: System, loads: list[Array], least: float) -> list[Array]:
+    # More of a single budget only lowers the relative noise, so that needs no slack.
+    return [
+        np.sqrt(np.maximum(1 - load, least) / tightness) * (len(tightness) > 1)
+        for load, tightness in zip(
+            loads, (system.transmit_tightness, system.relay_tightness), strict=False
+        )
+    ]
 
 
 def _join(problem: Problem, design: Design, head: Array, slacks: list[Array]) -> Array:
@@ -47,7 +58,7 @@ def _loads(problem: Problem, design: Design) -> list[Array]:
 
 def free_points(problem: Problem, design: Design, least_slack: float = _LEAST_SLACK) -> Array:
     """(candidate, entry): the points of these filters, or of a little less power."""
-    slacks = [_slacks(load, least_slack) for load in _loads(problem, design)]
+    slacks = _slacks(problem.system, _loads(problem, design), least_slack)
     return _join(problem, design, design.transmit, slacks)
 
 
@@ -61,7 +72,7 @@ def beam_points(problem: Problem, design: Design) -> Array:
     own, *relays = _loads(problem, design)
     # A slack would only fill the room below a soft maximum.
     pooled = [np.ones_like(load) for load in (own, *relays)]
-    loads = pooled if system.power == "per_antenna" else [own, *pooled[1:]]
+    loads = pooled if pooled_budgets(system) > 1 else [own, *pooled[1:]]
     exponents = np.zeros((len(problem), system.streams + system.relay_ports + own.shape[1]))
-    slacks = [_slacks(load, _LEAST_SLACK) for load in loads]
+    slacks = _slacks(system, loads, _LEAST_SLACK)
     return _join(problem, design, spared, [*slacks, exponents])

@@ -1,4 +1,4 @@
-"""Closed-form linear precoding at equal stream powers, with plain amplify-and-forward relays."""
+"""Closed-form linear precoding with stream powers in proportion to their budgets."""
 
 from collections.abc import Callable
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from sumrate.model.budgets import energy, scale_onto_budgets, unit_rows
 from sumrate.model.checks import Array
+from sumrate.model.clusters import real_antennas
 from sumrate.model.problem import Design, Problem
-from sumrate.model.system import System
 
 # From the (snapshot, stream, antenna) rows `uᴴ H` at one transmitter and the streams that it
 # sends, to their (snapshot, own stream, antenna) directions.
-Rule = Callable[[System, Array, Array], Array]
+Rule = Callable[[Problem, Array, Array], Array]
 
 
 def plain_relays(problem: Problem) -> Array:
@@ -40,7 +40,19 @@ def stream_rows(problem: Problem, relay: Array) -> Array:
     directions = np.linalg.svd(own, full_matrices=False)[0][..., : system.streams_per_user]
     heard = channel[:, system.receiver_of[first]].reshape(*own.shape[:3], -1)
     rows = directions.conj().swapaxes(2, 3) @ heard
-    return np.reshape(rows, (count, system.streams, system.transmitters, -1))
+    rows = np.reshape(rows, (count, system.streams, system.transmitters, -1))
+    rows[:, ~system.is_used] = 0
+    return np.asarray(rows)
+
+
+def _largest_budget(problem: Problem) -> Array:
+    """(snapshot or 1, stream): the largest budget that each stream can draw on."""
+    system, budget_of = problem.system, problem.slot_budgets()
+    limits = 1 / system.transmit_tightness[None if budget_of is None else budget_of]
+    by_port = limits[:, system.transmit_slot_of[system.transmitter_of]]
+    if problem.members is not None and budget_of is not None:
+        by_port = by_port * real_antennas(system, problem.members, "bs")
+    return np.asarray(by_port.max(axis=2))
 
 
 def precode(problem: Problem, rule: Rule) -> Design:
@@ -50,5 +62,8 @@ def precode(problem: Problem, rule: Rule) -> Design:
     rows = stream_rows(problem, relay)
     transmit = np.zeros((len(problem), system.streams, system.transmit_antennas), complex)
     for node, own in system.streams_by_transmitter().items():
-        transmit[:, own] = rule(system, rows[:, :, node], own)
-    return scale_onto_budgets(problem, Design(unit_rows(transmit), relay))
+        transmit[:, own] = rule(problem, rows[:, :, node], own)
+    transmit = unit_rows(transmit * system.is_used[:, None])
+    if np.ptp(system.transmit_tightness):
+        transmit *= np.sqrt(_largest_budget(problem))[..., None]
+    return scale_onto_budgets(problem, Design(transmit, relay))

@@ -31,7 +31,7 @@ def _rates_after_switching(rows: Array, bs_of: Array, weights: Array, on: Array)
         couplings = np.abs(rows[:, bs].take(own, axis=1) @ filters[:, bs]) ** 2
         errors = 1 - diagonals[:, bs, own, None] + couplings * pivots[:, bs, None]
         counted = on[:, own, None] ^ (own[:, None] == np.arange(len(bs_of)))
-        rates -= np.sum(weights[own, None] * np.log(np.where(counted, errors, 1)), axis=1)
+        rates -= np.sum(weights[:, own, None] * np.log(np.where(counted, errors, 1)), axis=1)
     return np.nan_to_num(rates)
 
 
@@ -50,7 +50,7 @@ def _search(rows: Array, bs_of: Array, weights: Array) -> Array:
     for step in range(4 * streams):
         if not len(each := np.flatnonzero(step < deadline)):
             break
-        rates = _rates_after_switching(rows[each], bs_of, weights, on[each])
+        rates = _rates_after_switching(rows[each], bs_of, weights[each], on[each])
         rates[free_at[each] > step] = -np.inf
         switched, rate = rates.argmax(axis=1), rates.max(axis=1)
         on[each, switched] ^= True
@@ -68,7 +68,7 @@ def select_streams(problem: Problem, design: Design) -> Array:
     """(snapshot, stream): which to switch on, for these relay matrices and uplink directions."""
     system = problem.system
     if system.direction == "downlink":
-        return _search(stream_rows(problem, design.relay), system.transmitter_of, system.weights)
+        return _search(stream_rows(problem, design.relay), system.transmitter_of, problem.weights)
     links = node_links(problem, design.relay).transpose(0, 3, 1, 2, 4)[:, system.transmitter_of]
     arrivals = (links @ unit_rows(design.transmit)[:, :, None, :, None])[..., 0]
-    return _search(arrivals, system.receiver_of, system.weights)
+    return _search(arrivals, system.receiver_of, problem.weights)

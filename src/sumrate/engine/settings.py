@@ -7,8 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from sumrate.model.checks import MAX_SEED, InputError, one_of, plain_name, real_number, whole_number
+from sumrate.model.checks import (
+    MAX_SEED,
+    Array,
+    InputError,
+    one_of,
+    plain_name,
+    real_number,
+    whole_number,
+    whole_numbers,
+)
 from sumrate.model.filters import DIRECTIONS, Filters
+from sumrate.model.objectives import OBJECTIVES
 from sumrate.model.rates import DECODINGS
 from sumrate.model.system import POWER_RULES
 
@@ -20,7 +30,7 @@ Check = Callable[[str, Any], Any]  # from a name and a value to the value as it 
 class Keyword:
     """A keyword. A default of None takes the algorithm's own, if its entry in the table has one."""
 
-    kind: type  # as typed in a config or a flag: int, float, str, or list for several numbers
+    kind: type  # as it is typed: int, float, str, list for numbers, or tuple for one or more ints
     default: Any
     check: Check
     help: str
@@ -55,16 +65,40 @@ def _start(name: str, start: Any) -> str | Filters:
     return plain_name(start) if isinstance(start, str) else start
 
 
-def _weights(name: str, weights: Any) -> tuple[float, ...] | None:
+def _numbers(name: str, values: Any, minimum: float) -> tuple[float, ...]:
+    array = np.asarray(values, dtype=object)
+    if array.ndim != 1:
+        raise InputError(f"{name} must be a list with one number per node, got {values!r}")
+    return tuple(real_number(f"each of {name}", value, minimum, 1e12) for value in array)
+
+
+def _shares(name: str, shares: Any) -> tuple[float, ...] | None:
+    return None if shares is None else _numbers(name, shares, 1e-12)
+
+
+def _weights(name: str, weights: Any) -> tuple[float, ...] | Array | None:
     if weights is None:
         return None
-    values = np.asarray(weights, dtype=object)
-    if values.ndim != 1:
-        raise InputError(f"{name} must be a list with one number per user, got {weights!r}")
-    checked = tuple(real_number(f"each of {name}", weight, 0, 1e12) for weight in values)
-    if not any(checked):
-        raise InputError(f"{name} must include one above zero, got {weights!r}")
-    return checked
+    array = weights if isinstance(weights, np.ndarray) else np.asarray(weights, dtype=object)
+    if array.ndim not in (1, 2) or not array.size:
+        raise InputError(
+            f"{name} must be one number per user, or (snapshot, user), got {weights!r}"
+        )
+    # The extremes of a numeric array stand for all its entries.
+    _numbers(
+        name, array.ravel() if array.dtype.kind not in "iuf" else (array.min(), array.max()), 0
+    )
+    values = array.astype(float)
+    if not values.any(axis=-1).all():
+        where = " in every snapshot" if array.ndim == 2 else f", got {weights!r}"
+        raise InputError(f"{name} must include one above zero{where}")
+    return values if values.ndim == 2 else tuple(values.tolist())
+
+
+def _streams(name: str, streams: Any) -> int | tuple[int, ...]:
+    array = np.asarray(streams, dtype=object)
+    counts = whole_numbers(name, streams, 1, 4096, max(array.size, 1))
+    return counts if array.ndim else counts[0]
 
 
 @dataclass(frozen=True)
@@ -80,13 +114,24 @@ class Settings:
     )
     seed: int = _whole(0, 0, MAX_SEED, "the seed of the random starts", for_iterating=True)
     starts: int = _whole(None, 1, 4096, "how many starts to keep the best of", for_iterating=True)
-    streams: int = _whole(1, 1, 4096, "streams per user")
-    weights: tuple[float, ...] | None = _keyword(list, None, _weights, "one weight per user")
+    streams: int | tuple[int, ...] = _keyword(
+        tuple, 1, _streams, "for all users, or one number for each"
+    )
+    weights: tuple[float, ...] | Array | None = _keyword(
+        list, None, _weights, "one weight per user"
+    )
     power: str = _choice(POWER_RULES, "how each side's power is divided into budgets")
+    power_shares: tuple[float, ...] | None = _keyword(
+        list, None, _shares, "the proportions of the transmitters' budgets"
+    )
+    relay_power_shares: tuple[float, ...] | None = _keyword(
+        list, None, _shares, "the proportions of the relays' budgets"
+    )
     bs_power_share: float = _real(
         0.5, 1e-9, 1 - 1e-9, "with relays, the transmitters' share of the total power"
     )
     direction: str = _choice(DIRECTIONS, "who transmits")
+    objective: str = _choice(tuple(OBJECTIVES), "what is maximised")
     decoding: str = _choice(DECODINGS, "how a user's own streams are decoded")
     engine: str = _choice(("compiled", "cvxpy"), "what solves the convex steps")
     threads: int = _whole(1, 1, 4096, "cores to use", changes_results=False)

@@ -25,9 +25,11 @@ def make_starts(
     designs = [
         scale_onto_budgets(
             problem,
-            given
-            if number == 0 and given is not None
-            else random_start(problem, settings.seed, snapshots, number),
+            problem.without_padding(
+                given
+                if number == 0 and given is not None
+                else random_start(problem, settings.seed, snapshots, number)
+            ),
         )
         for number in range(settings.starts)
     ]

@@ -14,8 +14,8 @@ def reduced_system(system: System) -> System:
     listening = system.relay_ports
     if system.has_direct_link:
         listening += system.receivers * system.receive_antennas
-    # Per-antenna budgets are not invariant under rotation.
-    if system.power == "per_antenna" or not system.streams <= listening < system.transmit_antennas:
+    has_one_budget = system.transmit_slot_of[0, -1] == 0  # else they do not survive a rotation
+    if not has_one_budget or not system.streams <= listening < system.transmit_antennas:
         return system
     return replace(system, transmit_antennas=listening)
 

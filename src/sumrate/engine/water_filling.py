@@ -4,7 +4,7 @@ import numpy as np
 
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
-from sumrate.model.system import System, count_budgets
+from sumrate.model.system import System
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a stream without gain has an infinite floor
@@ -27,12 +27,15 @@ def water_fill(gains: Array, weights: Array, budget: float) -> Array:
 def water_filled(problem: Problem, directions: Array, gains: Array) -> Design:
     """Fill each budget, over (snapshot, stream, antenna) unit directions with these power gains."""
     system = problem.system
-    budget_of = system.transmit_budget_of[system.transmitter_of, 0]
-    share = 1 / count_budgets(system.transmit_budget_of)
+    budget_of = system.transmit_slot_of[system.transmitter_of, 0]
     powers = np.zeros(gains.shape)
     for budget in np.unique(budget_of):
         own = np.flatnonzero(budget_of == budget)
-        powers[:, own] = water_fill(gains.take(own, axis=1), system.weights[own], share)
+        powers[:, own] = water_fill(
+            gains.take(own, axis=1),
+            problem.weights.take(own, axis=1),
+            1 / float(system.transmit_tightness[budget]),
+        )
     no_relays = np.zeros((len(problem), 0, 0, 0), complex)
     return Design(directions * np.sqrt(powers)[..., None], no_relays)
 
@@ -45,4 +48,8 @@ def water_filling_obstacle(system: System) -> str | None:
         return "the uplink"
     if system.power == "per_antenna" and system.transmit_antennas > 1:
         return "power='per_antenna'"
+    if system.has_clusters:
+        return "a serving_bs that varies with the snapshot, or clusters"
+    if system.sends_jointly and system.power != "sum":
+        return "joint transmission with a budget for each BS"
     return None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sumrate.model.channels import Channels
+from sumrate.model.channels import Channels, topology_of
 from sumrate.model.checks import Array
 from sumrate.model.randomness import complex_normal
 
@@ -18,8 +18,15 @@ def estimate_channels(
     """
     links = {}
     for link, values in channels.links.items():
-        gain = gains[link] if gains and link in gains else np.mean(np.abs(values) ** 2, axis=(3, 4))
-        noise = complex_normal(seed, f"{link} error", channels.snapshot_range, values.shape[1:])
+        real = topology_of(channels).entries(link)
+        gain = (
+            gains[link]
+            if gains and link in gains
+            else np.mean(np.abs(values) ** 2, axis=(3, 4), where=real)
+        )
+        noise = (
+            complex_normal(seed, f"{link} error", channels.snapshot_range, values.shape[1:]) * real
+        )
         links[link] = (1 - error) * values + np.sqrt(error * (1 - error) * gain)[
             ..., None, None
         ] * noise

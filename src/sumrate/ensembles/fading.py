@@ -1,17 +1,22 @@
 """Small-scale fading: Rayleigh, Rician, and Kronecker correlation."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from sumrate.model.channels import Channels
+from sumrate.model.channels import Channels, associate, from_ensemble
 from sumrate.model.checks import MAX_SEED, Array, InputError, check_allocation, whole_number
 from sumrate.model.network import Network
 from sumrate.model.randomness import complex_normal, uniform
+from sumrate.model.topology import network_topology
 
 
 def rayleigh(network: Network, snapshots: int = 1, seed: int = 0) -> Channels:
-    """Channels with independent CN(0, 1) entries. Snapshot i depends only on the seed and i."""
+    """Channels with independent CN(0, 1) entries. Snapshot i depends only on the seed and i.
+
+    Users are ordered by cell. If they do not divide equally, all BSs serve each.
+    """
     if not isinstance(network, Network):
         raise InputError(f"network must be a sumrate.Network, got {type(network).__name__}")
     chosen = range(whole_number("snapshots", snapshots, 1, 10**9))
@@ -21,7 +26,23 @@ def rayleigh(network: Network, snapshots: int = 1, seed: int = 0) -> Channels:
         f"{len(chosen):,} snapshots", (len(chosen), sum(map(math.prod, shapes.values())))
     )
     links = {link: fading(link, shape, chosen, seed) for link, shape in shapes.items()}
-    return Channels(serving_bs=None, first_snapshot=0, **links)
+    return network_channels(network, links, 0, "all" if network.users % network.cells else None)
+
+
+def network_channels(
+    network: Network,
+    links: dict[str, Array],
+    first_snapshot: int,
+    serving_bs: Any,
+    cluster_size: int | None = None,
+    mean_gains: Array | None = None,
+) -> Channels:
+    """Matrices that were drawn for a network, less the antennas that its nodes do not have."""
+    topology = network_topology(network, serving_bs, cluster_size)
+    if not topology.has_equal_nodes:
+        links = {link: values * topology.entries(link) for link, values in links.items()}
+    association = associate(links, serving_bs, cluster_size, mean_gains)
+    return from_ensemble(links, association, topology, first_snapshot)
 
 
 def correlation_root(antennas: int, coefficient: float) -> Array:

@@ -1,13 +1,14 @@
-"""Hexagonal cells with user drops, relay positions, log-distance path loss and shadowing."""
+"""Hexagonal cells with user drops and relay positions."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from sumrate.ensembles.geometry import Geometry
 from sumrate.model.checks import Array, InputError
-from sumrate.model.network import LINK_AXES, Network
-from sumrate.model.randomness import complex_normal, uniform
+from sumrate.model.network import Network, home_cells
+from sumrate.model.randomness import uniform
 
 _TRIES = 24  # drops per user, of which the first beyond the least distance counts
 
@@ -21,20 +22,16 @@ def cell_centres(cells: int, radius: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The loss at d metres is `path_loss_1km_db + 10 exponent log10(d / 1000) + shadowing`.
+class Layout(Geometry):
+    """Users stand in their own cells, which are placed ring by ring.
 
     The radius runs from a BS to a corner of its cell. Unless their positions are given, relays are
     dealt out to the cells, and spaced evenly on a circle of `relay_distance` times the radius.
     """
 
     cell_radius_m: float = 250.0
-    min_distance_m: float = 35.0
     relay_distance: float = 0.6
     relay_positions_m: tuple[tuple[float, float], ...] | None = None
-    path_loss_1km_db: float = 128.1
-    path_loss_exponent: float = 3.76
-    shadowing_db: float = 8.0
 
     def check(self, network: Network) -> None:
         """Refuse a layout that does not fit the network."""
@@ -69,19 +66,4 @@ class Layout:
         users = self.cell_radius_m * np.take_along_axis(offsets, first[..., None], axis=2)[..., 0]
         fixed = {"bs": centres, "relay": self._relays(network, centres)}
         places = {node: np.tile(at, (len(snapshots), 1)) for node, at in fixed.items()}
-        return places | {"user": users + np.repeat(centres, network.users_per_cell)}
-
-    def gains_db(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
-        """(snapshot, receiver, transmitter) gains of each link, with independent shadowing."""
-        places, gains = self.positions(network, snapshots, seed), {}
-        for link, shape in network.link_shapes().items():
-            receivers, transmitters = (places[node] for node in LINK_AXES[link][1:3])
-            metres = np.maximum(
-                abs(receivers[:, :, None] - transmitters[:, None]), self.min_distance_m
-            )
-            normal = (
-                math.sqrt(2) * complex_normal(seed, f"{link} shadowing", snapshots, shape[:2]).real
-            )
-            loss = self.path_loss_1km_db + 10 * self.path_loss_exponent * np.log10(metres / 1000)
-            gains[link] = self.shadowing_db * normal - loss
-        return gains
+        return places | {"user": users + centres[home_cells(network)]}

@@ -1,14 +1,17 @@
 """Statistical channel models: a mean gain per link, times small-scale fading."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from sumrate.ensembles.fading import fading
+from sumrate.ensembles.fading import fading, network_channels
+from sumrate.ensembles.geometry import Geometry
 from sumrate.ensembles.hexagonal import Layout
+from sumrate.ensembles.square import Square
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
-from sumrate.model.network import LINK_AXES, Network
+from sumrate.model.network import LINK_AXES, Network, home_cells
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,19 @@ class ChannelModel:
     bs_correlation: float = 0.0
     relay_correlation: float = 0.0
     user_correlation: float = 0.0
-    layout: Layout | None = None
+    layout: Geometry | None = None
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "ChannelModel":
+        """Undo `dataclasses.asdict`."""
+        layout = values["layout"]
+        if layout:
+            layout = (Square if "side_m" in layout else Layout)(**layout)
+        return cls(**values | {"layout": layout})
 
     def gains(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
         """(snapshot, receiver, transmitter): the mean power of each link's entries."""
-        serving = np.arange(network.users)[:, None] // network.users_per_cell == np.arange(
-            network.cells
-        )
+        serving = home_cells(network)[:, None] == np.arange(network.cells)
         fixed = {
             "bs_to_user": np.where(serving, self.serving_gain_db, self.other_cell_gain_db),
             "bs_to_relay": np.array(self.bs_to_relay_gain_db),
@@ -47,8 +56,15 @@ class ChannelModel:
             for link, shape in network.link_shapes().items()
         }
 
-    def draw(self, network: Network, snapshots: range, seed: int) -> Channels:
-        """The channels of these snapshots."""
+    def draw(
+        self,
+        network: Network,
+        snapshots: range,
+        seed: int,
+        serving_bs: Any = None,
+        cluster_size: int | None = None,
+    ) -> Channels:
+        """The channels of these snapshots. "strongest" chooses by the mean gains."""
         gains = self.gains(network, snapshots, seed)
         k_factor = 0.0 if self.k_factor_db is None else 10 ** (self.k_factor_db / 10)
         links = {}
@@ -58,4 +74,6 @@ class ChannelModel:
             )
             links[link] = fading(link, shape, snapshots, seed, k_factor, (receive, transmit))
             links[link] *= np.sqrt(gains[link])[..., None, None]
-        return Channels(**links, serving_bs=None, first_snapshot=snapshots.start)
+        return network_channels(
+            network, links, snapshots.start, serving_bs, cluster_size, gains.get("bs_to_user")
+        )

@@ -65,7 +65,7 @@ def alignment_step(
     first_sent, first_relay = streams * received, streams * (received + sent)
     equations, unknowns = streams * (streams - 1), first_relay + ports * antennas
     sources, work = scratch(workspace(space), streams + ports, links.second_hop.shape[1])
-    heard, work = scratch(work, streams, links.transmit_budget_of.size)
+    heard, work = scratch(work, streams, links.transmit_slot_of.size)
     noise, work = scratch(work, streams, ports)
     from_relays, work = scratch(work, streams, ports)
     inputs, work = scratch(work, streams, ports)

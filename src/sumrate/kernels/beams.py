@@ -22,14 +22,15 @@ from sumrate.kernels.signals import (
     listen,
     run_length,
     send,
+    transmit_budgets,
 )
+from sumrate.kernels.slots import by_slot, sum_by_budget
 from sumrate.model.checks import Array
 from sumrate.simd.algebra import (
     TINY,
     accumulate,
     assign,
     cholesky,
-    clear,
     dot,
     gram,
     multiply,
@@ -38,7 +39,7 @@ from sumrate.simd.algebra import (
     solve,
 )
 from sumrate.simd.compiler import inlined, routine
-from sumrate.simd.lanes import Real, conj, inner, sqrt
+from sumrate.simd.lanes import Real, conj, sqrt
 from sumrate.simd.views import Matrix, Work, columns, real_scratch, reshape, rows, scratch
 
 _RATE = 0.5  # a weight is about exp(16 _RATE x): a step that moves a by 0.1 may double it
@@ -78,10 +79,10 @@ def _growth(exponent: Real) -> Real:
 @inlined
 def allocate_beams(links: Links, work: Work) -> tuple[Beams, Matrix, Work]:
     """Room for the beams, and for the point of `points` that they make."""
-    streams, antennas = len(links.transmitter_of), links.transmit_budget_of.shape[1]
+    streams, antennas = len(links.transmitter_of), links.transmit_slot_of.shape[1]
     ports, relay_entries = links.first_hop.rows, links.relay_budget_of.size
-    own, others = budget_count(links.transmit_budget_of), budget_count(links.relay_budget_of)
-    factors, work = scratch(work, links.transmit_budget_of.size, antennas)
+    own, others = transmit_budgets(links), budget_count(links.relay_budget_of)
+    factors, work = scratch(work, links.transmit_slot_of.size, antennas)
     directions, work = scratch(work, streams, antennas)
     relay, work = scratch(work, ports, relay_entries // max(ports, 1))
     weights, work = real_scratch(work, streams + ports + own, 1)
@@ -123,13 +124,15 @@ def form_beams(
         weights[index] = _growth(_RATE * exponents[index].real)
     for row in range(heard.rows):
         scale(rows(heard, row, 1), sqrt(weights[row]))
-    for node in range(len(links.transmit_budget_of)):
+    own = transmit_budgets(links)
+    for budget in range(own):  # so that a small budget starts out dear
+        weights[heard.rows + budget] *= links.tightness[budget] / own
+    prices, work = by_slot(links, rows(weights, heard.rows, own), work)
+    for node in range(len(links.transmit_slot_of)):
         factor = rows(factors, node * antennas, antennas)
         gram(factor, columns(heard, node * antennas, antennas).H)
         for antenna in range(antennas):
-            factor[antenna, antenna] += weights[
-                heard.rows + links.transmit_budget_of[node, antenna]
-            ]
+            factor[antenna, antenna] += prices[links.transmit_slot_of[node, antenna]]
         cholesky(factor)
     _solve_each(links.transmitter_of, factors, directions)
     for stream in range(streams):
@@ -193,16 +196,16 @@ def pull_back_beams(
     adjoint_inputs, adjoint_arrivals, adjoint_gains, work = _respond(
         links, relay, spared, adjoints, work
     )
-    clear(exponent_slope)
+    price_slopes, work = real_scratch(work, transmit_budgets(links), 1)
+    sum_by_budget(links, adjoints, directions, price_slopes, work)
+    for budget in range(price_slopes.rows):
+        exponent_slope[gains.rows + budget] = -price_slopes[budget]
     for row in range(gains.rows):
         exponent_slope[row] = -overlap(rows(gains, row, 1), rows(adjoint_gains, row, 1))
         scale(rows(gains, row, 1), -weights[row])
         scale(rows(adjoint_gains, row, 1), -weights[row])
     for stream in range(streams):
         gains[stream, stream] += 1.0
-        for antenna in range(antennas):
-            price = gains.rows + links.transmit_budget_of[links.transmitter_of[stream], antenna]
-            exponent_slope[price] -= inner(adjoints[stream, antenna], directions[stream, antenna])
         for antenna in range(receiving):
             port = links.receiver_of[stream] * receiving + antenna
             spared_slope[stream, antenna] += dot(adjoint_arrivals.T, port, gains.H, stream)

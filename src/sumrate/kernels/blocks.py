@@ -11,6 +11,7 @@ from sumrate.kernels.signals import (
     listen,
     select_group,
     send,
+    transmit_budgets,
     transmitter_grams,
 )
 from sumrate.model.checks import Array
@@ -60,7 +61,8 @@ def _add_relay_budgets(
     budgets, ports = budget_count(links.relay_budget_of), program.hessians.rows
     first_budget, height = program.limits.rows - budgets, relay.rows // budgets
     outputs, work = scratch(work, relay.rows, ports)
-    powers, work = real_scratch(work, program.limits.rows, 2)
+    slots = budget_count(links.transmit_slot_of)
+    powers, work = real_scratch(work, slots + budgets, 2)
     amplify(relay, links.first_hop.T, outputs.T)
     for budget in range(budgets):
         grams = rows(program.dense, budget * ports, ports)
@@ -69,7 +71,8 @@ def _add_relay_budgets(
     for budget in range(budgets):
         own = rows(relay, budget * height, height)
         # At low SNR the remainder is lost to rounding; the present filters are known to fit.
-        remainder = maximum(1.0 / budgets - overlap(own, own), powers[first_budget + budget, 0])
+        limit = 1.0 / links.tightness[first_budget + budget]
+        remainder = maximum(limit - overlap(own, own), powers[slots + budget, 0])
         program.limits[first_budget + budget] = remainder + TINY
 
 
@@ -84,8 +87,8 @@ def minimise_over_transmit(
     space: Array,
 ) -> None:
     """Overwrite `transmit`, under the transmitters' budgets and the relays'."""
-    streams, antennas, ports = transmit.shape[1], transmit.shape[2], links.transmit_budget_of.size
-    own_budgets = budget_count(links.transmit_budget_of)
+    streams, antennas, ports = transmit.shape[1], transmit.shape[2], links.transmit_slot_of.size
+    own_budgets = transmit_budgets(links)
     relay_budgets = budget_count(links.relay_budget_of)
     roots, work = real_scratch(workspace(space), streams, 1)
     weighted, work = scratch(work, streams, receive.shape[2])
@@ -95,13 +98,19 @@ def minimise_over_transmit(
     targets, work = scratch(work, streams, antennas)
     dense, work = scratch(work, relay_budgets * ports, antennas)
     limits, work = real_scratch(work, own_budgets + relay_budgets, 1)
-    program = Program(
-        hessians, targets, links.transmitter_of, links.transmit_budget_of, dense, limits
-    )
     for budget in range(own_budgets):
-        limits[budget] = 1.0 / own_budgets
+        limits[budget] = 1.0 / links.tightness[budget]
     for group in range(len(transmit)):
         local = select_group(links, group)
+        program = Program(
+            hessians,
+            targets,
+            links.transmitter_of,
+            links.transmit_slot_of,
+            dense,
+            limits,
+            local.budget_of_slot,
+        )
         typical = _weigh(view(receive, group), view(mse_weights, group), roots, weighted)
         effective_rows(local, view(relay, group), weighted, heard, noise, work)
         transmitter_grams(heard, hessians)
@@ -217,10 +226,16 @@ def minimise_over_relays(
     solution, work = scratch(work, size, 1)
     limits, work = real_scratch(work, budgets, 1)
     program = Program(
-        hessian, target.T, links.receiver_of, links.relay_budget_of, rows(hessian, 0, 0), limits
+        hessian,
+        target.T,
+        links.receiver_of,
+        links.relay_budget_of,
+        rows(hessian, 0, 0),
+        limits,
+        rows(limits, 0, 0),
     )
     for budget in range(budgets):
-        limits[budget] = 1.0 / budgets
+        limits[budget] = 1.0 / links.tightness[transmit_budgets(links) + budget]
     for group in range(len(transmit)):
         local, matrices = select_group(links, group), view(relay, group)
         typical = _weigh(view(receive, group), view(mse_weights, group), roots, weighted)

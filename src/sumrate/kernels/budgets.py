@@ -10,12 +10,14 @@ from sumrate.kernels.signals import (
     propagate,
     select_group,
     send,
+    transmit_budgets,
     weighted_rate,
 )
+from sumrate.kernels.slots import sum_by_budget
 from sumrate.model.checks import Array
-from sumrate.simd.algebra import assign, assign_where, clear, normalise_rows, overlap, scale
+from sumrate.simd.algebra import assign, assign_where, normalise_rows, overlap, scale
 from sumrate.simd.compiler import Kernel, inlined, routine
-from sumrate.simd.lanes import Mask, Real, any_lane, inner, maximum, minimum, real, sqrt, where
+from sumrate.simd.lanes import Mask, Real, any_lane, maximum, minimum, real, sqrt, where
 from sumrate.simd.views import Matrix, Work, columns, real_scratch, rows, scratch, view, workspace
 
 _FULL = 1 - 1e-9  # of a budget; the convex steps meet a tight one more closely than this
@@ -41,22 +43,19 @@ def peak_relay_load(links: Links, inputs: Matrix, relay: Matrix, work: Work) -> 
     peak = real(0.0)
     for port in range(0, relay.rows, height):
         signal, noise = columns(outputs, port, height), rows(relay, port, height)
-        peak = maximum(overlap(signal, signal) + overlap(noise, noise), peak)
-    return peak * float(budgets)
+        tightness = links.tightness[transmit_budgets(links) + port // height]
+        peak = maximum((overlap(signal, signal) + overlap(noise, noise)) * tightness, peak)
+    return peak
 
 
 @inlined
 def _peak_transmit_load(links: Links, transmit: Matrix, work: Work) -> Real:
-    budgets = budget_count(links.transmit_budget_of)
-    powers, work = real_scratch(work, budgets, 1)
-    clear(powers)
+    powers, work = real_scratch(work, transmit_budgets(links), 1)
+    sum_by_budget(links, transmit, transmit, powers, work)
     peak = real(0.0)
-    for stream in range(transmit.rows):
-        for antenna in range(transmit.columns):
-            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
-            powers[budget] += inner(transmit[stream, antenna], transmit[stream, antenna])
-            peak = maximum(powers[budget], peak)
-    return peak * float(budgets)
+    for budget in range(powers.rows):
+        peak = maximum(powers[budget] * links.tightness[budget], peak)
+    return peak
 
 
 @inlined

@@ -1,16 +1,11 @@
-"""A smooth utility of the points of `points` or `beams`, with MMSE receivers, and its gradient.
-
-    Σ_s weight_s ln(1 + SINR_s / knee),   or if harmonic,   -Σ_s weight_s / (knee + SINR_s).
-
-With a knee of 1 these are the sum rate and the negated sum MSE. A small knee keeps all streams on.
-"""
+"""A utility of the points of `points` or `beams`, with MMSE receivers, and its gradient."""
 
 from sumrate.kernels.beams import allocate_beams, form_beams, pull_back_beams
 from sumrate.kernels.points import (
     Scaled,
     Utility,
     allocate_scaled,
-    pooled,
+    pooled_relays,
     scale_point,
     select_utility,
     share_out,
@@ -26,11 +21,13 @@ from sumrate.kernels.signals import (
     run_length,
     select_group,
     through_relays,
+    transmit_budgets,
 )
+from sumrate.kernels.utilities import utility_of_sinr
 from sumrate.model.checks import Array
-from sumrate.simd.algebra import accumulate, assign, clear, log1p, multiply, overlap, scale
+from sumrate.simd.algebra import accumulate, assign, clear, multiply, overlap, scale
 from sumrate.simd.compiler import Kernel, inlined, routine
-from sumrate.simd.lanes import Real, add_product, real
+from sumrate.simd.lanes import Real, add_product
 from sumrate.simd.views import (
     Matrix,
     Work,
@@ -71,7 +68,7 @@ def _relay_gradient(
     transmit_slope, relay_slope, slack_slope = split_point(links, gradient)
     slacks = split_point(links, point)[2]
     streams, antennas = inputs.rows, relay.columns
-    own, others = budget_count(links.transmit_budget_of), budget_count(links.relay_budget_of)
+    own, others = transmit_budgets(links), budget_count(links.relay_budget_of)
     heard, work = scratch(work, streams, relay.rows)
     output_slope, work = scratch(work, streams, relay.rows)
     input_slope, work = scratch(work, streams, relay.rows)
@@ -88,10 +85,10 @@ def _relay_gradient(
         radials[budget] = radial + overlap(
             rows(relay_slope, first, height), rows(relay, first, height)
         )
-    share_out(radials, rows(shares, own, others), pooled(links, utility)[1])
+    share_out(radials, rows(shares, own, others), pooled_relays(links, utility))
     for budget in range(others):
         first, factor = budget * height, factors[own + budget]
-        radial = radials[budget] * -float(others)
+        radial = radials[budget] * -links.tightness[own + budget]
         slack_slope[own + budget] = radial * factor * factor * slacks[own + budget]
         for port in range(first, first + height):
             for stream in range(streams):
@@ -126,22 +123,15 @@ def _utility_of_entries(
     receive, work = scratch(work, streams, antennas)
     errors, work = scratch(work, streams, count)
     sinr, work = real_scratch(work, streams, 1)
-    scale_point(links, utility, point, scaled)
+    scale_point(links, utility, point, scaled, work)
     arrive(links, scaled.transmit, scaled.relay, scaled.outputs, sources)
     mmse(links.receiver_of, sources, receive, errors, sinr, work)
     # At the MMSE filters, the gradient is that of `-Σ t MSE` with t = -∂utility/∂MSE held fixed.
-    value, knee = real(0.0), utility.knee
+    slopes, work = real_scratch(work, streams, 1)
+    value = utility_of_sinr(links.bits_per_nat, utility, sinr, slopes, work)
     for stream in range(streams):
-        total, weight = 1.0 + sinr[stream], links.bits_per_nat[stream]
-        inverse = 1.0 / (knee + sinr[stream])
-        if utility.harmonic:
-            value -= weight * inverse
-            slope = 2.0 * weight * total * inverse * inverse
-        else:
-            value += weight * log1p(sinr[stream] * (1.0 / knee))
-            slope = 2.0 * weight * total * inverse
-        scale(rows(errors, stream, 1), -slope * total)
-        errors[stream, stream] = slope
+        scale(rows(errors, stream, 1), -slopes[stream] * (1.0 + sinr[stream]))
+        errors[stream, stream] = slopes[stream]
     transmit_slope = split_point(links, gradient)[0]
     clear(transmit_slope)
     if links.direct.rows:
@@ -182,7 +172,7 @@ def points_to_filters(
             beams, entries, work = allocate_beams(local, work)
             form_beams(local, view(utility.relay_gains, group), point, beams, entries, work)
             point = entries
-        scaled, _ = allocate_scaled(local, point, work)
-        scale_point(local, select_utility(utility, group), point, scaled)
+        scaled, work = allocate_scaled(local, point, work)
+        scale_point(local, select_utility(utility, group), point, scaled, work)
         assign(view(transmit, group), scaled.transmit)
         assign(view(relay, group), scaled.relay)

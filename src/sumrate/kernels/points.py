@@ -4,8 +4,8 @@ A point holds unscaled transmit filters, unscaled relay matrices and one slack p
 budget c covers is scaled by `sqrt(limit / (power + |slack|²))`, first V and then G, so every point
 is feasible, and a slack of zero means full power.
 
-Different factors on the antennas of one transmitter, or on the relays, would spoil the nulls of
-`beams`. There such budgets share one factor, from a soft maximum of their loads.
+Different factors on the antennas of one transmitter or cluster, or on the relays, would spoil the
+nulls of `beams`. There such budgets share one factor, from a soft maximum of their loads.
 """
 
 from typing import NamedTuple
@@ -15,8 +15,10 @@ from sumrate.kernels.signals import (
     amplify,
     budget_count,
     send,
+    transmit_budgets,
 )
-from sumrate.simd.algebra import TINY, clear, overlap, scale
+from sumrate.kernels.slots import by_slot, sum_by_budget
+from sumrate.simd.algebra import TINY, overlap, scale
 from sumrate.simd.compiler import inlined, routine
 from sumrate.simd.lanes import inner, maximum, real, sqrt
 from sumrate.simd.views import (
@@ -35,10 +37,13 @@ class Utility(NamedTuple):
     """What is maximised, with the weights of `Links.bits_per_nat`."""
 
     relay_gains: Matrix  # (relay port,): factors on G that bring each relay's input to power 1
+    kind: int  # see `utilities`
     knee: float
-    harmonic: bool
+    sharpness: int  # a soft minimum of the rates is the p-norm with `p = -2^sharpness`
+    streams_per_user: int
     structured: bool  # whether points are those of `beams`
     squarings: int  # the soft maximum is the p-norm with `p = 2^squarings`
+    pooled: int  # how many consecutive budgets of the transmitters share one factor
 
 
 class Scaled(NamedTuple):
@@ -55,19 +60,15 @@ class Scaled(NamedTuple):
 @inlined
 def select_utility(utility: Utility, group: int) -> Utility:
     """The utility of one group of snapshots."""
-    return Utility(
-        view(utility.relay_gains, group),
-        utility.knee,
-        utility.harmonic,
-        utility.structured,
-        utility.squarings,
-    )
+    _, kind, knee, sharpness, streams, structured, squarings, pooled = utility
+    gains = view(utility.relay_gains, group)
+    return Utility(gains, kind, knee, sharpness, streams, structured, squarings, pooled)
 
 
 @inlined
 def split_point(links: Links, point: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     """The transmit filters, the relay matrices and the slacks within a point."""
-    streams, antennas = len(links.transmitter_of), links.transmit_budget_of.shape[1]
+    streams, antennas = len(links.transmitter_of), links.transmit_slot_of.shape[1]
     ports, entries = links.first_hop.rows, links.relay_budget_of.size
     end = streams * antennas + entries
     return (
@@ -90,17 +91,8 @@ def allocate_scaled(links: Links, point: Matrix, work: Work) -> tuple[Scaled, Wo
     return Scaled(transmit, relay, inputs, outputs, factors, shares), work
 
 
-@inlined
-def _sum_by_budget(links: Links, left: Matrix, right: Matrix, totals: Matrix) -> None:
-    """Add `Re(conj(left) right)` of transmit filters to the budget of each entry."""
-    for stream in range(left.rows):
-        for antenna in range(left.columns):
-            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
-            totals[budget] += inner(left[stream, antenna], right[stream, antenna])
-
-
 @routine
-def _pool(loads: Matrix, shares: Matrix, size: int, squarings: int) -> None:
+def pool(loads: Matrix, shares: Matrix, size: int, squarings: int) -> None:
     """Replace each run of loads with its p-norm, for `p = 2^squarings`; shares are its slopes."""
     for first in range(0, loads.rows if size > 1 else 0, size):
         peak, total = real(0.0), real(0.0)
@@ -131,29 +123,30 @@ def share_out(slopes: Matrix, shares: Matrix, size: int) -> None:
 
 
 @inlined
-def pooled(links: Links, utility: Utility) -> tuple[int, int]:
-    """How many budgets share one factor: a transmitter's, and all of the relays'."""
-    if not utility.structured:
-        return 1, 1
-    return links.transmit_budget_of[0, -1] + 1, budget_count(links.relay_budget_of)
+def pooled_relays(links: Links, utility: Utility) -> int:
+    """How many consecutive budgets of the relays share one factor."""
+    return max(budget_count(links.relay_budget_of), 1) if utility.structured else 1
 
 
 @routine
-def scale_point(links: Links, utility: Utility, point: Matrix, scaled: Scaled) -> None:
+def scale_point(links: Links, utility: Utility, point: Matrix, scaled: Scaled, work: Work) -> None:
     """Set `scaled` to the feasible filters that the point stands for."""
     raw_transmit, raw_relay, slacks = split_point(links, point)
     transmit, relay, inputs, outputs, factors, shares = scaled
-    own, others = budget_count(links.transmit_budget_of), budget_count(links.relay_budget_of)
-    for budget in range(factors.rows):
-        factors[budget] = inner(slacks[budget], slacks[budget]) + TINY
-    _sum_by_budget(links, raw_transmit, raw_transmit, factors)
-    _pool(rows(factors, 0, own), shares, pooled(links, utility)[0], utility.squarings)
+    own, others = transmit_budgets(links), budget_count(links.relay_budget_of)
+    loads = rows(factors, 0, own)
+    sum_by_budget(links, raw_transmit, raw_transmit, loads, work)
     for budget in range(own):
-        factors[budget] = 1.0 / sqrt(float(own) * factors[budget])
+        power = loads[budget] + inner(slacks[budget], slacks[budget]) + TINY
+        loads[budget] = links.tightness[budget] * power
+    pool(loads, shares, utility.pooled, utility.squarings)
+    for budget in range(own):
+        factors[budget] = 1.0 / sqrt(loads[budget])
+    slot_factors, work = by_slot(links, factors, work)
     for stream in range(transmit.rows):
         for antenna in range(transmit.columns):
-            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
-            transmit[stream, antenna] = factors[budget] * raw_transmit[stream, antenna]
+            slot = links.transmit_slot_of[links.transmitter_of[stream], antenna]
+            transmit[stream, antenna] = slot_factors[slot] * raw_transmit[stream, antenna]
     if not others:
         return
     for port in range(relay.rows):
@@ -167,10 +160,12 @@ def scale_point(links: Links, utility: Utility, point: Matrix, scaled: Scaled) -
             columns(outputs, budget * height, height),
             rows(relay, budget * height, height),
         )
-        loads[budget] = loads[budget] + overlap(signal, signal) + overlap(noise, noise)
-    _pool(loads, rows(shares, own, others), pooled(links, utility)[1], utility.squarings)
+        power = inner(slacks[own + budget], slacks[own + budget]) + TINY
+        power = power + overlap(signal, signal) + overlap(noise, noise)
+        loads[budget] = links.tightness[own + budget] * power
+    pool(loads, rows(shares, own, others), pooled_relays(links, utility), utility.squarings)
     for budget in range(others):
-        loads[budget] = 1.0 / sqrt(float(others) * loads[budget])
+        loads[budget] = 1.0 / sqrt(loads[budget])
         scale(columns(outputs, budget * height, height), loads[budget])
         scale(rows(relay, budget * height, height), loads[budget])
 
@@ -181,17 +176,18 @@ def unscale_transmit(
 ) -> None:
     """Turn the gradient over the scaled transmit filters into that over the unscaled ones."""
     slope, _, slack_slope = split_point(links, gradient)
-    slacks, own = split_point(links, point)[2], budget_count(links.transmit_budget_of)
+    slacks, own = split_point(links, point)[2], transmit_budgets(links)
     radial, work = real_scratch(work, own, 1)
-    clear(radial)
-    _sum_by_budget(links, slope, scaled.transmit, radial)
-    share_out(radial, scaled.shares, pooled(links, utility)[0])
+    sum_by_budget(links, slope, scaled.transmit, radial, work)
+    share_out(radial, scaled.shares, utility.pooled)
     for budget in range(own):
-        radial[budget] *= -float(own)
+        radial[budget] *= -links.tightness[budget]
         factor = scaled.factors[budget]
         slack_slope[budget] = radial[budget] * factor * factor * slacks[budget]
+    slot_radial, work = by_slot(links, radial, work)
+    slot_factors, work = by_slot(links, scaled.factors, work)
     for stream in range(slope.rows):
         for antenna in range(slope.columns):
-            budget = links.transmit_budget_of[links.transmitter_of[stream], antenna]
-            tangent = slope[stream, antenna] + radial[budget] * scaled.transmit[stream, antenna]
-            slope[stream, antenna] = scaled.factors[budget] * tangent
+            slot = links.transmit_slot_of[links.transmitter_of[stream], antenna]
+            tangent = slope[stream, antenna] + slot_radial[slot] * scaled.transmit[stream, antenna]
+            slope[stream, antenna] = slot_factors[slot] * tangent

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from sumrate.kernels.multipliers import newton_goal
 from sumrate.kernels.signals import budget_count, run_length
+from sumrate.kernels.slots import collect, spread
 from sumrate.model.checks import Array
 from sumrate.simd.algebra import (
     TINY,
@@ -40,7 +41,7 @@ from sumrate.simd.lanes import (
     sqrt,
     where,
 )
-from sumrate.simd.views import Matrix, Work, columns, real_scratch, rows, scratch
+from sumrate.simd.views import Matrix, Work, add_each, columns, real_scratch, reshape, rows, scratch
 
 _MAX_EVALUATIONS = 100
 _POWER_TOLERANCE = 1e-11
@@ -48,14 +49,18 @@ _RIDGE = 1e-12  # relative to the diagonal
 
 
 class Program(NamedTuple):
-    """The first budgets each sum `|x|²` over some entries. The rest have dense matrices Q."""
+    """The first budgets each sum `|x|²` over some entries. The rest have dense matrices Q.
+
+    The routines below know only slots, which are the budgets unless `budget_of_slot` has rows.
+    """
 
     hessians: Matrix  # M: (block x size, size)
     targets: Matrix  # b: (vector, size)
     block_of: Array  # (vector,), unused with a single block
-    budget_of: Array  # (block, size): the budget that counts each entry, ascending
+    budget_of: Array  # (block, size): the slot that counts each entry, ascending
     dense: Matrix  # Q: (dense budget x block x size, size)
     limits: Matrix  # (budget,)
+    budget_of_slot: Matrix  # (slot + dense budget,), ascending within a block
 
 
 @inlined
@@ -175,13 +180,14 @@ def _dual_curvature(
     """The lower triangle of `-∂power_c/∂λ_d = 2 Re Σ (Q_c x)ᴴ (M + Σ λ Q)⁻¹ (Q_d x)`."""
     size, diagonal_budgets = solution.columns, budget_count(program.budget_of)
     clear(curvature)
+    flat = reshape(curvature, 0, curvature.rows * curvature.rows, 1)
     first = 0
     while first < solution.rows:
         block, count = _next_run(program, first)
         vectors = rows(solution, first, count).T
         lowest = program.budget_of[block, 0]
         own = program.budget_of[block, size - 1] - lowest + 1
-        involved = own + curvature.rows - diagonal_budgets
+        involved = own + program.dense.rows // program.hessians.rows
         images, _ = scratch(work, size, involved * count)
         for index in range(involved):
             image = columns(images, index * count, count)
@@ -198,9 +204,14 @@ def _dual_curvature(
             row = index + (lowest if index < own else diagonal_budgets - own)
             for other in range(index + 1):
                 column = other + (lowest if other < own else diagonal_budgets - own)
-                curvature[row, column] += 2.0 * overlap(
+                value = 2.0 * overlap(
                     columns(images, index * count, count).T, columns(images, other * count, count).T
                 )
+                if program.budget_of_slot.rows:
+                    place = program.budget_of_slot[row] * float(curvature.rows)
+                    add_each(flat, place + program.budget_of_slot[column], value)
+                else:
+                    curvature[row, column] += value
         first += count
 
 
@@ -247,8 +258,16 @@ def solve_program(
     trial, trial_powers, mixed = columns(table, 2, 1), columns(table, 3, 1), columns(table, 4, 1)
     ridges, floors = columns(table, 5, 1), columns(table, 6, 1)
     centre, work = scratch(work, solution.rows, solution.columns)
-    coupled = count > len(program.budget_of)
-    _set_ridges(program, typical, coupled, ridges)
+    budget_of = program.budget_of_slot
+    slot_trial, slot_powers, slot_mixed, slot_ridges = trial, trial_powers, mixed, ridges
+    if budget_of.rows:
+        slots, work = real_scratch(work, budget_of.rows, 4)
+        slot_trial, slot_powers = columns(slots, 0, 1), columns(slots, 1, 1)
+        slot_mixed, slot_ridges = columns(slots, 2, 1), columns(slots, 3, 1)
+    coupled = count > len(program.budget_of) or budget_of.rows > 0
+    _set_ridges(program, typical, coupled, slot_ridges)
+    if budget_of.rows:
+        collect(budget_of, slot_ridges, ridges)
     if coupled:
         assign(centre, solution)
         _centre_targets(program, centre)
@@ -257,12 +276,17 @@ def solve_program(
     damping, violation = real(0.0), real(1.0)
     searching = violation > 0.0
     for evaluation in range(_MAX_EVALUATIONS):
-        magnification = _factorise(program, ridges, trial, factors)
+        if budget_of.rows:
+            spread(budget_of, trial, slot_trial)
+        magnification = _factorise(program, slot_ridges, slot_trial, factors)
         if coupled:
-            _solve_around(program, factors, trial, centre, candidate)
+            _solve_around(program, factors, slot_trial, centre, candidate)
         else:
             _solve_blocks(program, factors, program.targets, candidate)
-        measure_powers(program, candidate, solution, trial_powers, mixed)
+        measure_powers(program, candidate, solution, slot_powers, slot_mixed)
+        if budget_of.rows:
+            collect(budget_of, slot_powers, trial_powers)
+            collect(budget_of, slot_mixed, mixed)
         # This equals the rise of the dual, without the cancellation in a difference of values.
         rise = real(0.0)
         for budget in range(count):

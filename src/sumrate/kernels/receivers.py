@@ -71,7 +71,7 @@ def measure(
 ) -> None:
     """Set `sinr` and `rate` to what the given receive filters achieve."""
     streams, relay_ports = transmit.shape[1], relay.shape[1]
-    heard, work = scratch(workspace(space), streams, links.transmit_budget_of.size)
+    heard, work = scratch(workspace(space), streams, links.transmit_slot_of.size)
     gains, work = scratch(work, streams, streams + relay_ports)
     noise = columns(gains, streams, relay_ports)
     for group in range(len(transmit)):

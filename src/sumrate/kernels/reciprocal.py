@@ -124,7 +124,7 @@ def update_transmit(
 
     For max-SINR, each of them sends with the mean power of a forward stream.
     """
-    streams, ports = transmit.shape[1], links.transmit_budget_of.size
+    streams, ports = transmit.shape[1], links.transmit_slot_of.size
     senders, work = scratch(workspace(space), streams, receive.shape[2])
     heard, work = scratch(work, streams, ports)
     signals, work = scratch(work, streams, ports)

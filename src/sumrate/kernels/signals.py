@@ -16,17 +16,19 @@ from sumrate.simd.views import Matrix, Work, columns, rows, scratch, view
 class Links(NamedTuple):
     """A problem as kernels take it: the channels in lanes, and the system's tables.
 
-    Inside a kernel, `select_group` replaces the three channels with views of one group.
+    Inside a kernel, `select_group` replaces the lane arrays with views of one group.
     """
 
     direct: Matrix  # D: (receive port, transmit port)
     first_hop: Matrix  # F: (relay port, transmit port)
     second_hop: Matrix  # B: (receive port, relay port)
+    bits_per_nat: Matrix  # (stream,), with the user's weight
+    budget_of_slot: Matrix  # (slot + relay budget,), with no rows if each slot is a budget
     transmitter_of: Array  # (stream,)
     receiver_of: Array  # (stream,)
-    transmit_budget_of: Array  # (transmitter, antenna)
+    transmit_slot_of: Array  # (transmitter, antenna)
     relay_budget_of: Array  # (1, relay port x antenna): one per entry of the relay matrices
-    bits_per_nat: Array  # (stream,), with the user's weight
+    tightness: Array  # (budget,): 1 / limit; the transmitters' budgets, then the relays'
     receivers: int
 
 
@@ -37,11 +39,13 @@ def select_group(links: Links, group: int) -> Links:
         view(links.direct, group),
         view(links.first_hop, group),
         view(links.second_hop, group),
+        view(links.bits_per_nat, group),
+        view(links.budget_of_slot, group),
         links.transmitter_of,
         links.receiver_of,
-        links.transmit_budget_of,
+        links.transmit_slot_of,
         links.relay_budget_of,
-        links.bits_per_nat,
+        links.tightness,
         links.receivers,
     )
 
@@ -50,6 +54,13 @@ def select_group(links: Links, group: int) -> Links:
 def budget_count(budget_of: Array) -> int:
     """How many budgets a table of `Links` refers to."""
     return budget_of[-1, -1] + 1 if budget_of.size else 0
+
+
+@inlined
+def transmit_budgets(links: Links) -> int:
+    """How many budgets the transmitters have."""
+    relays: int = budget_count(links.relay_budget_of)
+    return len(links.tightness) - relays
 
 
 @inlined

@@ -11,15 +11,16 @@ def working_entries(system: System) -> int:
     ports = system.transmitters * antennas
     sources = streams + system.relay_ports
     relay_entries = system.relay_ports * system.relay_antennas
-    own, others = count_budgets(system.transmit_budget_of), count_budgets(system.relay_budget_of)
+    own, others = len(system.transmit_tightness), len(system.relay_tightness)
+    slots = count_budgets(system.transmit_slot_of)
     per_node = np.bincount(system.transmitter_of).max()
     entries = 4 * sources * (ports + system.receivers * system.receive_antennas + 3 * sources)
     entries += 4 * (antennas + system.receive_antennas) ** 2 + (2 + others) * ports * antennas
-    entries += 4 * (own + others + 4) ** 2 + antennas * per_node * (min(own, antennas) + others)
+    entries += 4 * (own + others + 4) ** 2 + antennas * per_node * (min(slots, antennas) + others)
     entries += relay_entries * (2 * relay_entries + streams + others + 16)
     entries += 3 * sources * (sources + ports + system.receivers * system.receive_antennas)
     entries += ports * antennas + 4 * streams * (antennas + system.receive_antennas + 4)
-    return int(entries)
+    return int(entries + 4 * slots)
 
 
 def alignment_entries(system: System) -> int:

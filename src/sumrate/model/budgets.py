@@ -7,7 +7,7 @@ import numpy as np
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
-from sumrate.model.problem import Design, Powers, Problem, stack_problem, to_design
+from sumrate.model.problem import Design, Powers, Problem, stacked_chunks
 from sumrate.model.system import System, count_budgets
 
 
@@ -16,16 +16,22 @@ class Budgets:
     """What a user-written algorithm may spend, and on what. Powers are relative to the noise.
 
     transmit, relay: the total power of each side; `relay` is 0 without relays.
-    power: "sum", or "per_node" or "per_antenna" for equal parts of each total.
-    streams, weights, direction: as in `solve`, with one weight per user.
+    power: "sum", or "per_node" or "per_antenna" for parts of each total.
+    streams, direction, objective: as in `solve`.
+    weights: one per user, or (snapshot, user) if they were given so.
+    power_shares, relay_power_shares: each node's part of its side's total, or None if all budgets
+        are equal. With "per_antenna", a node's antennas have equal parts of it.
     """
 
     transmit: float
     relay: float
     power: str
-    streams: int
-    weights: tuple[float, ...]
+    streams: int | tuple[int, ...]
+    weights: tuple[float, ...] | Array
     direction: str
+    power_shares: tuple[float, ...] | None = None
+    relay_power_shares: tuple[float, ...] | None = None
+    objective: str = "sum_rate"
 
 
 def energy(values: Array, axis: int | tuple[int, ...] = -1) -> Array:
@@ -42,30 +48,33 @@ def _inverse_root(values: Array) -> Array:
     return np.asarray(np.where(values > 0, values, np.inf) ** -0.5)
 
 
-def _load(port_power: Array, budget_of: Array) -> Array:
-    # Budgets cover equal, consecutive ranges of ports, and each is 1 / budgets.
-    budgets = count_budgets(budget_of)
-    return np.asarray(port_power.reshape(len(port_power), budgets, -1).sum(axis=2) * budgets)
+def _by_run(port_power: Array, run_of: Array) -> Array:
+    # Slots and relay budgets cover equal, consecutive ranges of ports.
+    return np.asarray(port_power.reshape(len(port_power), count_budgets(run_of), -1).sum(axis=2))
 
 
 def transmit_load(problem: Problem, transmit: Array) -> Array:
     """(snapshot, budget): the power of the transmitters as a share of each budget."""
-    return _load(energy(problem.precoder(transmit)), problem.system.transmit_budget_of)
+    system = problem.system
+    powers = _by_run(energy(problem.precoder(transmit)), system.transmit_slot_of)
+    if (budget_of := problem.slot_budgets()) is not None:
+        powers, by_slot = np.zeros((len(powers), len(system.transmit_tightness))), powers
+        np.add.at(powers, (np.arange(len(powers))[:, None], budget_of), by_slot)
+    return np.asarray(powers * system.transmit_tightness)
 
 
 def relay_load(problem: Problem, design: Design) -> Array:
     """(snapshot, budget): `‖G F V‖² + ‖G‖²` as a share of each relay budget."""
     signal = problem.relay_outputs(design.relay) @ problem.precoder(design.transmit)
     noise = energy(design.relay).reshape(len(problem), -1)
-    return _load(energy(signal) + noise, problem.system.relay_budget_of)
+    powers = _by_run(energy(signal) + noise, problem.system.relay_budget_of)
+    return np.asarray(powers * problem.system.relay_tightness)
 
 
 def loads(channels: Channels, filters: Filters, system: System, powers: Powers) -> dict[str, Array]:
     """(snapshot, budget) for "transmit", and "relay" if there is any: the share that is in use."""
     sides: dict[str, list[Array]] = {}
-    for part in system.chunks(len(channels)):
-        problem = stack_problem(channels[part], system, powers)
-        design = to_design(filters[part], powers)
+    for problem, design in stacked_chunks(channels, filters, system, powers):
         sides.setdefault("transmit", []).append(transmit_load(problem, design.transmit))
         if system.relays:
             sides.setdefault("relay", []).append(relay_load(problem, design))

@@ -2,55 +2,22 @@
 
 import copy
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
 from sumrate.model.checks import Array, InputError, check_finite, complex_array, whole_number
-from sumrate.model.network import LINK_AXES, LinkShapes
-
-
-def check_link_names(links: Collection[str]) -> None:
-    """Refuse a set of links that makes no network."""
-    if not links or ("bs_to_relay" in links) != ("relay_to_user" in links):
-        raise InputError(
-            "channels need bs_to_user, or bs_to_relay with relay_to_user, or all three; "
-            f"got {' and '.join(links) or 'none'}"
-        )
-
-
-def axis_sizes(shapes: LinkShapes) -> dict[str, int]:
-    """The size of each named axis, from link shapes with or without the snapshot axis."""
-    check_link_names(shapes)
-    sizes: dict[str, int] = {}
-    seen_in: dict[str, str] = {}
-    for link, shape in shapes.items():
-        for axis, size in zip(LINK_AXES[link][-len(shape) :], shape, strict=True):
-            first = seen_in.setdefault(axis, link)
-            if sizes.setdefault(axis, size) != size:
-                raise InputError(
-                    f"{link} has {size} along its {axis} axis (shape {shape}) but {first} has "
-                    f"{sizes[axis]} (shape {shapes[first]}); they must agree"
-                )
-    return sizes
-
-
-def assign_users(
-    serving_bs: Sequence[int] | Array | None, users: int, cells: int
-) -> tuple[int, ...]:
-    """The serving BS of each user: as given, or in equal groups ordered by cell."""
-    if serving_bs is None:
-        if users % cells:
-            raise InputError(
-                f"{users} users do not divide equally among {cells} BSs; "
-                "give serving_bs, one BS index per user"
-            )
-        return tuple(user // (users // cells) for user in range(users))
-    values = np.asarray(serving_bs, dtype=object)
-    if values.shape != (users,):
-        raise InputError(
-            f"serving_bs must list one BS index for each of {users} users, got {serving_bs!r}"
-        )
-    return tuple(whole_number("each of serving_bs", bs, 0, cells - 1) for bs in values)
+from sumrate.model.network import LINK_AXES
+from sumrate.model.serving import (
+    Association,
+    ServingArgument,
+    as_mask,
+    check_association,
+    plan_serving,
+    serving_of,
+    strongest,
+)
+from sumrate.model.topology import Topology, antenna_counts, axis_sizes
 
 
 class Channels:
@@ -58,7 +25,12 @@ class Channels:
 
     Each link has the axes (snapshot, receiver, transmitter, receive antenna, transmit antenna).
     Give `bs_to_user` (single-hop), `bs_to_relay` and `relay_to_user` (two-hop), or all three.
-    `serving_bs` holds one BS index per user; by default users are ordered by cell.
+
+    serving_bs: by default users are ordered by cell. Otherwise BS indices, (user,) or
+        (snapshot, user); a boolean mask of BSs that serve jointly, (user, bs) or
+        (snapshot, user, bs); "all"; or "strongest", the `cluster_size` BSs (default 1) whose
+        channels to the user have the most power.
+    bs_antennas, user_antennas: one count per node, if the matrices are padded with zeros.
 
     `channels[a:b]` remembers in `first_snapshot` where it began, so its snapshots get the same
     random starts, and the same solutions, as they do in the whole batch.
@@ -70,8 +42,11 @@ class Channels:
         bs_to_user: Array | None = None,
         bs_to_relay: Array | None = None,
         relay_to_user: Array | None = None,
-        serving_bs: Sequence[int] | Array | None = None,
+        serving_bs: ServingArgument = None,
         first_snapshot: int = 0,
+        cluster_size: int | None = None,
+        bs_antennas: Sequence[int] | None = None,
+        user_antennas: Sequence[int] | None = None,
     ) -> None:
         def checked(link: str, value: Array | None) -> Array | None:
             if value is None:
@@ -82,8 +57,30 @@ class Channels:
         self.bs_to_relay = checked("bs_to_relay", bs_to_relay)
         self.relay_to_user = checked("relay_to_user", relay_to_user)
         sizes = axis_sizes({link: array.shape for link, array in self.links.items()})
-        self.serving_bs = assign_users(serving_bs, sizes["user"], sizes["bs"])
+        counts = len(self), sizes["user"], sizes["bs"]
+        if isinstance(serving_bs, str) or cluster_size is not None:
+            serving_bs = associate(self.links, serving_bs, cluster_size)
+        self.serving_bs: Association = check_association(serving_bs, *counts)
+        self.bs_antennas = antenna_counts("bs", bs_antennas, sizes)
+        self.user_antennas = antenna_counts("user", user_antennas, sizes)
+        # Slices keep this, so that their arrays have the sizes, and so the rounding, of the whole.
+        self._serving = serving_of(self.serving_bs)
+        self._check_padding()
         self.first_snapshot = whole_number("first_snapshot", first_snapshot, 0, 10**12)
+
+    def _check_padding(self) -> None:
+        topology = topology_of(self)
+        for link, values in () if topology.has_equal_nodes else self.links.items():
+            if len(found := np.argwhere((values != 0) & ~topology.entries(link))):
+                raise InputError(
+                    f"{link} must be zero beyond each node's bs_antennas and user_antennas, but "
+                    f"is not at index {tuple(found[0].tolist())}"
+                )
+
+    @property
+    def serving_mask(self) -> Array:
+        """(snapshot, user, bs): whether the BS serves the user."""
+        return as_mask(self.serving_bs, len(self), len(self.bs_antennas))
 
     @property
     def links(self) -> dict[str, Array]:
@@ -102,7 +99,7 @@ class Channels:
 
     def with_links(self, links: dict[str, Array]) -> "Channels":
         """The same users and snapshots, with other matrices."""
-        return Channels(**links, serving_bs=self.serving_bs, first_snapshot=self.first_snapshot)
+        return from_ensemble(links, self.serving_bs, topology_of(self), self.first_snapshot)
 
     def __len__(self) -> int:
         return self.snapshots
@@ -117,6 +114,8 @@ class Channels:
         part = copy.copy(self)
         for link, array in self.links.items():
             setattr(part, link, array[snapshots])
+        if not isinstance(self.serving_bs, tuple):
+            part.serving_bs = self.serving_bs[snapshots]
         part.first_snapshot += chosen.start
         return part
 
@@ -125,12 +124,58 @@ class Channels:
         return f"Channels({shapes})"
 
 
+def topology_of(channels: Channels) -> Topology:
+    """What these channels share with the rest of their ensemble."""
+    shapes = {link: array.shape[1:] for link, array in channels.links.items()}
+    return Topology(shapes, channels._serving, channels.bs_antennas, channels.user_antennas)
+
+
+def from_ensemble(
+    links: dict[str, Array], serving_bs: Association, topology: Topology, first_snapshot: int
+) -> Channels:
+    """Some snapshots of an ensemble, solved exactly as they are among the others."""
+    # Equal nodes are left to the matrices, which `with_links` may give other sizes.
+    unequal = not topology.has_equal_nodes
+    channels = Channels(
+        **links,
+        serving_bs=serving_bs,
+        first_snapshot=first_snapshot,
+        cluster_size=None,
+        bs_antennas=topology.bs_antennas if unequal else None,
+        user_antennas=topology.user_antennas if unequal else None,
+    )
+    channels._serving = topology.serving
+    return channels
+
+
+def associate(
+    links: dict[str, Array], serving_bs: Any, cluster_size: Any, mean_gains: Array | None = None
+) -> Association:
+    """Who serves whom by a rule, or by one index per user; see `serving.strongest`."""
+    sizes = axis_sizes({link: array.shape for link, array in links.items()})
+    serving = plan_serving(serving_bs, cluster_size, sizes["user"], sizes["bs"])
+    if serving.fixed:
+        return serving.fixed
+    if serving.is_joint and serving.least == sizes["bs"]:
+        return np.ones((sizes["snapshot"], sizes["user"], sizes["bs"]), bool)
+    check_strongest(links)
+    powers = np.sum(np.abs(links["bs_to_user"]) ** 2, axis=(3, 4))
+    return strongest(powers, serving.most, mean_gains)
+
+
+def check_strongest(links: Collection[str]) -> None:
+    """Refuse to choose among BSs that the users do not hear."""
+    if "bs_to_user" not in links:
+        raise InputError("serving_bs='strongest' needs a direct link, bs_to_user")
+
+
 def join_channels(parts: Sequence[Channels]) -> Channels:
     """Consecutive slices of one ensemble, as one batch."""
-    first = parts[0]
-    return first.with_links(
-        {link: np.concatenate([part.links[link] for part in parts]) for link in first.links}
-    )
+    first, serving_bs = parts[0], parts[0].serving_bs
+    if not isinstance(serving_bs, tuple):
+        serving_bs = np.concatenate([part.serving_bs for part in parts])
+    links = {link: np.concatenate([part.links[link] for part in parts]) for link in first.links}
+    return from_ensemble(links, serving_bs, topology_of(first), first.first_snapshot)
 
 
 def check_channels(channels: object) -> None:

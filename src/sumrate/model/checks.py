@@ -28,6 +28,18 @@ def whole_number(name: str, value: object, minimum: int, maximum: int) -> int:
     raise InputError(f"{name} must be a whole number from {minimum} to {maximum:,}, got {value!r}")
 
 
+def whole_numbers(
+    name: str, values: object, minimum: int, maximum: int, count: int
+) -> tuple[int, ...]:
+    """Return `count` ints within the bounds, from one for all or from a list."""
+    array = np.asarray(values, dtype=object)
+    if not array.ndim:
+        return (whole_number(name, array.item(), minimum, maximum),) * count
+    if array.shape != (count,):
+        raise InputError(f"{name} must be one number, or a list of {count}, got {values!r}")
+    return tuple(whole_number(f"each of {name}", each, minimum, maximum) for each in array)
+
+
 def real_number(name: str, value: object, minimum: float, maximum: float) -> float:
     """Return `value` as a float within the bounds."""
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -1,7 +1,8 @@
 """A network in words, so that a reader sees at once if a file was misunderstood."""
 
-from sumrate.model.channels import axis_sizes
-from sumrate.model.network import LinkShapes
+from collections.abc import Sequence
+
+from sumrate.model.topology import Topology
 
 
 def counted(count: int, noun: str) -> str:
@@ -9,20 +10,35 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def describe_network(
-    shapes: LinkShapes, serving_bs: tuple[int, ...], snapshots: int, samples_per_drop: int = 1
-) -> str:
-    """One line, from the shape of one snapshot of each link."""
-    sizes = axis_sizes(shapes)
-    parts = [
-        f"{counted(sizes[node], noun)} of {counted(sizes[f'{node}_antenna'], 'antenna')}"
-        for node, noun in (("bs", "BS"), ("relay", "relay"), ("user", "user"))
-        if node in sizes
-    ]
-    if sizes["bs"] > 1:
-        shown = " ".join(map(str, serving_bs[:12])) + " ..." * (len(serving_bs) > 12)
-        parts[-1] += f" (served by BS {shown})"
-    if len(shapes) == 3:
+def _listed(values: Sequence[int]) -> str:
+    return " ".join(map(str, values[:12])) + " ..." * (len(values) > 12)
+
+
+def _nodes(topology: Topology, node: str, noun: str) -> str:
+    counts = topology.antennas(node).sum(axis=1).tolist()
+    antennas = (
+        counted(counts[0], "antenna") if len(set(counts)) == 1 else f"{_listed(counts)} antennas"
+    )
+    return f"{counted(len(counts), noun)} of {antennas}"
+
+
+def _served(topology: Topology) -> str:
+    serving = topology.serving
+    if serving.fixed:
+        return f"served by BS {_listed(serving.fixed)}"
+    if serving.least == topology.sizes["bs"]:
+        return "each served by all BSs"
+    least = f"{serving.least} to " * (serving.least < serving.most)
+    return f"each served by {least}{counted(serving.most, 'BS')}"
+
+
+def describe_network(topology: Topology, snapshots: int, samples_per_drop: int = 1) -> str:
+    """One line."""
+    nouns = (("bs", "BS"), ("relay", "relay"), ("user", "user"))
+    parts = [_nodes(topology, node, noun) for node, noun in nouns if node in topology.sizes]
+    if topology.sizes["bs"] > 1:
+        parts[-1] += f" ({_served(topology)})"
+    if len(topology.shapes) == 3:
         parts.append("a direct link")
     drops = f" in {counted(snapshots // samples_per_drop, 'drop')}" * (samples_per_drop > 1)
     return f"{', '.join(parts)}; {counted(snapshots, 'snapshot')}{drops}"

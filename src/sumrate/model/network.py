@@ -1,8 +1,13 @@
 """The size of a cellular network."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any
 
-from sumrate.model.checks import InputError, whole_number
+import numpy as np
+
+from sumrate.model.checks import Array, InputError, whole_number, whole_numbers
 
 MAX_COUNT = 4096
 LINK_AXES = {
@@ -13,42 +18,67 @@ LINK_AXES = {
 LinkShapes = dict[str, tuple[int, ...]]
 
 
+class _Derived(int):
+    """A count that was not given. `dataclasses.replace` hands it back, and it is derived anew."""
+
+
+def _antennas(name: str, counts: Any, nodes: int) -> int | tuple[int, ...]:
+    each = whole_numbers(name, counts, 1, MAX_COUNT, nodes if np.ndim(counts) else 1)
+    return each[0] if len(set(each)) == 1 else each
+
+
 @dataclass(frozen=True)
 class Network:
     """One base station (BS) per cell, its users, and relays that all cells share.
 
-    `relays=0` is a single-hop network. With relays, users hear only the relays unless
-    `direct_link` is set.
+    Give `users_per_cell`, or `users` for their total. `bs_antennas` and `user_antennas` may list
+    one count per node. `relays=0` is a single-hop network. With relays, users hear only the relays
+    unless `direct_link` is set.
     """
 
     cells: int
-    users_per_cell: int
-    bs_antennas: int
-    user_antennas: int = 1
+    users_per_cell: int | None = None
+    bs_antennas: int | Sequence[int] | None = None
+    user_antennas: int | Sequence[int] = 1
     relays: int = 0
     relay_antennas: int = 1
     _: KW_ONLY
     direct_link: bool = False
+    users: int = _Derived()
 
     def __post_init__(self) -> None:
-        minimums = dict.fromkeys(("cells", "users_per_cell", "bs_antennas", "user_antennas"), 1)
-        minimums |= {"relays": 0, "relay_antennas": 1 if self.relays else 0}
+        put = partial(object.__setattr__, self)
+        minimums = {"cells": 1, "relays": 0, "relay_antennas": 1 if self.relays else 0}
         for name, minimum in minimums.items():
-            count = whole_number(name, getattr(self, name), minimum, MAX_COUNT)
-            object.__setattr__(self, name, count)
+            put(name, whole_number(name, getattr(self, name), minimum, MAX_COUNT))
+        has_total = self.users is not None and not isinstance(self.users, _Derived)
+        if self.users_per_cell is None:
+            if not has_total:
+                raise InputError("users_per_cell is required, or else users for their total")
+            put("users", whole_number("users", self.users, 1, MAX_COUNT))
+        else:
+            per_cell = whole_number("users_per_cell", self.users_per_cell, 1, MAX_COUNT)
+            if has_total and self.users != self.cells * per_cell:
+                raise InputError("users is instead of users_per_cell; give one of them")
+            put("users_per_cell", per_cell)
+            put("users", _Derived(self.cells * per_cell))
+        put("bs_antennas", _antennas("bs_antennas", self.bs_antennas, self.cells))
+        put("user_antennas", _antennas("user_antennas", self.user_antennas, self.users))
         if not isinstance(self.direct_link, bool):
             raise InputError(f"direct_link must be True or False, got {self.direct_link!r}")
 
-    @property
-    def users(self) -> int:
-        """The number of users in all cells."""
-        return self.cells * self.users_per_cell
-
     def link_shapes(self) -> LinkShapes:
         """The shape of one snapshot of each link that the network has."""
-        sizes = {"bs": self.cells, "user": self.users, "relay": self.relays}
-        sizes |= {f"{node}_antenna": getattr(self, f"{node}_antennas") for node in sizes}
+        sizes = {"bs": self.cells, "user": int(self.users), "relay": self.relays}
+        sizes |= {
+            f"{node}_antenna": int(np.max(getattr(self, f"{node}_antennas"))) for node in sizes
+        }
         links = ["bs_to_relay", "relay_to_user"] if self.relays else []
         if self.direct_link or not self.relays:
             links.insert(0, "bs_to_user")
         return {link: tuple(sizes[axis] for axis in LINK_AXES[link][1:]) for link in links}
+
+
+def home_cells(network: Network) -> Array:
+    """(user,): the cell in which each user stands, when they are dealt out evenly and in order."""
+    return np.arange(network.users) * network.cells // network.users

@@ -1,10 +1,12 @@
 """Channels and filters as the algorithms see them: stacked, and scaled so that budgets are 1."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sumrate.model import clusters
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
@@ -33,6 +35,8 @@ class Problem:
     direct: Array  # D: (snapshot, receive port, transmit port), with no rows if there is no link
     first_hop: Array  # F: (snapshot, relay port, transmit port)
     second_hop: Array  # B: (snapshot, receive port, relay port)
+    weights: Array  # (snapshot, stream)
+    members: Array | None  # see `clusters.members_of`
 
     def __len__(self) -> int:
         return len(self.first_hop)
@@ -44,7 +48,26 @@ class Problem:
             direct=self.direct[snapshots],
             first_hop=self.first_hop[snapshots],
             second_hop=self.second_hop[snapshots],
+            weights=self.weights[snapshots],
+            members=None if self.members is None else self.members[snapshots],
         )
+
+    def slot_budgets(self) -> Array | None:
+        """(snapshot, slot): the budget behind each slot, or None if each slot is one."""
+        if self.members is None or not self.system.has_moving_budgets:
+            return None
+        return clusters.slot_budgets(self.system, self.members)
+
+    def without_padding(self, design: Design) -> Design:
+        """The design with zeros for unused streams, and at antennas that do not exist."""
+        system = self.system
+        if not system.has_padding:
+            return design
+        nodes = ("bs", "user")[:: 1 if system.direction == "downlink" else -1]
+        sending, hearing = (clusters.real_antennas(system, self.members, node) for node in nodes)
+        hearing = np.tile(hearing, system.receive_antennas // hearing.shape[2])
+        receive = None if design.receive is None else design.receive * hearing
+        return Design(design.transmit * sending, design.relay, receive)
 
     def overflows(self) -> Array:
         """(snapshot,): whether a gain times its power is beyond what double precision can solve."""
@@ -105,37 +128,58 @@ def stack_problem(channels: Channels, system: System, powers: Powers) -> Problem
     def ports(blocks: Array) -> Array:
         return blocks.reshape(len(blocks), -1, blocks.shape[3])
 
+    members, weights = (
+        clusters.members_of(channels, system),
+        system.weights_of(channels.snapshot_range),
+    )
+    links = {
+        link: clusters.node_channels(values, members) if link.startswith("bs_") else values
+        for link, values in channels.links.items()
+    }
     count, transmit_ports = len(channels), system.transmitters * system.transmit_antennas
     absent = np.zeros((count, 0, transmit_ports), complex)
-    direct = None if channels.bs_to_user is None else stacked(channels.bs_to_user, powers.transmit)
-    if channels.bs_to_relay is None or channels.relay_to_user is None:
+    direct = stacked(links["bs_to_user"], powers.transmit) if system.has_direct_link else None
+    if not system.relays:
         assert direct is not None
         silent = np.zeros((count, system.receivers * system.receive_antennas, 0), complex)
-        return Problem(system, ports(direct), absent, silent)
-    hops = (channels.bs_to_relay, channels.relay_to_user)[:: -1 if uplink else 1]
+        return Problem(system, ports(direct), absent, silent, weights, members)
+    hops = (links["bs_to_relay"], links["relay_to_user"])[:: -1 if uplink else 1]
     first, second = stacked(hops[0], powers.transmit), stacked(hops[1], powers.relay)
     if direct is None:
-        return Problem(system, absent, ports(first), ports(second))
+        return Problem(system, absent, ports(first), ports(second), weights, members)
     direct = np.concatenate([direct, np.zeros_like(direct)], axis=2)
     second = np.concatenate([np.zeros_like(second), second], axis=2)
-    return Problem(system, ports(direct), ports(first), ports(second))
+    return Problem(system, ports(direct), ports(first), ports(second), weights, members)
 
 
-def to_design(filters: Filters, powers: Powers) -> Design:
-    """Rearrange and scale the user's filters for a `Problem` with the same powers."""
+def bs_side(system: System) -> str:
+    """Which array of `Filters` belongs to the BSs."""
+    return "transmit" if system.direction == "downlink" else "receive"
+
+
+def to_design(filters: Filters, problem: Problem, powers: Powers) -> Design:
+    """Rearrange and scale the user's filters for a problem with these powers."""
+    system, arrays = problem.system, filters.arrays
+    if (
+        problem.members is not None
+        and clusters.is_spread(system)
+        and (side := bs_side(system)) in arrays
+    ):
+        arrays[side] = clusters.gather_filters(arrays[side], problem.members, system)
 
     def rows(array: Array) -> Array:
         return array.swapaxes(2, 3).reshape(len(array), -1, array.shape[2])
 
-    relay = np.zeros((len(filters.transmit), 0, 0, 0), complex)
+    relay = np.zeros((len(problem), 0, 0, 0), complex)
     if filters.relay is not None:
         relay = filters.relay / np.sqrt(powers.relay)
-    receive = None if filters.receive is None else rows(filters.receive)
-    return Design(rows(filters.transmit) / np.sqrt(powers.transmit), relay, receive)
+    receive = rows(arrays["receive"]) if "receive" in arrays else None
+    return Design(rows(arrays["transmit"]) / np.sqrt(powers.transmit), relay, receive)
 
 
-def to_filter_arrays(design: Design, system: System, powers: Powers) -> dict[str, Array]:
+def to_filter_arrays(design: Design, problem: Problem, powers: Powers) -> dict[str, Array]:
     """Undo `to_design`, giving the arrays of `Filters` by name."""
+    system = problem.system
 
     def columns(array: Array) -> Array:
         return array.reshape(len(array), system.users, system.streams_per_user, -1).swapaxes(2, 3)
@@ -145,4 +189,19 @@ def to_filter_arrays(design: Design, system: System, powers: Powers) -> dict[str
         arrays["relay"] = design.relay * np.sqrt(powers.relay)
     if design.receive is not None:
         arrays["receive"] = columns(design.receive)
+    if (
+        problem.members is not None
+        and clusters.is_spread(system)
+        and (side := bs_side(system)) in arrays
+    ):
+        arrays[side] = clusters.spread_filters(arrays[side], problem.members, system)
     return arrays
+
+
+def stacked_chunks(
+    channels: Channels, filters: Filters, system: System, powers: Powers
+) -> Iterator[tuple[Problem, Design]]:
+    """The problem and the design, a few snapshots at a time."""
+    for part in system.chunks(len(channels)):
+        problem = stack_problem(channels[part], system, powers)
+        yield problem, to_design(filters[part], problem, powers)

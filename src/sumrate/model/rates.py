@@ -3,11 +3,12 @@
 import numpy as np
 
 from sumrate.model.budgets import energy, unit_rows
-from sumrate.model.channels import Channels, check_channels
+from sumrate.model.channels import Channels, check_channels, topology_of
 from sumrate.model.checks import Array, InputError, one_of
+from sumrate.model.clusters import check_within_clusters, is_spread
 from sumrate.model.filters import DIRECTIONS, Filters
-from sumrate.model.problem import Design, Powers, Problem, stack_problem, to_design
-from sumrate.model.system import System, describe_system, link_shapes
+from sumrate.model.problem import Design, Powers, Problem, bs_side, stacked_chunks
+from sumrate.model.system import System, describe_system
 
 DECODINGS = ("separate", "joint")
 
@@ -96,6 +97,12 @@ def joint_rates(problem: Problem, design: Design) -> Array:
     return np.where(finite[:, None], system.bits_per_nat * np.log1p(gains**2).sum(axis=2), np.nan)
 
 
+def check_serving(name: str, filters: Filters, channels: Channels, system: System) -> None:
+    """Refuse filters that use a BS outside a user's cluster."""
+    if is_spread(system) and (array := filters.arrays.get(side := bs_side(system))) is not None:
+        check_within_clusters(f"{name}.{side}", array, channels, system)
+
+
 def system_of(channels: Channels, filters: Filters, direction: str | None = None) -> System:
     """The system that `filters` serve on `channels`, after checking that they fit."""
     check_channels(channels)
@@ -103,9 +110,10 @@ def system_of(channels: Channels, filters: Filters, direction: str | None = None
         raise InputError(f"filters must be a sumrate.Filters, got {type(filters).__name__}")
     direction = one_of("direction", direction or filters.direction or "downlink", DIRECTIONS)
     streams = filters.transmit.shape[3]
-    system = describe_system(link_shapes(channels), channels.serving_bs, streams, direction)
+    system = describe_system(topology_of(channels), streams, direction)
     system.check_filters("filters", filters, len(channels))
     filters.check_finite("filters")
+    check_serving("filters", filters, channels, system)
     return system
 
 
@@ -125,12 +133,8 @@ def evaluate(
     """
     system = system_of(channels, filters, direction)
     is_joint = one_of("decoding", decoding, DECODINGS) == "joint" and system.streams_per_user > 1
-
-    def rates(part: slice) -> Array:
-        problem = stack_problem(channels[part], system, Powers())
-        design = to_design(filters[part], Powers())
-        if is_joint:
-            return joint_rates(problem, design)
-        return user_rates(system, stream_sinr(problem, design))
-
-    return np.concatenate([rates(part) for part in system.chunks(len(channels))])
+    rates = [
+        joint_rates(*pair) if is_joint else user_rates(system, stream_sinr(*pair))
+        for pair in stacked_chunks(channels, filters, system, Powers())
+    ]
+    return np.concatenate(rates)

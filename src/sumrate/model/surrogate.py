@@ -17,7 +17,7 @@ from sumrate.model.rates import gains_and_disturbances, system_of
 def link_terms(channels: Channels, filters: Filters) -> tuple[Array, Array]:
     """The `gain` and `disturbance` of every stream."""
     problem = stack_problem(channels, system_of(channels, filters), Powers())
-    return gains_and_disturbances(problem, to_design(filters, Powers()))
+    return gains_and_disturbances(problem, to_design(filters, problem, Powers()))
 
 
 def g(gain: Array, disturbance: Array, w: Array) -> Array:

@@ -185,3 +185,41 @@ def _allocator(kind: _MatrixType) -> Any:
 
 scratch = _allocator(_MatrixType(COMPLEX))  # matrix, work = scratch(work, rows, columns)
 real_scratch = _allocator(_MatrixType(REAL))
+
+
+def _lane_addresses(builder: Any, column: Any, index: Any) -> list[Any]:
+    """Of each lane's own entry in a real column; the indices are whole numbers in real lanes."""
+    addresses = []
+    for lane in map(ir.IntType(32), range(LANES)):
+        row = builder.fptosi(builder.extract_element(index, lane), _INDEX)
+        first = builder.bitcast(
+            _address(builder, column, row, _INDEX(0)), ir.DoubleType().as_pointer()
+        )
+        addresses.append((lane, builder.gep(first, [lane])))
+    return addresses
+
+
+@intrinsic
+def load_each(typing: Any, column: Any, index: Any) -> Any:
+    """`column[index]`, where each lane has its own index."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        vector = VECTOR(ir.Undefined)
+        for lane, address in _lane_addresses(builder, *values):
+            vector = builder.insert_element(vector, builder.load(address), lane)
+        return vector
+
+    return REAL(_MatrixType(REAL), REAL), generate
+
+
+@intrinsic
+def add_each(typing: Any, column: Any, index: Any, value: Any) -> Any:
+    """`column[index] += value`, where each lane has its own index."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        for lane, address in _lane_addresses(builder, *values[:2]):
+            total = builder.fadd(builder.load(address), builder.extract_element(values[2], lane))
+            builder.store(total, address)
+        return context.get_dummy_value()
+
+    return types.none(_MatrixType(REAL), REAL, REAL), generate

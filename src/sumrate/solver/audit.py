@@ -31,9 +31,16 @@ def audit(
     """
     powers = split_power(system, snr_db, settings.bs_power_share)
     shares = loads(channels, result.filters, system, powers)
-    used = sum(getattr(powers, side) * load.mean(axis=1) for side, load in shares.items())
+    used = sum(
+        getattr(powers, side) * np.sum(load / getattr(system, f"{side}_tightness"), axis=1)
+        for side, load in shares.items()
+    )
     arrays = {"budget_used": np.asarray(used / sum(powers))}
-    if algorithm is USER_ALGORITHM and settings.streams > 1 and settings.decoding == "separate":
+    if (
+        algorithm is USER_ALGORITHM
+        and system.streams_per_user > 1
+        and settings.decoding == "separate"
+    ):
         arrays["joint_sum_rate"] = evaluate(channels, result.filters, decoding="joint").sum(axis=1)
     return arrays
 

@@ -1,14 +1,15 @@
 """Whether an algorithm can serve some settings, on a network of some size."""
 
-import math
 from typing import Any
+
+import numpy as np
 
 from sumrate.algorithms.table import Algorithm, find_start
 from sumrate.engine.settings import KEYWORDS, Settings
 from sumrate.model.checks import MAX_ARRAY_BYTES, InputError
 from sumrate.model.filters import Filters
-from sumrate.model.network import LinkShapes
 from sumrate.model.system import System, describe_system
+from sumrate.model.topology import Topology
 
 MAX_SNR_DB = 300.0
 MAX_SNAPSHOT_BYTES = 2**29  # the working memory of one snapshot; eight are solved at once
@@ -29,31 +30,62 @@ def check_settings(algorithm: Algorithm, given: dict[str, Any]) -> Settings:
             f"{algorithm.name} cannot use engine='cvxpy', which serves multiconvex, sum_mse and "
             "wmmse; use engine='compiled'"
         )
+    if settings.objective != "sum_rate" and not algorithm.is_fair:
+        raise InputError(
+            f"{algorithm.name} cannot serve objective={settings.objective!r}, which is for "
+            "graduated and your own algorithms"
+        )
+    if settings.power == "sum" and (settings.power_shares or settings.relay_power_shares):
+        raise InputError(
+            "power_shares and relay_power_shares need power='per_node' or 'per_antenna'"
+        )
     has_starts = settings.starts > 1 or isinstance(settings.start, Filters)
     if has_starts and not algorithm.max_iterations:
         raise InputError(f"{algorithm.name} does not iterate, so it takes no start or starts")
     return settings
 
 
-def starts_bytes(settings: Settings, shapes: LinkShapes) -> int:
+def starts_bytes(settings: Settings, system: System) -> int:
     """The memory of one snapshot's starts, each of which holds several copies of the channels."""
-    return 8 * 16 * settings.starts * sum(map(math.prod, shapes.values()))
+    return 8 * 16 * settings.starts * system.channel_entries
+
+
+def _check_streams(system: System) -> None:
+    topology, serving = system.topology, system.topology.serving
+    at_bs = np.array(topology.bs_antennas)
+    at_bs = at_bs[list(serving.fixed)] if serving.fixed else np.sort(at_bs)[-serving.most :].sum()
+    ends = [at_bs, np.array(topology.user_antennas)]
+    ends[system.direction == "downlink"] *= 2 if len(topology.shapes) == 3 else 1  # both slots
+    most, counts = np.minimum(*ends), system.is_used.reshape(system.users, -1).sum(axis=1)
+    if len(over := np.flatnonzero(counts > most)):
+        user = f" for user {over[0]}" * bool(np.ptp(most) or np.ptp(counts))
+        raise InputError(
+            f"streams must be at most {most[over[0]]}{user}, the fewer of a link's transmit and "
+            f"receive antennas, got {counts[over[0]]}"
+        )
 
 
 def check_system(
-    algorithm: Algorithm, settings: Settings, shapes: LinkShapes, serving_bs: tuple[int, ...]
+    algorithm: Algorithm, settings: Settings, topology: Topology, snapshots: range
 ) -> System:
     """The system that the settings describe on such links, if the algorithm can serve it."""
-    single = describe_system(shapes, serving_bs, 1, settings.direction)
-    most = min(single.transmit_antennas, single.receive_antennas)
-    if settings.streams > most:
+    if isinstance(settings.weights, np.ndarray) and len(settings.weights) != len(snapshots):
         raise InputError(
-            f"streams must be at most {most}, the fewer of a link's transmit and receive "
-            f"antennas, got {settings.streams}"
+            f"weights must have a row for each of {len(snapshots)} snapshots, got shape "
+            f"{settings.weights.shape}"
         )
     system = describe_system(
-        shapes, serving_bs, settings.streams, settings.direction, settings.power, settings.weights
+        topology,
+        settings.streams,
+        settings.direction,
+        settings.power,
+        settings.weights,
+        power_shares=settings.power_shares,
+        relay_power_shares=settings.relay_power_shares,
+        objective=settings.objective,
+        first_snapshot=snapshots.start,
     )
+    _check_streams(system)
     if obstacle := algorithm.obstacle(system):
         raise InputError(f"{algorithm.name} cannot serve {obstacle}")
     if (start := find_start(settings.start)) and (obstacle := start.obstacle(system)):
@@ -66,7 +98,7 @@ def check_system(
             f"{system.relay_ports:,} relay antennas need {size / 2**20:,.0f} MiB per snapshot, "
             f"and the limit is {MAX_SNAPSHOT_BYTES // 2**20} MiB"
         )
-    if (size := starts_bytes(settings, shapes)) > MAX_ARRAY_BYTES:
+    if (size := starts_bytes(settings, system)) > MAX_ARRAY_BYTES:
         raise InputError(
             f"starts={settings.starts} needs {size / 2**30:,.0f} GiB per snapshot of this network, "
             f"and the limit is {MAX_ARRAY_BYTES // 2**30} GiB; use fewer starts"

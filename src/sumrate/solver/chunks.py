@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -20,10 +21,11 @@ from sumrate.engine.status import Status
 from sumrate.engine.subspace import expand_transmit, reduce_task
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.channels import Channels
+from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
 from sumrate.model.problem import Powers, stack_problem, to_design, to_filter_arrays
 from sumrate.model.rates import user_rates
-from sumrate.model.system import System, link_shapes
+from sumrate.model.system import System
 from sumrate.simd.compiler import cpu_clock
 from sumrate.simd.denormals import flushed_denormals
 from sumrate.simd.layout import LANES
@@ -56,12 +58,12 @@ class Run:
         if self.settings.engine == "cvxpy":
             return LANES
         threads = self.settings.threads
-        entries = sum(array[0].size for array in self.channels.links.values())
+        entries = self.system.channel_entries
         entries += sum(map(math.prod, self.system.filter_shapes().values()))
         at_once = math.ceil(self.settings.starts / 4)  # `graduated` climbs a quarter at a time
         size = max(LANES, _CHUNK_BYTES * min(threads, 2) // (16 * entries * at_once))
         count = threads * math.ceil(len(self.channels) / (size * threads))
-        fitting = _MAX_CHUNK_BYTES // starts_bytes(self.settings, link_shapes(self.channels))
+        fitting = _MAX_CHUNK_BYTES // starts_bytes(self.settings, self.system)
         return max(1, min(LANES * math.ceil(len(self.channels) / (count * LANES)), fitting))
 
     def parts(self) -> list[slice]:
@@ -76,8 +78,8 @@ class Run:
             start += size
         return parts
 
-    def solve_chunk(self, part: slice, bar: Any) -> Outcome:
-        """Solve some snapshots. The outcome's clock counts from the chunk's beginning."""
+    def solve_chunk(self, part: slice, bar: Any) -> tuple[Outcome, dict[str, Array]]:
+        """The outcome, whose clock counts from the chunk's beginning, and its filters by name."""
         module = self.algorithm.load()
         settings, channels = self.settings, self.channels[part]
         shown = 0.0
@@ -98,7 +100,7 @@ class Run:
             snapshots = channels.snapshot_range
             given = None
             if isinstance(settings.start, Filters):
-                given = to_design(settings.start[part], self.powers)
+                given = to_design(settings.start[part], problem, self.powers)
             elif closed_form := find_start(settings.start):
                 given = closed_form.load().design(problem)
             starts = make_starts(problem, settings, snapshots, given)
@@ -110,11 +112,12 @@ class Run:
             if basis is not None:
                 transmit = expand_transmit(self.system, outcome.design.transmit, basis)
                 outcome.design = outcome.design._replace(transmit=transmit)
+            outcome.design = problem.without_padding(outcome.design)
             _mark_failures(outcome, problem.overflows())
             outcome.clock[-1] = cpu_clock()
         outcome.clock -= began
         progress(settings.max_iterations + 1)
-        return outcome
+        return outcome, to_filter_arrays(outcome.design, problem, self.powers)
 
     def solve(self) -> Result:
         """Solve all snapshots, with a progress bar if it takes long on a terminal."""
@@ -135,12 +138,11 @@ class Run:
                 outcomes = list(each(self.solve_chunk, parts, [bar] * len(parts)))
             finally:
                 pool.shutdown(cancel_futures=True)
-        return self._collect(outcomes)
+        return self._collect(*zip(*outcomes, strict=True))
 
-    def _collect(self, outcomes: list[Outcome]) -> Result:
+    def _collect(self, outcomes: Sequence[Outcome], parts: Sequence[dict[str, Array]]) -> Result:
         iterations = np.concatenate([outcome.iterations for outcome in outcomes])
         length = iterations.max() + 1
-        parts = [to_filter_arrays(outcome.design, self.system, self.powers) for outcome in outcomes]
         arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         rates = user_rates(self.system, np.concatenate([outcome.sinr for outcome in outcomes]))
         seconds = np.sum([extend(outcome.clock, length) for outcome in outcomes], axis=0)

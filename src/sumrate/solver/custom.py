@@ -14,8 +14,9 @@ from sumrate.model.budgets import Budgets, loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError, check_allocation
 from sumrate.model.filters import Filters
-from sumrate.model.problem import Powers, stack_problem, to_design, to_filter_arrays
-from sumrate.model.rates import evaluate, mmse_filters
+from sumrate.model.objectives import objective_value
+from sumrate.model.problem import Powers, stacked_chunks, to_filter_arrays
+from sumrate.model.rates import check_serving, evaluate, mmse_filters
 from sumrate.model.system import System
 from sumrate.solver.result import Result, make_result
 
@@ -36,14 +37,40 @@ def _check_budgets(
             )
 
 
+def _check_padding(name: str, channels: Channels, filters: Filters, system: System) -> None:
+    for problem, design in (
+        stacked_chunks(channels, filters, system, Powers()) if system.has_padding else ()
+    ):
+        if np.any(problem.without_padding(design).transmit != design.transmit):
+            raise InputError(
+                f"{name}'s transmit filters must be zero for streams that a user does not have, "
+                "and at antennas that a node does not have"
+            )
+
+
+def _budgets(system: System, powers: Powers, settings: Settings) -> Budgets:
+    weights = system.user_weights
+    shares = (
+        given and tuple(share / sum(given) for share in given)
+        for given in (settings.power_shares, settings.relay_power_shares)
+    )
+    return Budgets(
+        *powers,
+        system.power,
+        settings.streams,
+        weights.copy() if isinstance(settings.weights, np.ndarray) else tuple(weights[0].tolist()),
+        system.direction,
+        next(shares),
+        next(shares),
+        system.objective,
+    )
+
+
 def _with_mmse(channels: Channels, filters: Filters, system: System) -> Filters:
     parts = []
-    for part in system.chunks(len(channels)):
-        design = to_design(filters[part], Powers())
-        receive = mmse_filters(stack_problem(channels[part], system, Powers()), design)
-        parts.append(
-            to_filter_arrays(design._replace(receive=receive), system, Powers())["receive"]
-        )
+    for problem, design in stacked_chunks(channels, filters, system, Powers()):
+        whole = design._replace(receive=mmse_filters(problem, design))
+        parts.append(to_filter_arrays(whole, problem, Powers())["receive"])
     return Filters(
         filters.transmit, filters.relay, np.concatenate(parts), direction=system.direction
     )
@@ -64,6 +91,8 @@ def _score(
         for part, array in returned.arrays.items()
     }
     filters = Filters(**arrays, direction=system.direction)
+    check_serving(f"{name}'s filters", filters, channels, system)
+    _check_padding(name, channels, filters, system)
     _check_budgets(name, channels, filters, system, powers)
     if filters.receive is None:
         filters = _with_mmse(channels, filters, system)
@@ -92,8 +121,7 @@ def run_custom(
     A snapshot counts as failed once its filters are not finite.
     """
     name, count = getattr(function, "__name__", "the algorithm"), len(channels)
-    weights = tuple(system.user_weights.tolist())
-    budgets = Budgets(*powers, system.power, system.streams_per_user, weights, system.direction)
+    budgets = _budgets(system, powers, settings)
     # It gets a copy, so that it cannot change the channels that it is scored on.
     copy = channels.with_links({link: array.copy() for link, array in channels.links.items()})
     columns: list[Array] = []
@@ -101,7 +129,7 @@ def run_custom(
     for returned, seconds in _timed(function, copy, budgets):
         where = f"{name}, in iteration {len(columns)}," if columns else name
         filters, rates = _score(where, returned, channels, system, powers, settings.decoding)
-        columns.append((rates * system.user_weights).sum(axis=1))
+        columns.append(objective_value(system.objective, rates, system.user_weights))
         clock.append(seconds)
         check_allocation("the history", (count, len(columns)), 8)
         if len(columns) > (settings.max_iterations or MAX_ITERATIONS):

@@ -30,7 +30,8 @@ def design_with_error_as_noise(
     links: dict[str, Array] = {}
     factors: dict[str, Array] = {}  # (snapshot, receiving node)
     for link, values in estimate.links.items():
-        gain = np.mean(np.abs(values) ** 2, axis=(1 if uplink else 2, 3, 4), keepdims=True)
+        axes, real = (1 if uplink else 2, 3, 4), system.topology.entries(link)
+        gain = np.mean(np.abs(values) ** 2, axis=axes, keepdims=True, where=real)
         power = powers.relay if link == second_hop else powers.transmit
         factor = (1 + power * gain * error / (1 - error)) ** -0.5
         links[link], factors[link] = values * factor, factor.reshape(len(values), -1)
@@ -42,8 +43,16 @@ def design_with_error_as_noise(
     slots = np.stack(
         [factors[link] for link in ("bs_to_user", second_hop) if link in links], axis=2
     )
-    per_user = slots[:, system.receiver_of[:: system.streams_per_user]]
-    receive = receive * np.repeat(per_user, receive.shape[2] // slots.shape[2], axis=2)[..., None]
+    per_user = slots  # (snapshot, user, time slot), or with the BSs after each time slot
+    if uplink and system.topology.serving.is_joint:
+        per_user = slots.swapaxes(1, 2).reshape(len(slots), 1, -1)
+    elif uplink:
+        per_user = np.take_along_axis(
+            slots, estimate.serving_mask.argmax(axis=2)[..., None], axis=1
+        )
+    receive = (
+        receive * np.repeat(per_user, receive.shape[2] // per_user.shape[2], axis=2)[..., None]
+    )
     return replace(result, filters=replace(result.filters, relay=relay, receive=receive))
 
 

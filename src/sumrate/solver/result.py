@@ -9,6 +9,7 @@ from sumrate.engine.status import Status
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
+from sumrate.model.objectives import objective_value
 from sumrate.model.rates import evaluate
 from sumrate.model.system import System
 
@@ -20,7 +21,8 @@ class Result:
     sum_rate, weighted_sum_rate, iterations: (snapshot,).
     status: (snapshot,) values of `Status`. A failed snapshot has NaN rates and zero filters.
     user_rates: (snapshot, user).
-    history: (snapshot, most iterations + 1) weighted sum rates, beginning with the start's.
+    history: (snapshot, most iterations + 1) weighted sum rates, or values of another
+        `objective`, beginning with the start's.
         A snapshot that stops early repeats its last value.
     cpu_seconds: (most iterations + 1,) CPU time of all snapshots up to each column of `history`.
     """
@@ -69,5 +71,6 @@ def decode_jointly(result: Result, channels: Channels, system: System) -> Result
         return result
     joint = rescore(result, channels, system, "joint")
     has_ended = np.arange(result.history.shape[1]) >= result.iterations[:, None]
-    history = np.where(has_ended, joint.weighted_sum_rate[:, None], result.history)
+    reached = objective_value(system.objective, joint.user_rates, system.user_weights)
+    history = np.where(has_ended, reached[:, None], result.history)
     return replace(joint, history=history)

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 from sumrate.algorithms.table import USER_ALGORITHM, find_algorithm
-from sumrate.model.channels import Channels, check_channels
+from sumrate.model.channels import Channels, check_channels, topology_of
 from sumrate.model.checks import Array, check_allocation, real_number
 from sumrate.model.filters import Filters
 from sumrate.model.problem import split_power
-from sumrate.model.system import link_shapes
 from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_system
 from sumrate.solver.custom import UserAlgorithm, run_custom
 from sumrate.solver.result import Result, decode_jointly
@@ -23,11 +22,14 @@ def solve(
     start: str | Filters = "random",
     seed: int = 0,
     starts: int | None = None,
-    streams: int = 1,
+    streams: int | Sequence[int] = 1,
     weights: Sequence[float] | Array | None = None,
     power: str = "sum",
+    power_shares: Sequence[float] | Array | None = None,
+    relay_power_shares: Sequence[float] | Array | None = None,
     bs_power_share: float = 0.5,
     direction: str = "downlink",
+    objective: str = "sum_rate",
     decoding: str = "separate",
     engine: str = "compiled",
     threads: int = 1,
@@ -42,8 +44,13 @@ def solve(
     start, seed, starts: "random", "matched", a closed form's name such as "rzf", or `Filters`,
         which are scaled onto the budgets; the seed of random starts; and how many starts to keep
         the best of. Further starts are random.
-    streams, weights: streams per user, and one weight per user.
-    power: "sum" is one budget per side; "per_node" and "per_antenna" divide it equally.
+    streams, weights: streams per user, as one number or one for each; and one weight per user,
+        or an array (snapshot, user).
+    power: "sum" is one budget per side; "per_node" and "per_antenna" divide it.
+    power_shares, relay_power_shares: one number per transmitter or relay, in whose proportions
+        the total is divided; equally by default.
+    objective: "sum_rate", or for `graduated` "proportional_fair" or "max_min" over user rates.
+        `history` then holds the weighted geometric mean, or the least of rate over weight.
     bs_power_share: with relays, the transmitters' share of the total (the users', in the uplink).
     direction: "downlink", or "uplink" over the transposed channels.
     decoding: "separate", or "joint" to score each user's streams together, at the log-det rate.
@@ -54,7 +61,7 @@ def solve(
     entry = USER_ALGORITHM if callable(algorithm) else find_algorithm(algorithm)
     snr_db = real_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
     settings = check_settings(entry, arguments)
-    system = check_system(entry, settings, link_shapes(channels), channels.serving_bs)
+    system = check_system(entry, settings, topology_of(channels), channels.snapshot_range)
     if isinstance(start, Filters):
         system.check_filters("start", start, len(channels))
         start.check_finite("start")

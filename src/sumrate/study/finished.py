@@ -16,7 +16,12 @@ from sumrate.study.report.index import read_index
 from sumrate.study.report.tables import read_csv
 from sumrate.study.store.blocks import Block, channel_arrays, covering_blocks
 from sumrate.study.store.disk import STORE, StudyError
-from sumrate.study.store.samples import read_ensemble, read_result, read_samples
+from sumrate.study.store.samples import (
+    read_ensemble,
+    read_ensemble_weights,
+    read_result,
+    read_samples,
+)
 
 Curve = dict[str, Any]  # an entry of `report.index`
 _COLUMNS = ("sum_rate", "weighted_sum_rate", "iterations", "status", "budget_used")
@@ -141,7 +146,7 @@ class Study:
         name, wanted = ("power_dbm", power_dbm) if by_power else ("snr_db", snr_db)
         levels = {case[not by_power]: case for case in curve["cases"]}
         found = [
-            case for level, case in levels.items() if wanted is None or abs(level - wanted) < 1e-6
+            case for level, case in levels.items() if wanted is None or abs(level - wanted) < 5e-4
         ]
         if len(found) != 1:
             raise InputError(
@@ -196,6 +201,9 @@ def case_arrays(
     arrays = channel_arrays(truth, estimate) | result_arrays(result) | {"snr_db": snr_db}
     arrays["drop"] = np.arange(len(truth)) // curve["channels"].get("samples_per_drop", 1)
     recipe = curve["recipe"]
+    blocks = study._blocks("channels", recipe["channels"], curve)
+    if (weights := read_ensemble_weights(blocks, curve["snapshots"])) is not None:
+        arrays["weights"] = weights
     settings = {"algorithm": recipe["algorithm"], "label": curve["label"], "snr_db": snr_db}
     return arrays, settings | recipe["settings"] | {
         "options": recipe["options"],

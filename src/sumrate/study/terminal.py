@@ -22,7 +22,7 @@ from sumrate.study.workflow import Launch
 _PLAN_LINES, _BAR_LINES, _RATE_LINES, _NOTE_LINES = 8, 4, 13, 3
 _STAGES = {"summarise": "tables", "plot": "figures", "track": "MLflow runs"}
 _STAGE_SECONDS = 4
-_BAR = "{desc} {percentage:3.0f}%|{bar:24}| {elapsed} so far, {postfix[0]} left"
+_BAR = "{desc} {percentage:3.0f}%|{bar:24}| {elapsed} so far, LEFT left"
 
 
 def _at_most(lines: list[str], count: int, where: str = "") -> list[str]:
@@ -46,36 +46,31 @@ class Progress(threading.Thread):
         self.waiting = {piece.block.path: piece.seconds for piece in launch.missing}
         self.total = sum(self.waiting.values())
         self.began, self.lines, self.has_compiled = time.time(), 0, False
-        self.bar = tqdm(
-            total=1, bar_format=_BAR, file=sys.stdout, disable=None, leave=False, postfix=["?"]
-        )
+        self.bar = tqdm(total=1, bar_format="{desc}", file=sys.stdout, disable=None, leave=False)
 
     def _show(self) -> None:
         launch = self.launch
         self.waiting = {path: each for path, each in self.waiting.items() if not path.exists()}
         stages, elapsed = list(self.stages), time.time() - self.began
         to_solve, left = sum(self.waiting.values()), None
-        # The guesses of the blocks' times only say how they compare, so the first ones set the pace.
+        # The guessed times only say how blocks compare, so the first ones set the pace.
         if to_solve <= 0.98 * self.total:
             left = _STAGE_SECONDS * len(stages) + (
                 to_solve and elapsed * to_solve / (self.total - to_solve)
             )
             self.bar.n = max(self.bar.n, elapsed / (elapsed + left))
-        share, shown = self.bar.n, ["?" if left is None else tqdm.format_interval(left)]
+        share = self.bar.n
+        form = _BAR.replace("LEFT", "?" if left is None else tqdm.format_interval(left))
         doing = "Solving" if self.waiting or not stages else f"Writing the {_STAGES[stages[0]]}"
         if not self.has_compiled and _is_newer(launch.outputs.compiling, self.began - 1):
             self.has_compiled = True
             _say("Compiling the kernels, which takes up to a minute, once per installation.")
         if not self.bar.disable:
-            self.bar.postfix = shown
+            self.bar.bar_format = form
             self.bar.set_description_str(doing)
         elif self.lines < _BAR_LINES and 1 > share > self.lines / _BAR_LINES:
             self.lines = 1 + int(_BAR_LINES * share)
-            _say(
-                tqdm.format_meter(
-                    share, 1, elapsed, None, doing, True, bar_format=_BAR, postfix=shown
-                )
-            )
+            _say(tqdm.format_meter(share, 1, elapsed, None, doing, True, bar_format=form))
 
     def run(self) -> None:
         while not self.stopped.wait(0.5 + len(self.waiting) / 2000):

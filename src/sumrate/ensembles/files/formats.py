@@ -51,7 +51,7 @@ def _mat_file(path: Path) -> Node:
         return _mat_node(scipy.io.loadmat(str(path), variable_names=[name], appendmat=False)[name])
 
     def member(name: str, shape: tuple[int, ...], kind: str) -> Node:
-        if kind.startswith(("double", "single", "int", "uint")):
+        if kind.startswith(("double", "single", "int", "uint", "logical")):
             # The header gives the shape, so a large array is not read just to list it.
             return Numbers(shape, lambda slices: _loaded(variable(name)).read(slices), True)
         return _OBJECT if kind in ("opaque", "function", "object") else variable(name)
@@ -108,7 +108,7 @@ def _npz_file(archive: zipfile.ZipFile) -> Node:
     def member(name: str) -> Node:
         with archive.open(name) as stream:
             shape, _, dtype = _npy_header(stream)
-        if dtype.kind not in "iufc":
+        if dtype.kind not in "biufc":
             return _PICKLED if dtype.hasobject else Unusable(f"of type {dtype}")
         return Numbers(shape, lambda slices: array(name)[slices])
 

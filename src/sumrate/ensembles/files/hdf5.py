@@ -12,7 +12,7 @@ from sumrate.ensembles.files.virtual import sources
 from sumrate.model.checks import Array
 
 _COMPLEX_PARTS = ({"real", "imag"}, {"re", "im"}, {"r", "i"})
-_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
 
 
 def _part_names(names: Any) -> tuple[str, str] | None:
@@ -25,7 +25,7 @@ def _part_names(names: Any) -> tuple[str, str] | None:
 
 def _numbers(dataset: h5py.Dataset, reversed_axes: bool) -> Node:
     parts = _part_names(dataset.dtype.names or ())
-    if dataset.shape is None or (parts is None and dataset.dtype.kind not in "iufc"):
+    if dataset.shape is None or (parts is None and dataset.dtype.kind not in "biufc"):
         return Unusable(f"of type {dataset.dtype}")
     step = -1 if reversed_axes else 1
 
@@ -110,7 +110,7 @@ def _octave(item: h5py.Group) -> Node:
     if "OCTAVE_EMPTY_MATRIX" in item.attrs or "OCTAVE_EMPTY_MATRIX" in value.attrs:
         return Unusable("empty")
     if not kind.endswith(("matrix", "scalar")) or any(
-        word in kind for word in ("sparse", "diagonal", "permutation", "bool")
+        word in kind for word in ("sparse", "diagonal", "permutation")
     ):
         return Unusable(f"of type {kind}")
     return _numbers(value, reversed_axes=True)

@@ -59,5 +59,7 @@ class Link:
 def power_gains(name: str, values: Array) -> Array:
     """The values as real numbers, if they can be gains of power."""
     if np.any(values.imag) or np.any(values.real < 0):
-        raise InputError(f"{name} is complex or negative, so it holds no power gains")
+        raise InputError(
+            f"{name} is complex or negative, so it holds no power gains, mask or weights"
+        )
     return np.asarray(values.real)

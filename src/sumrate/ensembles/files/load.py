@@ -1,13 +1,12 @@
 """Channels from a file."""
 
 import warnings
-from collections.abc import Sequence
 
 from sumrate.ensembles.files.paths import Paths
 from sumrate.ensembles.files.reader import REPEATED_SNAPSHOT, ChannelFile
 from sumrate.ensembles.files.subset import Pick
 from sumrate.model.channels import Channels
-from sumrate.model.checks import Array
+from sumrate.model.serving import ServingArgument
 
 
 def load_channels(
@@ -16,7 +15,8 @@ def load_channels(
     bs_to_user: str | None = None,
     bs_to_relay: str | None = None,
     relay_to_user: str | None = None,
-    serving_bs: Sequence[int] | Array | None = None,
+    serving_bs: ServingArgument = None,
+    cluster_size: int | None = None,
     pick: Pick | None = None,
     draw_users: int | None = None,
     snapshots: int | None = None,
@@ -36,12 +36,15 @@ def load_channels(
 
         Axes named `subcarrier` and `symbol` hold samples of one drop. They become consecutive
         snapshots of the result.
+    serving_bs, cluster_size: as for `Channels`; or a mask in the file, such as `D[bs, user]`.
     pick: the indices to keep, from 0, by axis: `{"user": [0, 2]}`.
     draw_users, seed: each snapshot draws so many different users from those of the file.
     snapshots: how many to take along the axis `snapshot`, or to draw, each with all its samples.
     """
     links = {"bs_to_user": bs_to_user, "bs_to_relay": bs_to_relay, "relay_to_user": relay_to_user}
-    file = ChannelFile(path, links, serving_bs, pick, draw_users, snapshots, seed)
+    file = ChannelFile(
+        path, links, serving_bs, pick, draw_users, snapshots, seed, cluster_size=cluster_size
+    )
     if REPEATED_SNAPSHOT in file.notes:
         warnings.warn(REPEATED_SNAPSHOT, stacklevel=2)
     return file.read(range(file.snapshots))

@@ -48,7 +48,7 @@ Node = Numbers | Container | Record | Unusable
 
 def in_memory(array: Array, from_matlab: bool = False) -> Node:
     """The node of an array that is loaded or memory-mapped."""
-    if array.dtype.kind not in "iufc":
+    if array.dtype.kind not in "biufc":
         return Unusable("text" if array.dtype.kind in "SU" else f"of type {array.dtype}")
     return Numbers(array.shape, array.__getitem__, from_matlab)
 

@@ -1,72 +1,36 @@
 """The channels of some files: their sizes at once, and their snapshots block by block."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sumrate.ensembles.files.grammar import SAMPLE_AXES, Expression, parse, selectors
-from sumrate.ensembles.files.link import Link, power_gains
-from sumrate.ensembles.files.nodes import listing
+from sumrate.ensembles.files.grammar import SAMPLE_AXES, parse, selectors
+from sumrate.ensembles.files.link import power_gains
+from sumrate.ensembles.files.opened import opened, saved_sizes
 from sumrate.ensembles.files.paths import Paths, expand
 from sumrate.ensembles.files.subset import Pick, check_pick, draw
-from sumrate.model.channels import Channels, assign_users, axis_sizes, check_link_names
+from sumrate.model.channels import Channels, associate, check_strongest, from_ensemble
 from sumrate.model.checks import MAX_SEED, Array, InputError, check_allocation, whole_number
 from sumrate.model.network import LINK_AXES
+from sumrate.model.serving import Serving, check_association, check_mask, plan_serving, serving_of
+from sumrate.model.topology import Topology
 
 _BLOCK_ENTRIES = 2**21
 _GAIN = "mean_gain of "  # before a link's name, this names the string of its mean gain
+_USER_AXES = LINK_AXES["bs_to_user"][:3]
 REPEATED_SNAPSHOT = (
     "The axis snapshot is named more than once, so all its entries count as independent. Name "
     "samples of one drop subcarrier or symbol, or the confidence intervals will be too narrow."
 )
 
 
-@contextmanager
-def _opened(path: Path, expressions: Mapping[str, Expression]) -> Iterator[dict[str, Link]]:
-    """The strings in the open file. Any error names the file and lists what it holds."""
-    from sumrate.ensembles.files.formats import open_file  # h5py is slow to import
-
-    holds = ""
-    try:
-        with open_file(path) as root:
-            try:
-                yield {key: Link(root, expression) for key, expression in expressions.items()}
-            except Exception:
-                holds = f". The file holds: {listing(root)}"
-                raise
-    except InputError as error:
-        if not holds:
-            raise
-        raise InputError(f"{path}: {error!s}{holds}".replace("?.", "?")) from None
-    except MemoryError:
-        raise
-    except Exception as error:  # each reader has its own ways to meet a broken file
-        raise InputError(f"{path} is truncated or damaged ({error}){holds}") from error
-
-
-def _saved_sizes(links: Mapping[str, Link]) -> dict[str, int]:
-    """The size of every axis in one file, with the axes of samples in the order written."""
-    own = {key: link for key, link in links.items() if key in LINK_AXES}
-    check_link_names(own)
-    sizes = axis_sizes(
-        {key: tuple(own[key].sizes.get(axis, 1) for axis in LINK_AXES[key]) for key in own}
-    )
-    sizes = {axis: size for link in own.values() for axis, size in link.sizes.items()} | sizes
-    for key, link in links.items():
-        for axis in (*link.sizes, *(SAMPLE_AXES if key in own else ())):
-            if (size := link.sizes.get(axis, 1)) != sizes.get(axis, 1):
-                raise InputError(
-                    f"{key} has {size} along its {axis} axis but the channels have "
-                    f"{sizes.get(axis, 1)}; they must agree"
-                )
-    return sizes
-
-
 class ChannelFile:
     """See `load_channels`. `mean_gains` holds, by link, a string of the mean power of its entries.
+
+    `weights` is a string for the users' weights, and `cluster_sizes` saves reading a whole mask.
 
     drops, samples_per_drop: the size of the axis `snapshot`, and of `subcarrier` times `symbol`.
     snapshots: their product, which is how many snapshots are solved.
@@ -78,12 +42,15 @@ class ChannelFile:
         self,
         path: Paths,
         links: Mapping[str, str | None],
-        serving_bs: Sequence[int] | Array | None = None,
+        serving_bs: Any = None,
         pick: Pick | None = None,
         draw_users: int | None = None,
         snapshots: int | None = None,
         seed: int = 0,
         mean_gains: Mapping[str, str] | None = None,
+        cluster_size: int | None = None,
+        weights: str | None = None,
+        cluster_sizes: Sequence[int] | None = None,
     ) -> None:
         self.paths, self.seed = expand(path), whole_number("seed", seed, 0, MAX_SEED)
         texts = {link: text for link, text in links.items() if text is not None}
@@ -95,6 +62,10 @@ class ChannelFile:
                 raise InputError(f"{link} must name a variable and its axes, got {texts[link]!r}")
         for link, text in (mean_gains or {}).items():
             self.expressions[_GAIN + link] = parse(_GAIN + link, text, LINK_AXES[link][:3])
+        if isinstance(serving_bs, str) and "[" in serving_bs:
+            self.expressions["serving_bs"] = parse("serving_bs", serving_bs, _USER_AXES)
+        if weights is not None:
+            self.expressions["weights"] = parse("weights", weights, _USER_AXES[:2])
         saved = self._survey()
         self.pick = check_pick(pick, saved)
         self.picked = saved | {axis: len(indices) for axis, indices in self.pick.items()}
@@ -115,7 +86,46 @@ class ChannelFile:
         }
         if serving_bs is None:
             serving_bs = self._saved_cells(saved)
-        self.serving_bs = assign_users(serving_bs, self.sizes["user"], self.sizes["bs"])
+        self.serving_bs, self.cluster_size = serving_bs, cluster_size
+        serving = self._plan_serving(cluster_sizes)
+        self.topology = Topology(self.shapes, serving, self._counts("bs"), self._counts("user"))
+
+    def _plan_serving(self, cluster_sizes: Sequence[int] | None) -> Serving:
+        counts = self.sizes["user"], self.sizes["bs"]
+        is_array = np.ndim(np.array(self.serving_bs, dtype=object)) > 1
+        if self.cluster_size is not None or not (is_array or "serving_bs" in self.expressions):
+            serving = plan_serving(
+                None if "serving_bs" in self.expressions else self.serving_bs,
+                self.cluster_size,
+                *counts,
+            )
+            if serving.fixed is None and serving.least < counts[1]:
+                check_strongest(self.shapes)
+            return serving
+        if is_array:
+            self.serving_bs = check_association(self.serving_bs, self.snapshots, *counts)
+            return serving_of(self.serving_bs)
+        if cluster_sizes is None:
+            step, whole = max(1, _BLOCK_ENTRIES // math.prod(counts)), range(self.snapshots)
+            sizes = [
+                np.unique(self._mask(whole[at : at + step]).sum(axis=2)) for at in whole[::step]
+            ]
+            cluster_sizes = (
+                int(min(each[0] for each in sizes)),
+                int(max(each[-1] for each in sizes)),
+            )
+        return Serving(None, cluster_sizes[0], cluster_sizes[1], is_joint=True)
+
+    def _counts(self, node: str) -> tuple[int, ...]:
+        """The antennas of each picked node."""
+        axis, nodes = f"{node}_antenna", np.arange(self.sizes[node])
+        if "relay_antenna" in self.antennas or (self.draws and "user_antenna" in self.antennas):
+            raise InputError("relays, and users that are drawn, must have equally many antennas")
+        if axis not in self.antennas:
+            return (self.sizes[axis],) * len(nodes)
+        saved = np.array(self.antennas[axis])[self._saved(node, nodes)]
+        counts = np.sum(self._saved(axis, np.arange(self.sizes[axis])) < saved[:, None], axis=1)
+        return tuple(counts.tolist())
 
     @property
     def all_files(self) -> list[Path]:
@@ -129,8 +139,8 @@ class ChannelFile:
         found: list[dict[str, int]] = []
         self.sources: list[list[tuple[Path, str]]] = []
         for path in self.paths:
-            with _opened(path, self.expressions) as links:
-                found.append(sizes := _saved_sizes(links))
+            with opened(path, self.expressions) as links:
+                found.append(sizes := saved_sizes(links))
                 for axis in sizes.keys() - {"snapshot"}:
                     if sizes[axis] != found[0][axis]:
                         raise InputError(
@@ -194,10 +204,11 @@ class ChannelFile:
         files = self._locate(numbers)[1]
         for file in np.unique(files):
             rows = np.flatnonzero(files == file)
-            with _opened(self.paths[file], {key: self.expressions[key] for key in arrays}) as links:
+            with opened(self.paths[file], {key: self.expressions[key] for key in arrays}) as links:
                 for part in np.split(rows, range(size, len(rows), size)):
                     for key, link in links.items():
-                        values = link.read(self._index(key.removeprefix(_GAIN), numbers[part]))
+                        like = key.removeprefix(_GAIN) if "_to_" in key else "bs_to_user"
+                        values = link.read(self._index(like, numbers[part]))
                         arrays[key][part] = values if key in LINK_AXES else power_gains(key, values)
 
     def read(self, snapshots: range) -> Channels:
@@ -209,15 +220,40 @@ class ChannelFile:
             link: np.empty((len(snapshots), *shape), complex) for link, shape in self.shapes.items()
         }
         self._fill(links, snapshots)
-        return Channels(**links, serving_bs=self.serving_bs, first_snapshot=snapshots.start)
+        if "serving_bs" in self.expressions:
+            association: Any = self._mask(snapshots)
+        elif isinstance(self.serving_bs, np.ndarray) and self.serving_bs.ndim > 1:
+            association = self.serving_bs[snapshots.start : snapshots.stop]
+        else:
+            gains = (
+                self.mean_gains(snapshots).get("bs_to_user")
+                if isinstance(self.serving_bs, str)
+                else None
+            )
+            association = associate(links, self.serving_bs, self.cluster_size, gains)
+        return from_ensemble(links, association, self.topology, snapshots.start)
+
+    def _per_node(self, key: str, snapshots: range, shape: tuple[int, ...]) -> Array:
+        """(snapshot, *shape): a string's values, which are real and not negative."""
+        values = np.empty((len(snapshots), *shape, *[1] * (4 - len(shape))))
+        self._fill({key: values}, snapshots)
+        return values.reshape(len(snapshots), *shape)
+
+    def _mask(self, snapshots: range) -> Array:
+        values = self._per_node("serving_bs", snapshots, (self.sizes["user"], self.sizes["bs"]))
+        if not np.isin(values, (0, 1)).all():
+            raise InputError(f"serving_bs must name a mask of zeros and ones, got {values.max():g}")
+        return check_mask(values > 0, snapshots.start)
+
+    def weights(self, snapshots: range) -> Array | None:
+        """(snapshot, user), if there is a string for them."""
+        has_string = "weights" in self.expressions
+        return self._per_node("weights", snapshots, (self.sizes["user"],)) if has_string else None
 
     def mean_gains(self, snapshots: range) -> dict[str, Array]:
         """(snapshot, receiver, transmitter), for the links that have a string for it."""
-        gains = {
-            _GAIN + link: np.empty((len(snapshots), *shape[:2], 1, 1))
+        return {
+            link: self._per_node(_GAIN + link, snapshots, shape[:2])
             for link, shape in self.shapes.items()
             if _GAIN + link in self.expressions
         }
-        if gains:
-            self._fill(gains, snapshots)
-        return {key.removeprefix(_GAIN): values[..., 0, 0] for key, values in gains.items()}

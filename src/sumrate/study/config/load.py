@@ -11,6 +11,7 @@ from sumrate.algorithms.table import find_algorithm
 from sumrate.ensembles.files.paths import matching
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.study.config.locate import study_name
+from sumrate.study.config.powers import with_total_power
 from sumrate.study.config.schema import AlgorithmEntry, Config, parse_config
 from sumrate.study.config.sweep import with_flat_sweep
 from sumrate.study.config.text import parse_yaml, read_yaml
@@ -141,7 +142,7 @@ def load_config(files: Sequence[Path], overrides: Sequence[str] = ()) -> Config:
         values = _merge(values, {key: parse_yaml(text, key)})
     if values.get("name") is None:
         values["name"] = study_name(files[-1])
-    config = parse_config(with_flat_sweep(values))
+    config = parse_config(with_total_power(parse_config(with_flat_sweep(values))))
     folders = [*(path.parent for path in files), Path.cwd()]
     resolved: dict[str, Any] = config.given() | {"name": _check_name(config.name)}
     resolved |= _resolve_algorithms(config, folders) | _resolve_levels(config, overridden)

@@ -15,7 +15,16 @@ from pydantic import (
 
 from sumrate.engine.settings import KEYWORDS
 from sumrate.model.checks import MAX_SEED, InputError, suggestion
-from sumrate.study.config.values import Real, Reals, Whole, Wholes, Word, as_list
+from sumrate.study.config.values import (
+    Counts,
+    Real,
+    Reals,
+    ServingRule,
+    Whole,
+    Wholes,
+    Word,
+    as_list,
+)
 
 MAX_SNAPSHOTS = 10_000_000
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
@@ -48,9 +57,10 @@ class NetworkSection(Section):
     """The arguments of `sumrate.Network`."""
 
     cells: Whole
-    users_per_cell: Whole
-    bs_antennas: Whole
-    user_antennas: Whole = 1
+    users_per_cell: Whole | None = None
+    users: Whole | None = None
+    bs_antennas: Counts
+    user_antennas: Counts = 1
     relays: Whole = 0
     relay_antennas: Whole = 1
     direct_link: bool = False
@@ -72,6 +82,9 @@ class ChannelSection(Section):
     min_distance_m: Metres | None = None
     relay_distance: Annotated[Real, Field(ge=0, le=2)] | None = None
     relay_positions_m: tuple[tuple[Real, Real], ...] | None = None
+    side_m: Metres | None = None
+    wrap_around: bool | None = None
+    bs_positions_m: tuple[tuple[Real, Real], ...] | None = None
     path_loss_1km_db: Decibels | None = None
     path_loss_exponent: Annotated[Real, Field(ge=0, le=10)] | None = None
     shadowing_db: Annotated[Real, Field(ge=0, le=30)] | None = None
@@ -79,14 +92,16 @@ class ChannelSection(Section):
     bs_to_user: str | None = None
     bs_to_relay: str | None = None
     relay_to_user: str | None = None
-    serving_bs: Wholes | None = None
+    serving_bs: ServingRule | None = None
+    cluster_size: Whole | None = None
+    weights: str | None = None
     pick: dict[Word, Wholes] | None = None
     draw_users: Whole | None = None
     mean_gain: str | dict[Word, str] | None = None
     estimation_error: Annotated[Real, Field(ge=0, lt=1)] = 0.0
 
 
-_KINDS: dict[type, Any] = {int: Whole, float: Real, str: Word, list: Reals}
+_KINDS: dict[type, Any] = {int: Whole, float: Real, str: Word, list: Reals, tuple: Counts}
 _KEYWORD_FIELDS: dict[str, Any] = {
     name: (_KINDS[keyword.kind] | None, Field(None, description=keyword.help))
     for name, keyword in KEYWORDS.items()
@@ -136,6 +151,8 @@ class Config(Section):
     focus_snr_db: Real | None = None
     power_dbm: Reals | None = None
     focus_power_dbm: Real | None = None
+    bs_power_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] | None = None
+    relay_power_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] | None = None
     noise_dbm: Decibels | None = None
     algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(_entries)]
     solver: SolverSection = SolverSection()
@@ -158,6 +175,19 @@ class Config(Section):
     def levels(self) -> tuple[float, ...]:
         """The values of that key."""
         return self.power_dbm or self.snr_db or ()
+
+    @property
+    def objectives(self) -> dict[str, str]:
+        """What each algorithm is asked to maximise, by its label, unless that is swept."""
+        shared = self.solver.objective or "sum_rate"
+        return {str(entry.label): entry.objective or shared for entry in self.algorithms}
+
+    @property
+    def is_fair(self) -> bool:
+        """Whether some algorithm maximises anything but the sum rate."""
+        return bool(
+            {*self.objectives.values(), *self.sweep.get("solver.objective", ())} - {"sum_rate"}
+        )
 
     @property
     def focus(self) -> float | None:

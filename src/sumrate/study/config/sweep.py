@@ -44,7 +44,7 @@ def with_flat_sweep(values: dict[str, Any]) -> dict[str, Any]:
         return values
     sweep, network = _flatten(values["sweep"]), values.get("network")
     if isinstance(network, dict):
-        required = ("cells", "users_per_cell", "bs_antennas")
+        required = ("cells", "bs_antennas")
         network = {key: 1 for key in required if f"network.{key}" in sweep} | network
     return values | {"sweep": sweep, "network": network}
 

@@ -98,3 +98,19 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
     return str(value)
+
+
+def _one_or_more(value: Any) -> int | tuple[int, ...]:
+    counts = tuple(map(_whole, as_list(value)))
+    return counts if isinstance(value, list | tuple) or len(counts) != 1 else counts[0]
+
+
+def _serving(value: Any) -> Any:
+    """A rule, a string for a mask in the file, or BS indices."""
+    if isinstance(value, str) and not _NUMBERS.fullmatch(value):
+        return str(value) if "[" in value else plain_name(value)
+    return tuple(map(_whole, as_list(value)))
+
+
+Counts = Annotated[int | tuple[int, ...], BeforeValidator(_one_or_more)]
+ServingRule = Annotated[str | tuple[int, ...], BeforeValidator(_serving)]

@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM
-from sumrate.model.channels import Channels
+from sumrate.model.channels import Channels, topology_of
 from sumrate.model.checks import Array, InputError
 from sumrate.model.problem import split_power
-from sumrate.model.system import link_shapes
 from sumrate.simd import notices
 from sumrate.solver.audit import audit
 from sumrate.solver.checks import check_settings, check_system
@@ -19,7 +18,7 @@ from sumrate.solver.solve import solve
 from sumrate.solver.user_code import load_function
 from sumrate.study.plan.keys import solver_code, start_code
 from sumrate.study.plan.reads import Recorder
-from sumrate.study.store.blocks import Block, read_channels, write_solution
+from sumrate.study.store.blocks import Block, read_channels, read_weights, write_solution
 from sumrate.study.store.disk import StudyError
 
 
@@ -37,10 +36,13 @@ def _solve(
         start_code(settings["start"]),
     ):
         raise StudyError("its source changed while the study ran; run again")
-    truth, estimate = read_channels(block._replace(kind="channels", key=recipe["channels"]))
+    source = block._replace(kind="channels", key=recipe["channels"])
+    truth, estimate = read_channels(source)
+    if (weights := read_weights(source)) is not None:
+        settings = settings | {"weights": weights}
     entry = USER_ALGORITHM if file else ALGORITHMS[name]
     checked = check_settings(entry, settings)
-    system = check_system(entry, checked, link_shapes(truth), truth.serving_bs)
+    system = check_system(entry, checked, topology_of(truth), truth.snapshot_range)
     if estimate is None:
         result = design(truth)
     else:

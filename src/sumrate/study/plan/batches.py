@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from sumrate.study.config.values import cell_text
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.plan.digests import digest
 from sumrate.study.plan.ensembles import Ensemble
@@ -68,7 +67,9 @@ def missing_channels(solutions: list[Piece]) -> list[Piece]:
     pieces = []
     for block, ensemble in needed.items():
         if not block.path.exists():
-            entries = (block.stop - block.start) * sum(map(math.prod, ensemble.shapes.values()))
+            entries = (block.stop - block.start) * sum(
+                map(math.prod, ensemble.topology.shapes.values())
+            )
             whole_file = ensemble.place.get("file_bytes", 0)  # all but HDF5 and .npy are read whole
             size = 128 * entries + 4 * min(whole_file, 2**31)
             pieces.append(Piece(block, _LEAST_SECONDS + 1e-6 * entries, size // 10**6, ensemble))
@@ -118,14 +119,14 @@ def _solve_job(batch: list[Piece], unit: str, writers: dict[Block, str]) -> Job:
     cases: list[Case] = [piece.source for piece in batch]
     lines = []
     for curve, own in groupby(cases, lambda case: case.curve):
-        levels = ", ".join(dict.fromkeys(cell_text(case.level) for case in own))
+        levels = ", ".join(dict.fromkeys(f"{case.level:g}" for case in own))
         lines.append(f"Solve {curve.name} at {levels} {unit}")
     tasks = [
         {
             "block": piece.block[:4],
             "recipe": case.recipe,
             "file": case.curve.file and str(case.curve.file),
-            "name": f"{case.curve.name} at {cell_text(case.level)} {unit}",
+            "name": f"{case.curve.name} at {case.level:g} {unit}",
         }
         for piece, case in zip(batch, cases, strict=True)
     ]

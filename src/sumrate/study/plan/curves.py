@@ -48,7 +48,7 @@ class Curve:
     @property
     def snapshot_bytes(self) -> int:
         """An upper bound on the channels and results of one snapshot in memory."""
-        shapes = [*self.ensemble.shapes.values(), *self.system.filter_shapes().values()]
+        shapes = [*self.ensemble.topology.shapes.values(), *self.system.filter_shapes().values()]
         history: int = self.recipe["settings"]["max_iterations"] + 1
         return 16 * sum(map(math.prod, shapes)) + 8 * history
 
@@ -57,7 +57,7 @@ class Curve:
         """An upper bound on what one thread needs to solve a group of snapshots."""
         entries = self.algorithm.scratch(self.system)
         starts: int = self.recipe["settings"]["starts"]
-        return LANES * (16 * entries + 8 * starts * self.snapshot_bytes)
+        return LANES * (16 * entries + 8 * 16 * starts * self.system.channel_entries)
 
     @property
     def snapshot_seconds(self) -> float:
@@ -88,7 +88,9 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     keywords = shared | own
     as_noise = keywords.get("error_as_noise", False)
     settings = check_settings(algorithm, keywords)
-    system = check_system(algorithm, settings, ensemble.shapes, ensemble.serving_bs)
+    system = check_system(algorithm, settings, ensemble.topology, range(ensemble.snapshots))
+    if settings.weights is not None and config.channel.weights:
+        raise InputError("weights come from channel.weights already; give them once")
     recipe = {
         "algorithm": name,
         "settings": settings.determining() | ({} if system.relays else {"bs_power_share": 0.5}),

@@ -7,28 +7,32 @@ from typing import Any
 from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
-from sumrate.model.channels import assign_users
+from sumrate.ensembles.square import Square
+from sumrate.model.channels import check_strongest
 from sumrate.model.checks import InputError, one_of
 from sumrate.model.description import describe_network
-from sumrate.model.network import LINK_AXES, LinkShapes, Network
+from sumrate.model.network import LINK_AXES, Network
+from sumrate.model.topology import Topology, network_topology
 from sumrate.study.config.schema import MAX_SNAPSHOTS, Config
 from sumrate.study.plan.digests import digest
 from sumrate.study.plan.keys import channel_code, files_digest, files_state
 
 DEFAULT_SNAPSHOTS = 1000
-_FILE_KEYS = ("file", "serving_bs", "pick", "draw_users", "mean_gain")
+_FILE_KEYS = ("file", "pick", "draw_users", "mean_gain", "weights")
 _OWN_POWER = (
     "The estimation error scales with each matrix's own mean power, fading included. Give "
     "channel.mean_gain to scale it as the channel models do."
 )
 _GAINS = ("serving_gain_db", "other_cell_gain_db", "bs_to_relay_gain_db", "relay_to_user_gain_db")
 _CORRELATIONS = ("bs_correlation", "relay_correlation", "user_correlation")
-_LAYOUT = tuple(field.name for field in fields(Layout))
+_LAYOUTS: dict[str, type[Layout | Square]] = {"hexagonal": Layout, "cell_free": Square}
+_LAYOUT_KEYS = {name: [field.name for field in fields(kind)] for name, kind in _LAYOUTS.items()}
 _MODEL_KEYS = {
     "rayleigh": _GAINS,
     "kronecker": (*_GAINS, *_CORRELATIONS),
     "rician": (*_GAINS, *_CORRELATIONS, "k_factor_db"),
-    "hexagonal": (*_GAINS, *_CORRELATIONS, "k_factor_db", *_LAYOUT),
+    "hexagonal": (*_GAINS, *_CORRELATIONS, "k_factor_db", *_LAYOUT_KEYS["hexagonal"]),
+    "cell_free": (*_GAINS[2:], *_CORRELATIONS, "k_factor_db", *_LAYOUT_KEYS["cell_free"]),
 }
 
 
@@ -38,8 +42,7 @@ class Ensemble:
 
     recipe: dict[str, Any]
     place: dict[str, Any]
-    shapes: LinkShapes
-    serving_bs: tuple[int, ...]
+    topology: Topology
     snapshots: int
     notes: tuple[str, ...] = ()  # what was assumed in reading a file
 
@@ -51,7 +54,7 @@ class Ensemble:
     @property
     def description(self) -> str:
         """The network in words."""
-        return describe_network(self.shapes, self.serving_bs, self.snapshots, self.samples_per_drop)
+        return describe_network(self.topology, self.snapshots, self.samples_per_drop)
 
     @cached_property
     def key(self) -> str:
@@ -61,7 +64,7 @@ class Ensemble:
 
 def _refuse_other_keys(config: Config, allowed: tuple[str, ...], source: str) -> None:
     for key in config.channel.given():
-        if key not in (*allowed, "estimation_error"):
+        if key not in (*allowed, "serving_bs", "cluster_size", "estimation_error"):
             models = [model for model, keys in _MODEL_KEYS.items() if key in keys]
             home = f"model: {' or '.join(models)}" if models else "a file"
             hint = "give a model or a file, not both" if key == "model" else f"it goes with {home}"
@@ -69,12 +72,22 @@ def _refuse_other_keys(config: Config, allowed: tuple[str, ...], source: str) ->
 
 
 def _mean_gains(config: Config, links: list[str]) -> dict[str, str]:
-    """The string of each link's mean gain, where an estimation error needs one."""
+    """The string of each link's mean gain, where an estimation error or "strongest" needs one."""
     given = config.channel.mean_gain or {}
     gains = dict.fromkeys(links, given) if isinstance(given, str) else given
     for link in gains:
         one_of("each key of channel.mean_gain", link, links)
-    return gains if config.channel.estimation_error else {}
+    return gains if config.channel.estimation_error or _serving_rule(config) == "strongest" else {}
+
+
+def _serving_rule(config: Config) -> Any:
+    """A cluster size implies the strongest BSs, and a cell-free network all of them."""
+    channel = config.channel
+    if channel.serving_bs is not None:
+        return channel.serving_bs
+    if channel.cluster_size is not None:
+        return "strongest"
+    return "all" if channel.model == "cell_free" else None
 
 
 def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
@@ -88,12 +101,14 @@ def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
         "links": links,
         "pick": channel.pick,
         "draw_users": channel.draw_users,
+        "cluster_size": channel.cluster_size,
+        "weights": channel.weights,
         "mean_gains": _mean_gains(config, given),
         "seed": config.seed if channel.estimation_error or channel.draw_users else 0,
     }
     try:
         file = ChannelFile(
-            path, serving_bs=channel.serving_bs, snapshots=config.snapshots, **arguments
+            path, serving_bs=_serving_rule(config), snapshots=config.snapshots, **arguments
         )
     except InputError as error:
         raise InputError(f"channel: {error}") from None
@@ -102,11 +117,13 @@ def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
             f"snapshots: must be at most {MAX_SNAPSHOTS // file.samples_per_drop:,} for {path}, "
             f"got {file.drops:,}"
         )
+    serving = file.topology.serving
     place = {"file": path, "drops": file.drops, "file_state": files_state(file)}
     place["file_bytes"] = max(each.stat().st_size for each in file.paths)
     recipe = arguments | {
         "sha256": files_digest(file),
-        "serving_bs": file.serving_bs,
+        "serving_bs": serving.fixed or file.serving_bs,
+        "cluster_sizes": None if serving.fixed else [serving.least, serving.most],
         "samples_per_drop": file.samples_per_drop,
         "estimation_error": channel.estimation_error,
         "code": channel_code(from_file=True),
@@ -116,7 +133,7 @@ def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
         notes.append(_OWN_POWER)
     if file.drops == 1 < file.samples_per_drop:
         notes.append("One drop gives no confidence interval.")
-    return Ensemble(recipe, place, file.shapes, file.serving_bs, file.snapshots, tuple(notes))
+    return Ensemble(recipe, place, file.topology, file.snapshots, tuple(notes))
 
 
 def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
@@ -132,8 +149,8 @@ def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
         raise InputError("channel.k_factor_db: is required for model: rician")
     if name == "kronecker" and not given.keys() & _CORRELATIONS:
         raise InputError(f"channel: model: kronecker needs one of {', '.join(_CORRELATIONS)}")
-    geometry = {key: given.pop(key) for key in _LAYOUT if key in given}
-    layout = Layout(**geometry) if name == "hexagonal" else None
+    geometry = {key: given.pop(key) for key in _LAYOUT_KEYS.get(name, ()) if key in given}
+    layout = _LAYOUTS[name](**geometry) if name in _LAYOUTS else None
     section = "network"
     try:
         network = Network(**config.network.model_dump())
@@ -154,13 +171,21 @@ def plan_ensemble(config: Config) -> Ensemble:
     network, model = network_and_model(config)
     if network.users > 100_000:
         raise InputError(f"network: has {network.users:,} users, and is too large")
+    rule, cluster_size = _serving_rule(config), config.channel.cluster_size
+    try:
+        topology = network_topology(network, rule, cluster_size)
+        if rule == "strongest":
+            check_strongest(topology.shapes)
+    except InputError as error:
+        raise InputError(f"channel: {error}") from None
     recipe = {
+        "serving_bs": rule,
+        "cluster_size": cluster_size,
         "network": asdict(network),
         "model": asdict(model),
         "estimation_error": config.channel.estimation_error,
         "seed": config.seed,
         "code": channel_code(from_file=False),
     }
-    serving_bs = assign_users(None, network.users, network.cells)
     snapshots = config.snapshots or DEFAULT_SNAPSHOTS
-    return Ensemble(recipe, {}, network.link_shapes(), serving_bs, snapshots)
+    return Ensemble(recipe, {}, topology, snapshots)

@@ -33,10 +33,14 @@ class Outputs:
             )
         }
         weighted = any(section.weights for section in (config.solver, *config.algorithms))
-        if weighted or "solver.weights" in config.sweep:
+        if weighted or config.channel.weights or "solver.weights" in config.sweep:
             self.figures["weighted_sum_rate_vs_snr"] = "weighted_sum_rate_vs_snr"
+        if config.is_fair:
+            self.figures |= {
+                name: name for name in ("least_user_rate_vs_snr", "geometric_mean_vs_snr")
+            }
         self.figures |= {f"sum_rate_vs_{name}": "sweep" for name in swept_names(config)}
-        if config.channel.model == "hexagonal":
+        if config.channel.model in ("hexagonal", "cell_free"):
             self.figures["layout"] = "layout"
 
     def read_notes(self) -> list[str]:

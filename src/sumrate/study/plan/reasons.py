@@ -9,7 +9,7 @@ from sumrate.study.plan.batches import Piece
 from sumrate.study.plan.curves import Curve
 from sumrate.study.plan.digests import digest
 
-_DERIVED = ("code", "start_code", "revision", "channels", "samples_per_drop")
+_DERIVED = ("code", "start_code", "revision", "channels", "samples_per_drop", "cluster_sizes")
 _NAMES = {"sha256": "the channel file", "links": "the channel strings", "mean_gains": "mean_gain"}
 
 
@@ -65,8 +65,8 @@ def plan_lines(pieces: list[Piece], earlier: list[dict[str, Any]], unit: str) ->
             if len(curves) == 1
             else f"{label}, {counted(len(curves), 'sweep point')},"
         )
-        shown = ", ".join(map(cell_text, levels))
+        shown = ", ".join(f"{level:g}" for level in levels)
         if len(levels) > 4:
-            shown = f"{len(levels)} levels from {cell_text(levels[0])} to {cell_text(levels[-1])}"
+            shown = f"{len(levels)} levels from {levels[0]:g} to {levels[-1]:g}"
         lines.append(f"{name} at {shown} {unit}: {reason}")
     return lines

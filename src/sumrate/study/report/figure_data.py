@@ -1,12 +1,14 @@
 """The numbers of each figure, as the CSV file beside it."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from sumrate.study.config.sweep import sweep_points, swept_names
+from sumrate.ensembles.models import ChannelModel
+from sumrate.model.network import Network
+from sumrate.study.config.sweep import swept_names
 from sumrate.study.plan.cases import Plan
-from sumrate.study.plan.ensembles import network_and_model
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report import statistics
 from sumrate.study.report.tables import Row, write_csv
@@ -15,10 +17,15 @@ from sumrate.study.store.samples import Samples
 _MAX_CURVE_POINTS = 500
 _QUANTILES = np.arange(201) / 200
 _RATE = ("mean", "ci_low", "ci_high")
+FAIR_COLUMNS = {
+    "least_user_rate_vs_snr": ("least_user_rate", "least_ci_low", "least_ci_high"),
+    "geometric_mean_vs_snr": ("geometric_mean_rate", "geometric_ci_low", "geometric_ci_high"),
+}
+_LAYOUT_COLUMNS = ("cell_radius_m", "side_m", "to_x_m", "to_y_m")
 DISTRIBUTIONS = {
     "density": ("sum_rate", "density"),
-    "convergence": ("iteration", "mean"),
-    "sum_rate_vs_cpu_time": ("iteration", "cpu_ms_per_snapshot", "mean"),
+    "convergence": ("iteration", "mean", "objective"),
+    "sum_rate_vs_cpu_time": ("iteration", "cpu_ms_per_snapshot", "mean", "objective"),
     "user_rates": ("user_rate", "share_below", "switched_off_share"),
 }
 
@@ -46,15 +53,35 @@ def distribution_rows(samples: Samples) -> Iterator[tuple[str, Row]]:
 
 
 def layout_rows(plan: Plan) -> Iterator[Row]:
-    """Where the nodes stand in the first snapshot of each sweep point."""
-    for point, config in sweep_points(plan.config):
-        network, model = network_and_model(config)
+    """Where the nodes stand in the first snapshot of each sweep point, and the chosen links."""
+    for curve in {id(curve.point): curve for curve in plan.curves}.values():
+        recipe = curve.ensemble.recipe
+        network, model = Network(**recipe["network"]), ChannelModel.from_dict(recipe["model"])
         if (layout := model.layout) is None:
             continue
-        for node, places in layout.positions(network, range(1), config.seed).items():
-            for place in places[0]:
-                position = {"node": node, "x_m": place.real, "y_m": place.imag}
-                yield point | position | {"cell_radius_m": layout.cell_radius_m}
+        shared = {name: getattr(layout, name, math.nan) for name in _LAYOUT_COLUMNS} | curve.point
+        places = {
+            node: at[0] for node, at in layout.positions(network, range(1), recipe["seed"]).items()
+        }
+        for node, own in places.items():
+            for place in own:
+                yield shared | {"node": node, "x_m": place.real, "y_m": place.imag}
+        if curve.system.has_clusters:
+            first = model.draw(
+                network, range(1), recipe["seed"], recipe["serving_bs"], recipe["cluster_size"]
+            )
+            users, bss = np.nonzero(first.serving_mask[0])
+            starts = places["user"][users]
+            for start, end in zip(
+                starts, starts + layout.shortest(places["bs"][bss] - starts), strict=True
+            ):
+                ends = {
+                    "x_m": start.real,
+                    "y_m": start.imag,
+                    "to_x_m": end.real,
+                    "to_y_m": end.imag,
+                }
+                yield shared | {"node": "link"} | ends
 
 
 def write_figure_data(
@@ -64,13 +91,18 @@ def write_figure_data(
     config, swept = plan.config, swept_names(plan.config)
     keys = ["algorithm", *swept, config.level_key]
     weighted = ("weighted_mean", "weighted_ci_low", "weighted_ci_high")
-    tables = {name: ([*keys, *columns], figures[name]) for name, columns in DISTRIBUTIONS.items()}
+    tables = {
+        name: (list(dict.fromkeys([*keys, *columns])), figures[name])
+        for name, columns in DISTRIBUTIONS.items()
+    }
     tables["sum_rate_vs_snr"] = ([*keys, *_RATE, "failed"], rows)
     tables["weighted_sum_rate_vs_snr"] = ([*keys, *weighted, "failed"], rows)
+    for name, fair in FAIR_COLUMNS.items():
+        tables[name] = ([*keys, *fair, "failed"], rows)
     in_focus = [row for row in rows if row[config.level_key] == config.focus]
     tables["sweep"] = ([*keys, *_RATE, "failed"], in_focus)
     if "layout" in outputs.figures:
-        columns = list(dict.fromkeys([*swept, "node", "x_m", "y_m", "cell_radius_m"]))
+        columns = list(dict.fromkeys([*swept, "node", "x_m", "y_m", *_LAYOUT_COLUMNS]))
         tables["layout"] = (columns, list(layout_rows(plan)))
     for name, kind in outputs.figures.items():
         write_csv(outputs.figure(name, "csv"), *tables[kind])

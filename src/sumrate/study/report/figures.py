@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from sumrate.model.checks import plain_name
 from sumrate.study.config.schema import Config
 from sumrate.study.config.sweep import swept_names
 from sumrate.study.plan.outputs import Outputs
@@ -20,13 +21,11 @@ MAX_PANELS = 16
 
 
 def _context(config: Config, outputs: Outputs) -> Context:
-    quantity = "weighted sum rate" if "weighted_sum_rate_vs_snr" in outputs.figures else "sum rate"
+    weighted = "weighted " * ("weighted_sum_rate_vs_snr" in outputs.figures)
     estimated = config.channel.estimation_error or "channel.estimation_error" in config.sweep
-    history = f"Mean {quantity}{' on the estimate' if estimated else ''}"
-    separator = "\n" if len(history) > 20 else " "
     level = "SNR (dB)" if config.level_key == "snr_db" else "Total transmit power (dBm)"
     return Context(
-        styles(config), config.level_key, level, f"{history}{separator}({panels.RATE_UNIT})"
+        styles(config), config.level_key, level, weighted, " on the estimate" * bool(estimated)
     )
 
 
@@ -38,10 +37,18 @@ def _split(rows: Rows, names: list[str]) -> dict[str, Rows]:
     return groups or {"": []}
 
 
-def _add_legend(figure: Figure, context: Context, failed: Counter[str]) -> None:
-    labels = [
-        f"{label} ({failed[label]} failed)" if failed[label] else label for label in context.styles
-    ]
+def _legend_labels(config: Config, failed: Counter[str]) -> list[str]:
+    """Each label, with its fair objective unless it names that already, and its failures."""
+    labels = []
+    for label, objective in config.objectives.items():
+        is_named = objective in plain_name(label) or "solver.objective" in config.sweep
+        notes = [objective.replace("_", " ")] * (objective != "sum_rate" and not is_named)
+        notes += [f"{failed[label]} failed"] * bool(failed[label])
+        labels.append(f"{label} ({', '.join(notes)})" if notes else label)
+    return labels
+
+
+def _add_legend(figure: Figure, context: Context, labels: list[str]) -> None:
     handles = [Line2D([], [], **style) for style in context.styles.values()]
     inches = 0.58 + 0.07 * np.sort([len(label) for label in labels])[::-1]
     fitting = max(1, int(np.sum(np.cumsum(inches) < figure.get_figwidth())))
@@ -94,7 +101,7 @@ def draw_figure(config: Config, outputs: Outputs, name: str) -> Figure:
         for row in read_csv(outputs.summary):
             if not at_focus or float(row[config.level_key]) == config.focus:
                 failed[row["algorithm"]] += int(row["failed"])
-        _add_legend(figure, context, failed)
+        _add_legend(figure, context, _legend_labels(config, failed))
         if at_focus:
             template = "SNR {:g} dB" if config.level_key == "snr_db" else "Total power {:g} dBm"
             notes.insert(0, template.format(config.focus))

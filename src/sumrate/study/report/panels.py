@@ -11,9 +11,12 @@ from matplotlib.patches import RegularPolygon
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from sumrate.model.checks import Array
+from sumrate.model.objectives import OBJECTIVES
+from sumrate.study.report.figure_data import FAIR_COLUMNS
 from sumrate.study.report.style import Style
 
 RATE_UNIT = "bit/channel use"
+_RATE = ("mean", "ci_low", "ci_high")
 _UNITS = {"_db": "dB", "_m": "m"}
 Rows = list[dict[str, str]]
 
@@ -25,7 +28,8 @@ class Context:
     styles: dict[str, Style]
     level_key: str
     level_label: str
-    history_label: str
+    weighted: str  # "weighted " if there are weights
+    estimated: str  # " on the estimate" if that is what a history holds
     swept: str = ""  # the setting on the x axis of a sweep figure
 
 
@@ -51,27 +55,62 @@ def _logarithmic(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _means(axes: Axes, x: Array, rows: Rows, style: Style, prefix: str = "") -> None:
+def _means(
+    axes: Axes, x: Array, rows: Rows, style: Style, columns: tuple[str, ...] = _RATE
+) -> None:
     order = np.argsort(x)
-    mean, low, high = (
-        _column(rows, prefix + name)[order] for name in ("mean", "ci_low", "ci_high")
-    )
+    mean, low, high = (_column(rows, name)[order] for name in columns)
     _line(axes, x[order], mean, style)
     axes.fill_between(x[order], low, high, color=style["color"], alpha=0.2, linewidth=0)
     axes.vlines(x[order], low, high, color=style["color"], linewidth=0.8)
 
 
-def sum_rate_vs_snr(axes: Axes, rows: Rows, context: Context, prefix: str = "") -> None:
-    """The mean with its 95% interval, against SNR or power."""
+def _rate_label(quantity: str) -> str:
+    separator = "\n" if len(quantity) > 15 else " "
+    return f"Mean {quantity}{separator}({RATE_UNIT})"
+
+
+def _history_label(rows: Rows, context: Context) -> str:
+    """What the histories in a panel hold. If that differs, the legend says which is which."""
+    objectives = {row["objective"] for row in rows} or {"sum_rate"}
+    quantity = (
+        "objective" if len(objectives) > 1 else context.weighted + OBJECTIVES[objectives.pop()]
+    )
+    return _rate_label(quantity + context.estimated)
+
+
+def _against_level(
+    axes: Axes, rows: Rows, context: Context, columns: tuple[str, ...], quantity: str
+) -> None:
     for own, style in _by_algorithm(rows, context):
-        _means(axes, _column(own, context.level_key), own, style, prefix)
-    quantity = "weighted sum rate\n" if prefix else "sum rate "
-    axes.set(xlabel=context.level_label, ylabel=f"Mean {quantity}({RATE_UNIT})")
+        _means(axes, _column(own, context.level_key), own, style, columns)
+    axes.set(xlabel=context.level_label, ylabel=_rate_label(quantity))
+
+
+def sum_rate_vs_snr(axes: Axes, rows: Rows, context: Context) -> None:
+    """The mean with its 95% interval, against SNR or power."""
+    _against_level(axes, rows, context, _RATE, "sum rate")
 
 
 def weighted_sum_rate_vs_snr(axes: Axes, rows: Rows, context: Context) -> None:
     """The same for the weighted sum rate."""
-    sum_rate_vs_snr(axes, rows, context, "weighted_")
+    _against_level(
+        axes, rows, context, tuple(f"weighted_{name}" for name in _RATE), "weighted sum rate"
+    )
+
+
+def least_user_rate_vs_snr(axes: Axes, rows: Rows, context: Context) -> None:
+    """The same for each snapshot's least user rate."""
+    _against_level(
+        axes, rows, context, FAIR_COLUMNS["least_user_rate_vs_snr"], OBJECTIVES["max_min"]
+    )
+
+
+def geometric_mean_vs_snr(axes: Axes, rows: Rows, context: Context) -> None:
+    """The same for the geometric mean of each snapshot's user rates."""
+    _against_level(
+        axes, rows, context, FAIR_COLUMNS["geometric_mean_vs_snr"], OBJECTIVES["proportional_fair"]
+    )
 
 
 def sweep(axes: Axes, rows: Rows, context: Context) -> None:
@@ -120,7 +159,7 @@ def convergence(axes: Axes, rows: Rows, context: Context) -> None:
         if len(own) == 1:
             iterations, means = np.linspace(0, last, 50), np.repeat(means, 50)
         _line(axes, iterations, means, style)
-    axes.set(xlabel="Iteration", ylabel=context.history_label, xlim=(0, last))
+    axes.set(xlabel="Iteration", ylabel=_history_label(rows, context), xlim=(0, last))
 
 
 def sum_rate_vs_cpu_time(axes: Axes, rows: Rows, context: Context) -> None:
@@ -133,7 +172,7 @@ def sum_rate_vs_cpu_time(axes: Axes, rows: Rows, context: Context) -> None:
         _line(axes, milliseconds, means, style)
         _line(axes, milliseconds[-1:], means[-1:], style | {"markersize": 8})
     _logarithmic(axes)
-    axes.set(xlabel="CPU time per snapshot (ms)", ylabel=context.history_label)
+    axes.set(xlabel="CPU time per snapshot (ms)", ylabel=_history_label(rows, context))
 
 
 def user_rates(axes: Axes, rows: Rows, context: Context) -> None:
@@ -149,7 +188,7 @@ def user_rates(axes: Axes, rows: Rows, context: Context) -> None:
 
 
 def layout(axes: Axes, rows: Rows, context: Context) -> None:
-    """The cells, and where the nodes stand in the first snapshot."""
+    """The cells or the square, where the nodes stand in the first snapshot, and who serves whom."""
     kinds = (
         ("bs", "BS", "^", "#000000", 45),
         ("relay", "Relay", "s", "#d55e00", 22),
@@ -160,14 +199,23 @@ def layout(axes: Axes, rows: Rows, context: Context) -> None:
             x, y = _column(own, "x_m"), _column(own, "y_m")
             seaborn.scatterplot(x=x, y=y, ax=axes, label=label, marker=marker, color=colour, s=size)
     for row in rows:
-        if row["node"] == "bs":
+        if row["node"] == "bs" and row["cell_radius_m"]:
             centre, radius = (float(row["x_m"]), float(row["y_m"])), float(row["cell_radius_m"])
             axes.add_patch(
                 RegularPolygon(
                     centre, 6, radius=radius, orientation=np.pi / 6, fill=False, edgecolor="0.5"
                 )
             )
+    if links := [row for row in rows if row["node"] == "link"]:
+        x, y = (
+            np.array([_column(links, name), _column(links, f"to_{name}")])
+            for name in ("x_m", "y_m")
+        )
+        axes.plot(x, y, color="#0072b2", alpha=0.3, linewidth=0.5, zorder=0)
     axes.autoscale_view()
+    if rows and rows[0]["side_m"]:
+        half = float(rows[0]["side_m"]) / 2
+        axes.set(xlim=(-half, half), ylim=(-half, half))
     axes.grid(visible=False)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")

@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from sumrate.engine.status import FINISHED
+from sumrate.model.objectives import objective_value
 from sumrate.solver.audit import joint_gain, mostly_ran_out
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.report import statistics
@@ -26,14 +27,23 @@ def summary_row(samples: Samples, baseline: Samples, samples_per_drop: int = 1) 
     mean, deviation, low, high = statistics.mean_with_interval(samples.sum_rate, samples_per_drop)
     row: Row = {"snapshots": int(solved.sum()), "mean": mean, "std": deviation}
     row |= {"ci_low": low, "ci_high": high, "failed": int((~solved).sum())}
+    equal = np.ones((1, samples.user_rates.shape[1]))
+    fair: Row = {}
     for prefix, name, values in (
         ("difference", "difference", samples.sum_rate - baseline.sum_rate),
         ("weighted", "weighted_mean", samples.weighted_sum_rate),
+        ("least", "least_user_rate", samples.user_rates.min(axis=1)),
+        (
+            "geometric",
+            "geometric_mean_rate",
+            objective_value("proportional_fair", samples.user_rates, equal),
+        ),
     ):
         mean, _, low, high = statistics.mean_with_interval(values, samples_per_drop)
-        row |= {name: mean, f"{prefix}_ci_low": low, f"{prefix}_ci_high": high}
+        columns = {name: mean, f"{prefix}_ci_low": low, f"{prefix}_ci_high": high}
+        (row if prefix in ("difference", "weighted") else fair).update(columns)
     used = samples.budget_used
-    return row | {
+    row |= {
         "user_rate_p5": float(np.quantile(rates, 0.05)) if len(rates) else math.nan,
         "jain_index": statistics.jain_index(rates) if len(rates) else math.nan,
         "switched_off_share": statistics.share_switched_off(rates) if len(rates) else math.nan,
@@ -44,6 +54,7 @@ def summary_row(samples: Samples, baseline: Samples, samples_per_drop: int = 1) 
         if used is None
         else statistics.mean_with_interval(used[solved])[0],
     }
+    return row | fair  # the newer columns last, for those who read them by position
 
 
 def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
@@ -75,5 +86,5 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
                 "joint_gain": joint_gain(samples.sum_rate, samples.joint_sum_rate),
             }
             for name, row in distribution_rows(samples) if case.level == config.focus else ():
-                figures[name].append(identity | row)
+                figures[name].append({"objective": case.curve.system.objective} | identity | row)
     return [rows[case] for case in plan.cases], figures

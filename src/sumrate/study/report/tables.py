@@ -59,13 +59,23 @@ def readable(
 ) -> list[list[str]]:
     """The summary for people: a header, then rounded rows."""
     level = "SNR (dB)" if level_key == "snr_db" else "Power (dBm)"
-    header = ["Algorithm", *swept, level, "Sum rate (bit)", f"Gain over {baseline}", "5% user rate"]
+    header = [
+        "Algorithm",
+        *swept,
+        level,
+        "Sum rate (bit)",
+        f"Gain over {baseline}",
+        "5% user rate",
+        "Least user rate",
+    ]
     return [[*header, "Jain", "Power used", "Converged", "Failed"]] + [
         [
-            *(cell_text(row[column]) for column in ("algorithm", *swept, level_key)),
+            *(cell_text(row[column]) for column in ("algorithm", *swept)),
+            f"{row[level_key]:g}",
             _with_margin(row["mean"], row["ci_high"]),
             _with_margin(row["difference"], row["difference_ci_high"], "+"),
             _number(row["user_rate_p5"]),
+            _number(row["least_user_rate"]),
             _number(row["jain_index"]),
             _share(row["budget_used_share"]),
             _share(row["converged_share"]),
@@ -87,10 +97,12 @@ def focus_table(rows: Sequence[dict[str, str]], config: Config) -> list[str]:
             name = ", ".join(
                 [row["algorithm"], *(f"{key}={row[key]}" for key in swept_names(config))]
             )
-            over = f"{_with_margin(gain, gain_high, '+')} over {config.baseline}"
-            cells.append(
-                (name, _with_margin(mean, high), over * (row["algorithm"] != config.baseline))
-            )
+            more = [
+                f"least user {_number(float(row['least_user_rate'] or 'nan'))}"
+            ] * config.is_fair
+            if row["algorithm"] != config.baseline:
+                more.append(f"{_with_margin(gain, gain_high, '+')} over {config.baseline}")
+            cells.append((name, _with_margin(mean, high), "  ".join(more)))
     names, rates = (max(len(cell[column]) for cell in cells) for column in (0, 1))
     return [f"{name:{names}}  {rate:>{rates}} bit  {over}".rstrip() for name, rate, over in cells]
 

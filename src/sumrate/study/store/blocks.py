@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,14 +13,16 @@ import h5py
 import numpy as np
 
 from sumrate.engine.status import Status
-from sumrate.model.channels import Channels
+from sumrate.model.channels import Channels, from_ensemble, topology_of
 from sumrate.model.checks import Array
+from sumrate.model.serving import Serving
 from sumrate.solver.result import Result, result_arrays
 from sumrate.study.store.disk import STORE, StudyError, write_atomically
 from sumrate.version import __version__
 
 FORMAT_VERSION = 1
 _CHUNK_BYTES = 2**20
+_ANTENNAS = ("bs_antennas", "user_antennas")
 
 
 class Block(NamedTuple):
@@ -116,22 +119,47 @@ def read_recipe(block: Block) -> dict[str, Any]:
 def channel_arrays(channels: Channels, estimate: Channels | None) -> dict[str, Array]:
     """The true channels by their stored names, and what the algorithms know if that differs."""
     arrays = {"serving_bs": np.array(channels.serving_bs), **channels.links}
+    topology = topology_of(channels)
+    if topology.serving.is_joint:
+        arrays["cluster_sizes"] = np.array([topology.serving.least, topology.serving.most])
+    if not topology.has_equal_nodes:
+        arrays |= {name: np.array(getattr(topology, name)) for name in _ANTENNAS}
     links = {} if estimate is None else estimate.links
     return arrays | {f"estimate/{link}": values for link, values in links.items()}
 
 
 def write_channels(
-    block: Block, recipe: Mapping[str, Any], channels: Channels, estimate: Channels | None
+    block: Block,
+    recipe: Mapping[str, Any],
+    channels: Channels,
+    estimate: Channels | None,
+    weights: Array | None,
 ) -> None:
-    """Store the channels and their estimate."""
-    _write(block, recipe, channel_arrays(channels, estimate))
+    """Store the channels and their estimate, and the users' weights if a file gave them."""
+    more = {} if weights is None else {"weights": weights}
+    _write(block, recipe, channel_arrays(channels, estimate) | more)
+
+
+def read_weights(block: Block) -> Array | None:
+    """(snapshot, user), if the channels came with weights."""
+    with open_block(block) as file:
+        return np.asarray(file["weights"]) if "weights" in file else None
 
 
 def read_channels(block: Block) -> tuple[Channels, Channels | None]:
     """Undo `write_channels`."""
     with open_block(block) as file:
         links = {name: file[name][()] for name in file if "_to_" in name}
-        channels = Channels(**links, serving_bs=file["serving_bs"][()], first_snapshot=block.start)
+        counts = {name: file[name][()] for name in _ANTENNAS if name in file}
+        channels = Channels(
+            **links, serving_bs=file["serving_bs"][()], first_snapshot=block.start, **counts
+        )
+        if "cluster_sizes" in file:  # those of the whole ensemble
+            least, most = file["cluster_sizes"][()].tolist()
+            topology = replace(
+                topology_of(channels), serving=Serving(None, least, most, is_joint=True)
+            )
+            channels = from_ensemble(links, channels.serving_bs, topology, block.start)
         if "estimate" not in file:
             return channels, None
         return channels, channels.with_links({link: file["estimate"][link][()] for link in links})

@@ -14,7 +14,7 @@ from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
 from sumrate.solver.audit import AUDITED
 from sumrate.solver.result import Result, extend
-from sumrate.study.store.blocks import Block, open_block, read_channels
+from sumrate.study.store.blocks import Block, open_block, read_channels, read_weights
 
 _PER_SNAPSHOT = ("sum_rate", "weighted_sum_rate", "user_rates", "iterations", "status")
 
@@ -97,3 +97,13 @@ def read_ensemble(blocks: list[Block], snapshots: int, estimate: bool) -> Channe
             return None
         parts.append(channels[rows])
     return join_channels(parts)
+
+
+def read_ensemble_weights(blocks: list[Block], snapshots: int) -> Array | None:
+    """The (snapshot, user) weights that came with those channels, if any did."""
+    parts = [
+        each[rows]
+        for block, rows in _rows(blocks, snapshots)
+        if (each := read_weights(block)) is not None
+    ]
+    return np.concatenate(parts) if parts else None

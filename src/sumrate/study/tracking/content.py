@@ -14,7 +14,8 @@ from sumrate.study.report.tables import read_csv
 from sumrate.version import __version__
 
 Series = dict[int, float]  # values by step
-_AT_FOCUS = {"sum_rate": "mean", "user_rate_p5": "user_rate_p5", "jain_index": "jain_index"}
+_FAIRNESS = ("user_rate_p5", "jain_index", "least_user_rate", "geometric_mean_rate")
+AT_FOCUS = {"sum_rate": "mean"} | {name: name for name in _FAIRNESS}
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def run_contents(plan: Plan) -> list[RunContent]:
             "convergence": {int(row["iteration"]): float(row["mean"]) for row in convergence},
             **{
                 f"focus/{name}": {0: float(focus[column])}
-                for name, column in _AT_FOCUS.items()
+                for name, column in AT_FOCUS.items()
                 if focus[column]
             },
         }

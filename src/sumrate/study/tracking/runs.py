@@ -13,7 +13,7 @@ from sumrate.study.plan.digests import digest
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.tracking import backend
 from sumrate.study.tracking.backend import STATE_TAG
-from sumrate.study.tracking.content import RunContent, run_contents
+from sumrate.study.tracking.content import AT_FOCUS, RunContent, run_contents
 from sumrate.study.tracking.differences import what_differs
 from sumrate.study.tracking.owner import is_own, owner_tags
 
@@ -21,7 +21,7 @@ _IDENTITY, _CURVE, _LEVELS = "sumrate.identity", "sumrate.curve", "sumrate.level
 _DIFFERS, _GIVEN_NAME, _FIGURES = "sumrate.differs", "sumrate.name", "sumrate.figures"
 _OWN_METRICS = re.compile(
     r"(sum_rate|cpu_seconds|failed)_vs_(snr|power_dbm)(_x1000)?|convergence"
-    r"|focus/(sum_rate|user_rate_p5|jain_index)"
+    rf"|focus/({'|'.join(AT_FOCUS)})"
 )
 _ALL_RUNS = 3  # ViewType.ALL
 Points = set[tuple[str, int]]  # a metric's name and a step

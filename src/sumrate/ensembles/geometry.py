@@ -1,0 +1,47 @@
+"""Mean gains from where the nodes stand: log-distance path loss and shadowing."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from sumrate.model.checks import Array
+from sumrate.model.network import LINK_AXES, Network
+from sumrate.model.randomness import complex_normal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Geometry(ABC):
+    """The loss at d metres is `path_loss_1km_db + 10 exponent log10(d / 1000) + shadowing`."""
+
+    min_distance_m: float = 35.0
+    path_loss_1km_db: float = 128.1
+    path_loss_exponent: float = 3.76
+    shadowing_db: float = 8.0
+
+    @abstractmethod
+    def check(self, network: Network) -> None:
+        """Refuse a layout that does not fit the network."""
+
+    @abstractmethod
+    def positions(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+        """(snapshot, node) positions x + iy of "bs", "relay" and "user", in metres."""
+
+    def shortest(self, offsets: Array) -> Array:
+        """The way that a signal takes between two nodes whose positions differ by so much."""
+        return offsets
+
+    def gains_db(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+        """(snapshot, receiver, transmitter) gains of each link, with independent shadowing."""
+        places, gains = self.positions(network, snapshots, seed), {}
+        for link, shape in network.link_shapes().items():
+            receivers, transmitters = (places[node] for node in LINK_AXES[link][1:3])
+            offsets = self.shortest(receivers[:, :, None] - transmitters[:, None])
+            metres = np.maximum(abs(offsets), self.min_distance_m)
+            normal = (
+                math.sqrt(2) * complex_normal(seed, f"{link} shadowing", snapshots, shape[:2]).real
+            )
+            loss = self.path_loss_1km_db + 10 * self.path_loss_exponent * np.log10(metres / 1000)
+            gains[link] = self.shadowing_db * normal - loss
+        return gains

@@ -1,0 +1,54 @@
+"""A cell-free layout: access points and users dropped on a square."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sumrate.ensembles.geometry import Geometry
+from sumrate.model.checks import Array, InputError
+from sumrate.model.network import Network
+from sumrate.model.randomness import uniform
+
+
+@dataclass(frozen=True, kw_only=True)
+class Square(Geometry):
+    """Each snapshot drops the nodes uniformly on a square around the origin, unless placed.
+
+    With `wrap_around`, opposite sides are joined, so that no user is at an edge.
+    """
+
+    side_m: float = 1000.0
+    wrap_around: bool = True
+    bs_positions_m: tuple[tuple[float, float], ...] | None = None
+    min_distance_m: float = 10.0
+    path_loss_1km_db: float = 140.6
+    path_loss_exponent: float = 3.67
+    shadowing_db: float = 4.0
+
+    def check(self, network: Network) -> None:
+        if self.bs_positions_m is None:
+            return
+        if len(self.bs_positions_m) != network.cells:
+            raise InputError(
+                f"bs_positions_m must hold one [x, y] for each of {network.cells} BSs, "
+                f"got {len(self.bs_positions_m)}"
+            )
+        if np.abs(self.bs_positions_m).max() > self.side_m / 2:
+            raise InputError(f"bs_positions_m must lie within ±{self.side_m / 2:g}, half of side_m")
+
+    def positions(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+        places = {}
+        for node, count in (
+            ("bs", network.cells),
+            ("relay", network.relays),
+            ("user", network.users),
+        ):
+            metres = self.side_m * (uniform(seed, f"{node} square", snapshots, (count, 2)) - 0.5)
+            if node == "bs" and self.bs_positions_m is not None:
+                metres[:] = self.bs_positions_m
+            places[node] = metres[..., 0] + 1j * metres[..., 1]
+        return places
+
+    def shortest(self, offsets: Array) -> Array:
+        turns = np.round(offsets / self.side_m) * self.wrap_around
+        return np.asarray(offsets - self.side_m * turns)
