@@ -158,11 +158,22 @@ def two_threads(case: str, network: sumrate.Network, algorithm: str, snapshots: 
 
 def large_networks() -> None:
     """Each in a process of its own, so that the peak memory is its own."""
-    for case, network in LARGE.items():
-        for algorithm, iterations in (("multiconvex", 50), ("graduated", None)):
+    cases = {
+        case: (f"rayleigh({network}, 8)", "snr_db=30", "multiconvex")
+        for case, network in LARGE.items()
+    }
+    cases["100 access points of 4 antennas, 40 users, clusters of 10"] = (
+        "ChannelModel(layout=Square()).draw(Network(100, None, 4, users=40), range(8), 0, "
+        "'strongest', 10)",
+        "snr_db=137, power='per_node'",
+        "wmmse",
+    )
+    for case, (channels, keywords, alternating) in cases.items():
+        for algorithm, iterations in ((alternating, 50), ("graduated", None)):
             code = (
-                f"from sumrate import *; channels = rayleigh({network}, 8)\n"
-                f"result = solve(channels, {algorithm!r}, snr_db=30, max_iterations={iterations})\n"
+                "from sumrate import *; from sumrate.ensembles.models import ChannelModel, Square\n"
+                f"result = solve({channels}, {algorithm!r}, {keywords}, "
+                f"max_iterations={iterations})\n"
                 "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]\n"
                 "print(f'{result.cpu_seconds[-1] / 8:.3g} s per snapshot, '"
                 "f'{int(peak) / 1000:.0f} MB, {result.sum_rate.mean():.1f} bit')"

@@ -9,12 +9,12 @@ SINGLE_HOP = sumrate.Network(2, 3, 3, 2)
 BOTH_LINKS = sumrate.Network(2, 2, 3, 2, relays=2, relay_antennas=2, direct_link=True)
 
 
-def unless_refused(algorithm, run):
-    """The result, or None if one of the two algorithms that may refuse a system does so by name."""
+def unless_refused(algorithm, run, may_refuse=("zf_greedy", "bd")):
+    """The result, or None if an algorithm that may refuse a system does so by name."""
     try:
         return run()
     except ValueError as error:
-        if algorithm in ("zf_greedy", "bd") and str(error).startswith(f"{algorithm} cannot serve"):
+        if algorithm in may_refuse and str(error).startswith(f"{algorithm} cannot serve"):
             return None
         raise
 
@@ -98,3 +98,27 @@ def random_filters(channels, seed=0):
     if channels.bs_to_relay is None:
         return sumrate.Filters(transmit)
     return sumrate.Filters(transmit, gaussian(generator, *link.shape[:2], *[link.shape[3]] * 2))
+
+
+def as_one_bs(channels, filters):
+    """The same signals, with all BSs' antennas written as those of a single one."""
+    mask, side = channels.serving_mask, "transmit" if filters.direction != "uplink" else "receive"
+    links = {
+        link: np.concatenate(np.split(h, h.shape[2], axis=2), axis=4) if link[:3] == "bs_" else h
+        for link, h in channels.links.items()
+    }
+    arrays, antennas = dict(filters.arrays), next(iter(channels.links.values())).shape[4]
+    if np.ndim(channels.serving_bs) < 3:  # the filter covers one BS
+        own = arrays[side].reshape(*mask.shape[:2], -1, 1, antennas, arrays[side].shape[3])
+        arrays[side] = (own * mask[:, :, None, :, None, None]).reshape(
+            *mask.shape[:2], -1, own.shape[5]
+        )
+    return sumrate.Channels(**links), sumrate.Filters(**arrays, direction=filters.direction)
+
+
+def node_powers(channels, filters):
+    """(snapshot, node, antenna) powers of the transmitters and of the relays, for any clusters."""
+    transmit, relay = antenna_powers(*as_one_bs(channels, filters))
+    if filters.direction != "uplink":
+        transmit = transmit.reshape(len(channels), len(channels.bs_antennas), -1)
+    return transmit, relay

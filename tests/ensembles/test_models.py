@@ -1,5 +1,7 @@
 """Channel models against their theoretical statistics."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,6 +11,7 @@ import sumrate
 from sumrate.ensembles.estimation import estimate_channels
 from sumrate.ensembles.hexagonal import Layout, cell_centres
 from sumrate.ensembles.models import ChannelModel
+from sumrate.ensembles.square import Square
 
 MANY = range(20_000)
 
@@ -113,3 +116,30 @@ def test_the_estimation_error_has_its_power_and_is_uncorrelated_with_the_estimat
     error = truth.bs_to_user - estimate
     assert np.mean(abs(error) ** 2) == pytest.approx(2, rel=0.02)
     assert abs(np.mean(error * estimate.conj())) < 0.05
+
+
+def test_a_square_with_wrap_around_has_no_edge():
+    layout, network = Square(side_m=400, shadowing_db=0), sumrate.Network(2, None, 1, users=1)
+    gains = layout.gains_db(network, MANY, 0)["bs_to_user"].ravel()
+    metres = 1000 * 10 ** ((-gains - 140.6) / 36.7)
+    assert 10 - 1e-9 <= metres.min() < metres.max() <= 200 * np.sqrt(2)
+    for radius in (50, 200):
+        assert np.mean(metres < radius) == pytest.approx(np.pi * radius**2 / 400**2, abs=0.01)
+
+
+@pytest.mark.parametrize("layout", [Layout(), Square(), None])
+def test_the_strongest_are_chosen_by_mean_gain_and_else_by_power(layout):
+    model, network = ChannelModel(layout=layout), sumrate.Network(7, 1, 2)
+    channels = model.draw(network, range(50), 0, "strongest", 3)
+    powers = np.sum(abs(channels.bs_to_user) ** 2, axis=(3, 4))
+    ranked = model.gains(network, range(50), 0)["bs_to_user"] if layout else powers
+    np.testing.assert_array_equal(channels.serving_mask, ranked >= np.sort(ranked)[..., -3, None])
+    alone = sumrate.Channels(bs_to_user=channels.bs_to_user, serving_bs="strongest")
+    np.testing.assert_array_equal(alone.serving_bs, powers.argmax(axis=2))
+
+
+def test_a_network_counts_its_users_either_way():
+    assert replace(sumrate.Network(2, 3, 4), cells=5).users == 15
+    assert replace(sumrate.Network(2, None, 4, users=3), cells=5).users == 3
+    with pytest.raises(ValueError, match="give one of them"):
+        sumrate.Network(2, 3, 4, users=5)

@@ -8,7 +8,7 @@ import termios
 
 import numpy as np
 import pytest
-from support import BOTH_LINKS, PAPER, SINGLE_HOP, budget_use, unless_refused
+from support import BOTH_LINKS, PAPER, SINGLE_HOP, as_one_bs, budget_use, unless_refused
 
 import sumrate
 from examples.slnr import slnr
@@ -176,9 +176,18 @@ def test_own_functions_cannot_exceed_a_budget_or_change_the_channel():
 
 
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
-@pytest.mark.parametrize("network", [SINGLE_HOP, PAPER, BOTH_LINKS])
-def test_designs_on_an_estimate_fit_the_true_channel(network, direction):
-    truth = sumrate.rayleigh(network, 100)
+@pytest.mark.parametrize(
+    ("network", "serving_bs"),
+    [
+        (SINGLE_HOP, None),
+        (PAPER, None),
+        (BOTH_LINKS, None),
+        (BOTH_LINKS, "all"),
+        (SINGLE_HOP, "strongest"),
+    ],
+)
+def test_designs_on_an_estimate_fit_the_true_channel(network, serving_bs, direction):
+    truth = sumrate.Channels(**sumrate.rayleigh(network, 100).links, serving_bs=serving_bs)
     estimate = estimate_channels(truth, 0.05, seed=0)
     system = describe_system(topology_of(truth), direction=direction)
     powers = split_power(system, 30, 0.5)
@@ -191,7 +200,7 @@ def test_designs_on_an_estimate_fit_the_true_channel(network, direction):
     assert naive.sum_rate.mean() < aware.sum_rate.mean() < design(truth).sum_rate.mean()
     assert aware.sum_rate.mean() == pytest.approx(aware.history[:, -1].mean(), rel=0.2)
     for result in (naive, aware):
-        assert budget_use(truth, result.filters, 30).max() <= 1 + 1e-9
+        assert budget_use(*as_one_bs(truth, result.filters), 30).max() <= 1 + 1e-9
 
 
 def test_long_work_shows_progress_on_a_terminal_only():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.io
 from scipy import stats
 from support import gaussian
 
@@ -67,3 +68,39 @@ def test_with_its_mean_gain_a_file_has_the_estimation_error_of_its_model(empty):
         "summarise"
     )
     assert [float(row["mean"]) for row in empty.summary()] == pytest.approx(expected, rel=1e-12)
+
+
+def test_masks_weights_antennas_and_powers_from_a_file(empty):
+    generator = np.random.default_rng(1)
+    mask, weights = generator.random((9, 3, 3)) < 0.2, generator.uniform(0.5, 2, (9, 3))
+    mask[..., 0], mask[:4, :, 1:] = True, False  # the first block has smaller clusters
+    saved = {"X": 1e-5 * gaussian(generator, 9, 3, 7), "D": mask.transpose(2, 1, 0), "w": weights}
+    scipy.io.savemat(empty.path / "h.mat", saved)
+    strings = {
+        "bs_to_user": "X[snapshot, user, (bs, bs_antenna=[4, 2, 1])]",
+        "serving_bs": "D[bs, user, snapshot]",
+    }
+    channel = strings | {"file": "h.mat", "weights": "w[snapshot, user]"}
+    algorithms = ["wmmse", {"name": "graduated", "objective": "max_min"}]
+    powers = {"snr_db": None, "bs_power_dbm": [30, 20, 20], "noise_dbm": -90}
+    empty.configure(**FROM_A_FILE | powers, channel=channel, algorithms=algorithms, block_size=4)
+    assert "3 BSs of 4 2 1 antennas, 3 users of 1 antenna (each served by 1 to" in empty.run("plot")
+    study = sumrate.load_study(empty.results / "small")
+    channels = sumrate.load_channels(empty.path / "h.mat", **strings)
+    np.testing.assert_array_equal(study.channels().serving_bs, mask)
+    assert study.summary.snr_db[0] == pytest.approx(90 + 10 * np.log10(1200))
+    keywords = {"power": "per_node", "power_shares": [1000, 100, 100], "weights": weights}
+    expected = sumrate.solve(
+        channels, objective="max_min", snr_db=study.summary.snr_db[0], **keywords
+    )
+    np.testing.assert_array_equal(study.result("graduated").user_rates, expected.user_rates)
+    row, rates = study.summary.iloc[1], expected.user_rates
+    assert row.least_user_rate == pytest.approx(rates.min(axis=1).mean())
+    assert row.geometric_mean_rate == pytest.approx(stats.gmean(rates, axis=1).mean())
+    assert (empty.results / "small/figures/least_user_rate_vs_snr.png").exists()
+    flags = [f"--{key.replace('_', '-')}={text}" for key, text in channel.items() if key != "file"]
+    flags += ["--snr-db", repr(float(study.summary.snr_db[0])), "--objective", "max-min"]
+    output = empty.sumrate(
+        "solve", "h.mat", *flags, "--power", "per_node", "--power-shares", "1000", "100", "100"
+    )
+    assert f"Mean least user rate: {expected.history[:, -1].mean():.6g}" in output

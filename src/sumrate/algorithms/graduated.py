@@ -118,6 +118,7 @@ def polish(batch: Batch, iteration: int) -> Array:
     assert isinstance(batch, Ascent)
     if iteration:
         batch.climb()
+        batch.report_best()  # a soft minimum can rise while the real one falls
     return batch.values(batch.rate)
 
 

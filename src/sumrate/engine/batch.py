@@ -132,11 +132,20 @@ class Batch:
         """Give the streams equal power, and scale V and G onto the budgets."""
         budgets.equalise_power(self.links, self.transmit, self.relay, self.space)
 
-    def report_best_at_full_power(self) -> None:
-        """Report the best of the solutions so far, each scaled up if it left its budgets slack."""
+    def _best(self) -> Solution:
         if self.best is None:
             self.best = Solution(*(gather(lanes, np.arange(self.count)) for lanes in self.present))
-        budgets.keep_best_filled(self.links, self.present, self.best, self.space)
+        return self.best
+
+    def report_best(self) -> None:
+        """Report the best of the solutions so far."""
+        better = (self.rate >= (best := self._best()).rate)[:, 0]
+        for kept, lanes in zip(best, self.present, strict=True):
+            np.copyto(kept, lanes, where=better.reshape(-1, *[1] * (lanes.ndim - 2), LANES))
+
+    def report_best_at_full_power(self) -> None:
+        """The same, with each scaled up if it left its budgets slack."""
+        budgets.keep_best_filled(self.links, self.present, self._best(), self.space)
 
     def values(self, lanes: Array) -> Array:
         """(snapshot,): a copy of a lane array that holds one number per snapshot."""

@@ -113,7 +113,6 @@ class TransmitProgram:
                 np.maximum(1 / self.system.relay_tightness - noise.sum(axis=1), 0)
             )
         filters = _solve(self.program, self.filters, values)
-        filters[:] = problem.without_padding(design._replace(transmit=filters[None])).transmit[0]
         return filters / math.sqrt(max(transmit_load(problem, filters[None]).max(), 1))
 
 

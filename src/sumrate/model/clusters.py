@@ -83,7 +83,7 @@ def real_antennas(system: System, members: Array | None, node: str) -> Array:
 
 
 def slot_budgets(system: System, members: Array) -> Array:
-    """(snapshot, slot): the budget behind each slot, where budgets move. Padding takes the first."""
+    """(snapshot, slot): the budget behind each slot, where budgets move. Padding takes BS 0."""
     per_bs = len(system.transmit_tightness) // system.topology.sizes["bs"]
     budgets = np.maximum(members, 0)[..., None] * per_bs + np.arange(per_bs)
     return np.asarray(budgets.reshape(len(members), -1))

@@ -96,7 +96,8 @@ class System:
 
         Each slot is a budget of its own, unless the budgets move.
         """
-        nodes = self.transmitters * (self.bss_per_node if self.sends_jointly else 1)
+        is_divided = self.sends_jointly and self.power != "sum"
+        nodes = self.transmitters * (self.bss_per_node if is_divided else 1)
         slots = _budget_indices(
             self.power, nodes, self.transmitters * self.transmit_antennas // nodes
         )

@@ -123,6 +123,9 @@ def test_bad_values(plan, old, new, message):
         ("sweep: {bs_antennas: [2, x]}", "sweep.network.bs_antennas.*number"),
         ("sweep: {streams: [1, 3]}", "with streams=3"),
         ("sweep: {cells: 1:100, relays: 1:100}", "sweep: the grid"),
+        ("bs_power_dbm: 30", "snr_db: cannot be used with bs_power_dbm"),
+        ("channel: {cluster_size: 3}", "cluster_size.*1 to 2"),
+        ("solver: {objective: max-min}", r"algorithms\[0\].*cannot serve objective"),
         ("x: &x [*x]", "nested too deeply"),
     ],
 )
