@@ -11,38 +11,71 @@ from sumrate.model.checks import Array
 FOLDER = Path(sys.prefix) / "peers"  # where the Makefile installs pyphysim
 
 
+def _receivers(h: Array, v: Array) -> tuple[Array, Array]:
+    """(snapshot, user) MMSE receive gains, and the weights 1 + SINR."""
+    gains = h @ v
+    useful = np.einsum("suu->su", gains)
+    received = 1 + (gains.real**2 + gains.imag**2).sum(axis=2)
+    return useful / received, received / (received - (useful.real**2 + useful.imag**2))
+
+
+def _beams(h: Array, u: Array, weight: Array, power: float) -> Array:
+    """The best beams, with `eigh` and eight Newton steps for the multiplier."""
+    scaled = h.conj().swapaxes(1, 2) * (weight * u)[:, None]
+    values, vectors = np.linalg.eigh(scaled @ (u.conj()[..., None] * h))
+    rotated = vectors.conj().swapaxes(1, 2) @ scaled
+    values = np.maximum(values, 1e-13 * values[:, -1:])  # the null space holds rounding errors
+    shares = (rotated.real**2 + rotated.imag**2).sum(axis=2)
+    multiplier = np.zeros((len(h), 1))
+    for _ in range(8):  # on power^(-1/2), which is nearly linear in the multiplier
+        inverse = 1 / (values + multiplier)
+        terms = shares * inverse * inverse
+        used = terms.sum(axis=1, keepdims=True)
+        slope = (terms * inverse).sum(axis=1, keepdims=True)
+        multiplier = np.maximum(multiplier + used / slope * (np.sqrt(used / power) - 1), 0)
+    return np.asarray(vectors @ (rotated / (values + multiplier)[..., None]))
+
+
+def _rates_at_full_power(h: Array, v: Array, power: float) -> Array:
+    v = v * np.sqrt(power / (v.real**2 + v.imag**2).sum(axis=(1, 2), keepdims=True))
+    return np.asarray(np.log2(_receivers(h, v)[1]).sum(axis=1))
+
+
 def numpy_wmmse(h: Array, v: Array, power: float, iterations: int) -> Array:
-    """Sum rates of batched WMMSE, with `eigh` and eight Newton steps for the multiplier.
+    """Sum rates of batched WMMSE.
 
     h: (snapshot, user, antenna) channels of single-antenna users; v: (snapshot, antenna, user).
     """
-    adjoint = h.conj().swapaxes(1, 2)
-    for iteration in range(iterations + 1):
-        if iteration == iterations:  # as `wmmse` reports it
-            v = v * np.sqrt(power / (v.real**2 + v.imag**2).sum(axis=(1, 2), keepdims=True))
-        gains = h @ v
-        useful = np.einsum("suu->su", gains)
-        received = 1 + (gains.real**2 + gains.imag**2).sum(axis=2)
-        weight = received / (received - (useful.real**2 + useful.imag**2))
-        if iteration == iterations:
-            break
-        u = useful / received
-        scaled = adjoint * (weight * u)[:, None]
-        values, vectors = np.linalg.eigh(scaled @ (u.conj()[..., None] * h))
-        rotated = vectors.conj().swapaxes(1, 2) @ scaled
-        values = np.maximum(values, 1e-13 * values[:, -1:])  # the null space holds rounding errors
-        shares = (rotated.real**2 + rotated.imag**2).sum(axis=2)
-        multiplier = np.zeros((len(h), 1))
-        for _ in range(8):  # on power^(-1/2), which is nearly linear in the multiplier
-            inverse = 1 / (values + multiplier)
-            terms = shares * inverse * inverse
-            used, slope = (
-                terms.sum(axis=1, keepdims=True),
-                (terms * inverse).sum(axis=1, keepdims=True),
-            )
-            multiplier = np.maximum(multiplier + used / slope * (np.sqrt(used / power) - 1), 0)
-        v = vectors @ (rotated / (values + multiplier)[..., None])
-    return np.asarray(np.log2(weight).sum(axis=1))
+    for _ in range(iterations):
+        v = _beams(h, *_receivers(h, v), power)
+    return _rates_at_full_power(h, v, power)
+
+
+def numpy_wmmse_with_surface(
+    links: tuple[Array, Array, Array], v: Array, phases: Array, power: float, iterations: int
+) -> Array:
+    """The same with one sweep over the elements per iteration, for the channel `D + B diag(θ) F`.
+
+    links: D, F (snapshot, element, antenna) and B (snapshot, user, element).
+    """
+    direct, first, second = links
+    phases, identity = phases.T.copy(), np.eye(direct.shape[1])
+    h = direct + (second * phases.T[:, None]) @ first
+    for _ in range(iterations):
+        u, weight = _receivers(h, v)
+        v, roots = _beams(h, u, weight, power), np.sqrt(weight)[..., None]
+        listening = roots * u.conj()[..., None]
+        residual = (roots * identity - listening * (h @ v)).reshape(len(h), -1)
+        heard, inputs = (listening * second).transpose(2, 0, 1), (first @ v).swapaxes(0, 1)
+        energies = np.vecdot(heard, heard).real * np.vecdot(inputs, inputs).real
+        for element, phase in enumerate(phases):
+            path = (heard[element, :, :, None] * inputs[element, :, None]).reshape(len(h), -1)
+            target = phase * energies[element] + np.vecdot(path, residual)
+            target /= abs(target)
+            residual += (phase - target)[:, None] * path
+            phases[element] = target
+        h = direct + (second * phases.T[:, None]) @ first
+    return _rates_at_full_power(h, v, power)
 
 
 def numpy_wmmse_in_subspace(h: Array, v: Array, power: float, iterations: int) -> Array:

@@ -6,6 +6,7 @@ Times are whole calls of `sumrate.solve`, with checks and set-up, but without co
 import multiprocessing
 import subprocess
 import sys
+import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
@@ -91,6 +92,46 @@ def against_numpy(
         f"{users} users, {antennas} antennas, wmmse, {peer.__name__}",
     )
     report(case, ours / count, theirs / count, target, abs(result.sum_rate - rates).max(), 1e-4)
+
+
+def surface_against_numpy() -> None:
+    """The size of Guo et al.: 4 users, 4 antennas and 100 elements."""
+    channels = sumrate.rayleigh(sumrate.Network(1, 4, 4, ris=1, ris_elements=100), 256)
+    start = sumrate.solve(channels, "mrt", snr_db=-20, phases="random").filters
+    assert start.phases is not None
+    links = channels.links
+    arrays = (
+        links["bs_to_user"][:, :, 0, 0],
+        links["bs_to_ris"][:, 0, 0],
+        links["ris_to_user"][:, :, 0, 0],
+    )
+    v = start.transmit[..., 0].swapaxes(1, 2).copy()
+    (ours, theirs), (result, rates) = side_by_side(
+        fixed(channels, "wmmse", 100, snr_db=-20, start=start),
+        partial(peers.numpy_wmmse_with_surface, arrays, v, start.phases[:, 0], 0.01, 100),
+    )
+    case, difference = (
+        "4 users, 4 antennas, 100 elements, wmmse",
+        abs(result.sum_rate - rates).max(),
+    )
+    report(case, ours / 25600, theirs / 25600, 10, difference, 1e-4)
+
+
+def element_scaling() -> None:
+    """Time and allocated memory against the elements, for 4 users and 4 antennas."""
+    sizes = (256, 1024, 4096)
+    networks = [sumrate.Network(1, 4, 4, ris=1, ris_elements=size) for size in sizes]
+    for algorithm in ("wmmse", "graduated"):
+        runs = [fixed(sumrate.rayleigh(each, 8), algorithm, 30, snr_db=-20) for each in networks]
+        for size, run, seconds in zip(sizes, runs, side_by_side(*runs, repeats=2)[0], strict=True):
+            tracemalloc.start()
+            run()
+            allocated = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print(
+                f"{algorithm}, {size} elements, each: {1e9 * seconds / 8 / 30 / size:.3g} ns, "
+                f"{allocated / 8 / size / 1000:.3g} kB"
+            )
 
 
 def antenna_scaling() -> None:
@@ -200,6 +241,8 @@ def main() -> None:
         against_numpy(16, 128, 32, 50, peers.numpy_wmmse, 20)
         against_numpy(16, 128, 128, 50, peers.numpy_wmmse_in_subspace, None)
         antenna_scaling()
+        surface_against_numpy()
+        element_scaling()
         against_pyphysim("ia")
         against_pyphysim("max_sinr")
         two_threads("Paper's network", PAPER, "multiconvex", 4096)

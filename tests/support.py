@@ -7,6 +7,7 @@ import sumrate
 PAPER = sumrate.Network(2, 3, 3, 2, relays=4, relay_antennas=2)
 SINGLE_HOP = sumrate.Network(2, 3, 3, 2)
 BOTH_LINKS = sumrate.Network(2, 2, 3, 2, relays=2, relay_antennas=2, direct_link=True)
+SURFACES = sumrate.Network(2, 2, 3, 2, ris=2, ris_elements=3)
 
 
 def unless_refused(algorithm, run, may_refuse=("zf_greedy", "bd")):
@@ -122,3 +123,10 @@ def node_powers(channels, filters):
     if filters.direction != "uplink":
         transmit = transmit.reshape(len(channels), len(channels.bs_antennas), -1)
     return transmit, relay
+
+
+def reflected(channels, phases):
+    """The direct link that the surfaces add up to at these phases."""
+    paths = "sukae,ske,skbem->subam"
+    h = np.einsum(paths, channels.ris_to_user, phases, channels.bs_to_ris)
+    return h if channels.bs_to_user is None else h + channels.bs_to_user

@@ -1,10 +1,11 @@
 """Joint transmission and unequal nodes, against references that know of neither."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
-from support import as_one_bs, node_powers, simulated_rates, unless_refused
+from support import as_one_bs, node_powers, reflected, simulated_rates, unless_refused
 
 import sumrate
 from sumrate import Status
@@ -16,10 +17,11 @@ MAY_REFUSE = ("zf_greedy", "bd", "ia", "ia_exact", "max_sinr")
 CELL_FREE = ChannelModel(layout=Square(side_m=300))
 
 
-def random_system(seed, snapshots=4, hard=False):
+def random_system(seed, snapshots=4, hard=False, ris=0):
     """Channels with unequal nodes and any kind of association, and keywords to go with them."""
     generator = np.random.default_rng(seed)
     cells, users, relays = generator.integers(2, 5), generator.integers(2, 6), (0, 0, 2)[seed % 3]
+    relays *= not ris
     counts = [
         generator.integers(1 if seed % 5 else 2, 3 if seed % 5 == 0 else 4, n)
         for n in (cells, users)
@@ -27,7 +29,7 @@ def random_system(seed, snapshots=4, hard=False):
     network = sumrate.Network(
         cells, None, *counts, relays, 2, direct_link=seed % 2 == 0, users=users
     )
-    links = sumrate.rayleigh(network, snapshots, seed).links
+    links = sumrate.rayleigh(replace(network, ris=ris, ris_elements=5), snapshots, seed).links
     for h in links.values() if hard else ():
         h[0], h[1, 0] = 0, 0
         h[2] *= 10 ** generator.uniform(-4, 0, (*h.shape[1:3], 1, 1))
@@ -106,6 +108,27 @@ def test_every_algorithm_on_hard_channels(seed):
     for objective in ("proportional_fair", "max_min"):
         result = sumrate.solve(channels, objective=objective, max_iterations=26, **keywords)
         check_design(channels, result, keywords)
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_surfaces_on_hard_channels(seed):
+    channels, keywords = random_system(seed, hard=True, ris=1 + seed % 2)
+    nodes = {key: getattr(channels, key) for key in ("serving_bs", "bs_antennas", "user_antennas")}
+    if seed % 4 == 0:
+        channels = sumrate.Channels(**channels.links | {"bs_to_user": None}, **nodes)
+    bits = seed % 3 or None
+    choices = [{"algorithm": name} for name in ("graduated", "multiconvex", "sum_mse", "wmmse")]
+    choices += [{"objective": "max_min"}, {"objective": "proportional_fair"}]
+    for choice in [*choices, {"algorithm": "rzf", "phases": "random"}]:
+        result = sumrate.solve(channels, max_iterations=50, phase_bits=bits, **choice, **keywords)
+        assert not np.any(result.status == Status.FAILED), choice
+        phases = result.filters.phases
+        np.testing.assert_allclose(phases**2**bits if bits else abs(phases), 1, rtol=1e-12)
+        np.testing.assert_allclose(
+            sumrate.evaluate(channels, result.filters), result.user_rates, rtol=1e-7, atol=1e-9
+        )
+        held = sumrate.Channels(bs_to_user=reflected(channels, phases), **nodes)
+        check_design(held, replace(result, filters=replace(result.filters, phases=None)), keywords)
 
 
 @pytest.mark.parametrize("seed", range(100, 114))

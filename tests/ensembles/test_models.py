@@ -143,3 +143,16 @@ def test_a_network_counts_its_users_either_way():
     assert replace(sumrate.Network(2, None, 4, users=3), cells=5).users == 3
     with pytest.raises(ValueError, match="give one of them"):
         sumrate.Network(2, 3, 4, users=5)
+
+
+def test_each_hop_of_a_surface_has_its_own_gain_and_line_of_sight():
+    network = sumrate.Network(1, 1, 2, ris=1, ris_elements=3)
+    model = ChannelModel(bs_to_ris_gain_db=-10, ris_to_user_gain_db=3, bs_to_ris_k_factor_db=60)
+    channels = model.draw(network, MANY, 0)
+    np.testing.assert_allclose(abs(channels.bs_to_ris) ** 2, 0.1, rtol=0.02)
+    assert stats.kstest(abs(channels.ris_to_user.ravel()) ** 2 / 10**0.3, "expon").pvalue > 0.001
+    without = model.draw(replace(network, ris=0), MANY, 0)
+    np.testing.assert_array_equal(channels.bs_to_user, without.bs_to_user)
+    layout = Layout(ris_positions_m=((0, 100),), bs_to_ris_path_loss_exponent=2.5)
+    placed = ChannelModel(layout=layout).draw(network, MANY, 0)
+    assert np.mean(abs(placed.bs_to_ris) ** 2) / 10 ** (-3 - 5) == pytest.approx(1, rel=0.02)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import BOTH_LINKS, PAPER, SINGLE_HOP, budget_use, gaussian
+from support import BOTH_LINKS, PAPER, SINGLE_HOP, SURFACES, budget_use, gaussian
 
 import sumrate
 from sumrate.engine.ascent import Ascent, Stage
@@ -22,6 +22,8 @@ SYSTEMS = [
     (SINGLE_HOP, 2, "downlink"),
     (BOTH_LINKS, 2, "uplink"),
     (BOTH_LINKS, 1, "downlink"),
+    (SURFACES, 2, "downlink"),
+    (SURFACES, 1, "uplink"),
 ]
 
 

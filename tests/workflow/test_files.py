@@ -1,10 +1,12 @@
 """Channel files in a study and on the command line."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.io
 from scipy import stats
-from support import gaussian
+from support import gaussian, reflected
 
 import sumrate
 
@@ -104,3 +106,36 @@ def test_masks_weights_antennas_and_powers_from_a_file(empty):
         "solve", "h.mat", *flags, "--power", "per_node", "--power-shares", "1000", "100", "100"
     )
     assert f"Mean least user rate: {expected.history[:, -1].mean():.6g}" in output
+
+
+def test_a_surface_from_a_file_to_the_export(empty):
+    generator = np.random.default_rng(2)
+    saved = {"F": gaussian(generator, 6, 2, 9), "B": gaussian(generator, 3, 6, 9)}
+    scipy.io.savemat(empty.path / "h.mat", saved)
+    strings = {
+        "bs_to_ris": "F[ris_element, bs_antenna, snapshot]",
+        "ris_to_user": "B[user, ris_element, snapshot]",
+    }
+    algorithms = [
+        {"name": "graduated", "phase_bits": 2},
+        {"name": "wmmse", "error_as_noise": True},
+        {"name": "rzf", "phases": "random"},
+        {"name": "mrt", "phases": "off"},
+    ]
+    channel = strings | {"file": "h.mat", "estimation_error": 0.1}
+    empty.configure(
+        **FROM_A_FILE | {"snr_db": 10}, channel=channel, algorithms=algorithms, block_size=4
+    ).run("summarise")
+    study = sumrate.load_study(empty.results / "small")
+    np.testing.assert_array_equal(
+        study.channels().bs_to_ris[:, 0, 0], saved["F"].transpose(2, 0, 1)
+    )
+    for label in ("graduated", "wmmse", "rzf"):
+        result = study.result(label)
+        true = sumrate.Channels(bs_to_user=reflected(study.channels(), result.filters.phases))
+        rates = sumrate.evaluate(true, replace(result.filters, phases=None))
+        np.testing.assert_allclose(result.user_rates, rates, atol=1e-9)
+    assert not study.result("mrt").sum_rate.any()
+    empty.sumrate("export", "results/small", "--algorithm", "graduated", "--output", "out.mat")
+    exported = scipy.io.loadmat(empty.path / "out.mat")
+    np.testing.assert_array_equal(exported["phases"], study.result("graduated").filters.phases)

@@ -6,6 +6,7 @@ the routes then race on the sum rate itself. One iteration is one round of every
 running, and the result is the best design seen so far.
 """
 
+import copy
 from collections.abc import Iterator
 from itertools import islice
 
@@ -15,12 +16,15 @@ from sumrate.algorithms import rzf
 from sumrate.engine.ascent import UNCAPPED, Ascent, log_sinr, objective, sum_mse
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import run_batch
+from sumrate.engine.phase_search import rounded, search_phases
 from sumrate.engine.points import beam_points, free_points, has_nulls_to_steer, pools_budgets
 from sumrate.engine.precoding import node_links
 from sumrate.engine.routes import Incumbent, Rounds, Route, follow, side_by_side
 from sumrate.engine.selection import select_streams
+from sumrate.engine.starts import closed_form_start
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, interleave, take
+from sumrate.kernels.points import HELD
 from sumrate.model.budgets import energy, scale_onto_budgets, unit_rows
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
@@ -72,10 +76,12 @@ def sparse_starts(problem: Problem, starts: Design, per_snapshot: int) -> Design
 
 def ready_made(task: Task) -> list[Design]:
     """Designs that may be close to a maximum already: RZF for all, for a selection, and yours."""
-    problem, regularised = task.problem, rzf.design(task.problem)
+    problem = task.problem
+    first = take(task.starts, np.arange(len(problem)) * task.settings.starts)
+    regularised = closed_form_start(rzf.design, problem, first.relay)
     designs = [regularised, only(problem, regularised, select_streams(problem, regularised))]
     if task.settings.start != "random":
-        designs.append(take(task.starts, np.arange(len(problem)) * task.settings.starts))
+        designs.append(first)
     return designs
 
 
@@ -103,13 +109,22 @@ def explore(task: Task, incumbent: Incumbent, structured: bool) -> Iterator[None
     yield from follow(RACE, Ascent(repeated(len(running)), winners, structured), incumbent)
 
 
+def explore_discrete(task: Task, incumbent: Incumbent, structured: bool) -> Iterator[None]:
+    """Explore with continuous phases, counting only their roundings; then search the grid."""
+    continuous = copy.deepcopy(incumbent)
+    for _ in explore(task, continuous, structured):
+        incumbent.consider(rounded(task.problem, continuous.points, structured))
+        yield
+    yield from search_phases(task, incumbent, structured, rzf.design)
+
+
 def finalist(problem: Problem, incumbent: Incumbent, structured: bool) -> Ascent:
     """The best so far, in a form that can reach the maximum itself."""
     if structured and not pools_budgets(problem.system):
         ascent = Ascent(problem, incumbent.points, structured)
     else:
         ascent = Ascent(problem, free_points(problem, incumbent.design, _POLISH_SLACK))
-    ascent.enter(POLISH)
+    ascent.enter(POLISH._replace(phases=HELD) if problem.system.phase_bits else POLISH)
     return ascent
 
 
@@ -128,7 +143,8 @@ def run(task: Task) -> Outcome:
     structured = has_nulls_to_steer(task.problem.system)
     incumbent = Incumbent(Batch(task.problem.take(task.snapshot_of_start), task.starts), count)
     columns, clock = [incumbent.rate.copy()], [cpu_clock()]
-    for _ in islice(explore(task, incumbent, structured), settings.max_iterations):
+    rounds = explore_discrete if task.problem.system.phase_bits else explore
+    for _ in islice(rounds(task, incumbent, structured), settings.max_iterations):
         columns.append(incumbent.rate.copy())
         clock.append(cpu_clock())
         task.progress(len(columns) - 1)

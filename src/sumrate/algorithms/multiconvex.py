@@ -18,9 +18,10 @@ def update_w_and_t(batch: Batch) -> None:
 
 
 def iterate(batch: Batch, iteration: int) -> Array:
-    """V, G, w and t, then the next iteration's u, which also scores this one."""
+    """V, G or the phases, w and t, then the next iteration's u, which also scores this one."""
     batch.minimise_over_transmit()
     batch.minimise_over_relays()
+    batch.minimise_over_phases()
     update_w_and_t(batch)
     return score_with_mmse(batch)
 

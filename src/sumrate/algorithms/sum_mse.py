@@ -13,9 +13,10 @@ def score(batch: Batch, iteration: int = 0) -> Array:
 
 
 def iterate(batch: Batch, iteration: int) -> Array:
-    """V, G, then u."""
+    """V, G or the phases, then u."""
     batch.minimise_over_transmit()
     batch.minimise_over_relays()
+    batch.minimise_over_phases()
     return score(batch)
 
 

@@ -23,6 +23,7 @@ class Algorithm:
     tolerance: float = 0.0
     starts: int = 1
     has_cvxpy_engine: bool = False
+    optimises_phases: bool = False
     is_fair: bool = False  # whether it takes objectives other than the sum rate
     scratch: Callable[[System], int] = working_entries  # complex temporaries per snapshot
     obstacle: Callable[[System], str | None] = lambda system: None  # what it cannot serve
@@ -64,10 +65,10 @@ def _bd_obstacle(system: System) -> str | None:
 ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
-        Algorithm("graduated", 100, 1e-5, starts=24, is_fair=True),
-        Algorithm("multiconvex", 500, 1e-6, has_cvxpy_engine=True),
-        Algorithm("sum_mse", 500, 1e-6, has_cvxpy_engine=True),
-        Algorithm("wmmse", 500, 1e-6, has_cvxpy_engine=True),
+        Algorithm("graduated", 100, 1e-5, starts=24, is_fair=True, optimises_phases=True),
+        Algorithm("multiconvex", 500, 1e-6, has_cvxpy_engine=True, optimises_phases=True),
+        Algorithm("sum_mse", 500, 1e-6, has_cvxpy_engine=True, optimises_phases=True),
+        Algorithm("wmmse", 500, 1e-6, has_cvxpy_engine=True, optimises_phases=True),
         Algorithm("ia", 500, 1e-6, obstacle=_padding_obstacle),
         Algorithm(
             "ia_exact", 50, 1e-16, starts=4, scratch=alignment_entries, obstacle=_padding_obstacle
@@ -81,7 +82,7 @@ ALGORITHMS = {
     )
 }
 CLOSED_FORMS = [name for name, algorithm in ALGORITHMS.items() if not algorithm.max_iterations]
-USER_ALGORITHM = Algorithm("a user-written algorithm", is_fair=True)
+USER_ALGORITHM = Algorithm("a user-written algorithm", is_fair=True, optimises_phases=True)
 
 
 def find_algorithm(name: object) -> Algorithm:

@@ -19,10 +19,11 @@ def score(batch: Batch, iteration: int = 0) -> Array:
 
 
 def iterate(batch: Batch, iteration: int) -> Array:
-    """`t = weight / MSE` right after u; then V, G and the next u."""
+    """`t = weight / MSE` right after u; then V, G or the phases, and the next u."""
     batch.weigh_by_sinr()
     batch.minimise_over_transmit()
     batch.minimise_over_relays()
+    batch.minimise_over_phases()
     return score(batch)
 
 

@@ -9,7 +9,7 @@ from sumrate.engine.batch import Batch, gather, gather_links, pack_links
 from sumrate.engine.noise import noise_factors, relay_gains, rescale
 from sumrate.engine.points import pooled_budgets
 from sumrate.kernels.gradient import points_to_filters
-from sumrate.kernels.points import Utility
+from sumrate.kernels.points import TURNING, Utility
 from sumrate.kernels.quasi_newton import SCALARS, VALUE, Search, climb
 from sumrate.kernels.utilities import HARMONIC, LEAST, LOGARITHM, PROPORTIONAL
 from sumrate.model.checks import Array
@@ -34,6 +34,7 @@ class Stage(NamedTuple):
     # and harder to climb. Each is the binary logarithm of a norm's exponent.
     squarings: int = 5
     sharpness: int = 2
+    phases: int = TURNING
 
 
 def sum_mse(snr_cap_db: float, rounds: int) -> Stage:
@@ -46,9 +47,9 @@ def log_sinr(snr_cap_db: float, rounds: int) -> Stage:
     return Stage(LOGARITHM, 1e-3, snr_cap_db, rounds)
 
 
-def objective(snr_cap_db: float, rounds: int, **softness: int) -> Stage:
+def objective(snr_cap_db: float, rounds: int, **details: int) -> Stage:
     """Maximise the sum rate, or the fair objective that was asked for."""
-    return Stage(None, 1.0, snr_cap_db, rounds, **softness)
+    return Stage(None, 1.0, snr_cap_db, rounds, **details)
 
 
 class Ascent(Batch):
@@ -60,7 +61,7 @@ class Ascent(Batch):
     def __init__(self, problem: Problem, points: Array, structured: bool = False) -> None:
         system, (count, size) = problem.system, points.shape
         transmit = np.zeros((count, system.streams, system.transmit_antennas), complex)
-        relay = np.zeros((count, system.relays, *[system.relay_antennas] * 2), complex)
+        relay = np.zeros((count, *system.hop_shape), complex)
         super().__init__(problem, Design(transmit, relay))
         self.problem = problem
         self.relay_gains = pack(relay_gains(problem))
@@ -83,6 +84,7 @@ class Ascent(Batch):
             structured,
             0,
             pooled_budgets(system) if structured else 1,
+            TURNING,
         )
 
     def enter(self, stage: Stage) -> None:
@@ -96,11 +98,13 @@ class Ascent(Batch):
             kind=_KINDS[self.system.objective] if stage.kind is None else stage.kind,
             sharpness=stage.sharpness,
             squarings=stage.squarings,
+            phases=stage.phases,
         )
 
-    def climb(self) -> None:
-        """Run one round, and set the filters, SINRs and rates to those of the new points."""
-        steps = _STRUCTURED_STEPS if self.utility.structured else STEPS_PER_ROUND
+    def climb(self, steps: int | None = None) -> None:
+        """Run one round or so many steps, and set the filters and rates to the new points'."""
+        if steps is None:
+            steps = _STRUCTURED_STEPS if self.utility.structured else STEPS_PER_ROUND
         climb(self.stage_links, self.utility, self.search, self.steps, steps, self.space)
         self.steps += steps
         real = self.utility._replace(relay_gains=self.relay_gains)

@@ -1,11 +1,12 @@
 """The compiled engine: the state of many snapshots, and one method per step of an algorithm."""
 
 import copy
+from functools import cache
 from typing import Self
 
 import numpy as np
 
-from sumrate.kernels import blocks, budgets, receivers
+from sumrate.kernels import blocks, budgets, phases, receivers
 from sumrate.kernels.budgets import Solution
 from sumrate.kernels.signals import Links
 from sumrate.kernels.workspace import working_entries
@@ -50,6 +51,11 @@ def gather_links(links: Links, rows: Array) -> Links:
     return Links._make([*(gather(lanes, rows) for lanes in links[:5]), *links[5:]])
 
 
+@cache
+def _turns(bits: int) -> Array:
+    return pack(np.exp(1j * np.pi / 2 ** np.arange(bits)).reshape(1, bits, 1))
+
+
 class Batch:
     """Channels, filters and multipliers in lanes (see `simd.layout`)."""
 
@@ -58,7 +64,7 @@ class Batch:
         self.system, self.count = system, count
         self.links = pack_links(problem)
         self.transmit = pack(design.transmit)
-        self.relay = pack(design.relay.reshape(count, system.relay_ports, system.relay_antennas))
+        self.relay = pack(design.relay.reshape(count, system.hop_ports, system.hop_shape[2]))
         self.receive = complex_zeros(count, system.streams, system.receive_antennas)
         if design.receive is not None:
             self.receive = pack(design.receive)
@@ -72,6 +78,8 @@ class Batch:
         self.relay_multipliers = pack(np.ones((count, others)))
         self.extras: dict[str, Array] = {}  # further lane arrays of an algorithm
         self.best: Solution | None = None
+        # Once the phases have been stepped: the links that they add up to, which have no surface.
+        self.held: Links | None = None
         self.reserve(working_entries(system))
 
     def reserve(self, entries: int) -> None:
@@ -82,6 +90,11 @@ class Batch:
     def filters(self) -> tuple[Array, Array, Array]:
         """The transmit filters, relay matrices and receive filters, as kernels take them."""
         return self.transmit, self.relay, self.receive
+
+    def _signal_path(self) -> tuple[Links, Array, Array, Array]:
+        if self.held is None:
+            return self.links, *self.filters
+        return self.held, self.transmit, self.relay[:, :0], self.receive
 
     @property
     def present(self) -> Solution:
@@ -95,7 +108,7 @@ class Batch:
 
     def refresh_receive_filters(self) -> None:
         """Set u to the MMSE filters, and the SINRs and the objective to what they achieve."""
-        receivers.refresh_mmse(self.links, *self.filters, self.sinr, self.rate, self.space)
+        receivers.refresh_mmse(*self._signal_path(), self.sinr, self.rate, self.space)
         if (system := self.system).objective != "sum_rate":
             each = system.streams_per_user
             rates = (
@@ -118,7 +131,7 @@ class Batch:
     def minimise_over_transmit(self) -> None:
         """Set V to minimise `Σ t MSE` under the transmitters' and the relays' budgets."""
         blocks.minimise_over_transmit(
-            self.links, *self.filters, self.mse_weights, self.transmit_multipliers, self.space
+            *self._signal_path(), self.mse_weights, self.transmit_multipliers, self.space
         )
 
     def minimise_over_relays(self) -> None:
@@ -127,6 +140,21 @@ class Batch:
             blocks.minimise_over_relays(
                 self.links, *self.filters, self.mse_weights, self.relay_multipliers, self.space
             )
+
+    def minimise_over_phases(self) -> None:
+        """Lower `Σ t MSE` by each element's best phase in turn, if there are surfaces."""
+        if not self.system.elements:
+            return
+        first, second, is_new = self.links.first_hop, self.links.second_hop, self.held is None
+        self.held = self.held or self.links._replace(
+            direct=complex_zeros(self.count, second.shape[1], first.shape[2]),
+            first_hop=first[:, :0],
+            second_hop=second[:, :, :0],
+        )
+        turns = _turns(self.system.phase_bits)
+        phases.minimise_over_phases(
+            self.links, self.held, is_new, *self.filters, self.mse_weights, turns, self.space
+        )
 
     def give_equal_power(self) -> None:
         """Give the streams equal power, and scale V and G onto the budgets."""
@@ -154,8 +182,7 @@ class Batch:
     def design(self, rows: Array, solution: Solution | None = None) -> Design:
         """The filters of the listed snapshots; by default the present ones."""
         transmit, relay, receive = (unpack(lanes, rows) for lanes in (solution or self.present)[:3])
-        shape = (len(rows), self.system.relays, *[self.system.relay_antennas] * 2)
-        return Design(transmit, relay.reshape(shape), receive)
+        return Design(transmit, relay.reshape(len(rows), *self.system.hop_shape), receive)
 
     def take(self, rows: Array) -> Self:
         """A batch of the listed snapshots, with all their state."""
@@ -164,6 +191,7 @@ class Batch:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray) and value.ndim >= 3:
                 setattr(part, name, gather(value, rows))
+        part.held = self.held and gather_links(self.held, rows)
         part.extras = {name: gather(lanes, rows) for name, lanes in self.extras.items()}
         part.best = self.best and Solution(*(gather(lanes, rows) for lanes in self.best))
         return part

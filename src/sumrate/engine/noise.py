@@ -12,6 +12,8 @@ from sumrate.model.problem import Problem
 def input_powers(problem: Problem) -> Array:
     """(snapshot, relay): the signal power per antenna, if the transmitters spread theirs evenly."""
     system = problem.system
+    if system.elements:  # they are not scaled
+        return np.zeros((len(problem), system.elements))
     by_relay = energy(problem.first_hop).reshape(len(problem), system.relays, system.relay_antennas)
     entries = max(system.relay_antennas * problem.first_hop.shape[2], 1)
     return np.asarray(by_relay.sum(axis=2) / entries)
@@ -19,7 +21,7 @@ def input_powers(problem: Problem) -> Array:
 
 def relay_gains(problem: Problem) -> Array:
     """(snapshot, relay port): the factors that bring each relay's input to a power of about 1."""
-    return np.repeat((1 + input_powers(problem)) ** -0.5, problem.system.relay_antennas, axis=1)
+    return np.repeat((1 + input_powers(problem)) ** -0.5, problem.system.hop_shape[1], axis=1)
 
 
 def noise_factors(problem: Problem, lowest_db: float, highest_db: float) -> tuple[Array, Array]:
@@ -31,11 +33,17 @@ def noise_factors(problem: Problem, lowest_db: float, highest_db: float) -> tupl
         return np.repeat(np.sqrt(wanted / np.where(snr > 0, snr, 1)), antennas, axis=1)
 
     snr = np.zeros((count, system.receivers))
-    for link in (problem.direct, problem.second_hop):
+    second_hop = problem.second_hop
+    if system.elements:  # at random phases, the elements' paths add in power
+        arriving = system.elements * energy(problem.first_hop) / problem.first_hop.shape[2]
+        second_hop = second_hop * np.sqrt(arriving)[:, None]
+    for link in (problem.direct, second_hop):
         if link.size:
             by_receiver = link.reshape(count, system.receivers, -1)
             snr += energy(by_receiver) / by_receiver.shape[2]
     at_relays = factors(input_powers(problem), system.relay_antennas)
+    if system.elements:
+        at_relays = np.ones((count, system.elements))
     return at_relays, factors(snr, system.receive_antennas)
 
 

@@ -47,8 +47,16 @@ def _slacks(system: System, loads: list[Array], least: float) -> list[Array]:
 
 def _join(problem: Problem, design: Design, head: Array, slacks: list[Array]) -> Array:
     gains = relay_gains(problem).reshape(*design.relay.shape[:3], 1)
+    if elements := problem.system.elements:  # a surface counts as much as all the beams
+        gains = gains * np.sqrt(elements)
     parts = [part.reshape(len(problem), -1) for part in (head, design.relay / gains)]
     return np.concatenate(parts + slacks, axis=1)
+
+
+def phase_entries(system: System, structured: bool) -> slice:
+    """Where a point holds the phases, as numbers of any modulus."""
+    first = system.streams * (system.receive_antennas if structured else system.transmit_antennas)
+    return slice(first, first + system.elements)
 
 
 def _loads(problem: Problem, design: Design) -> list[Array]:

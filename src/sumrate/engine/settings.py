@@ -95,6 +95,10 @@ def _weights(name: str, weights: Any) -> tuple[float, ...] | Array | None:
     return values if values.ndim == 2 else tuple(values.tolist())
 
 
+def _phase_bits(name: str, bits: Any) -> int | None:
+    return None if bits is None else whole_number(name, bits, 1, 16)
+
+
 def _streams(name: str, streams: Any) -> int | tuple[int, ...]:
     array = np.asarray(streams, dtype=object)
     counts = whole_numbers(name, streams, 1, 4096, max(array.size, 1))
@@ -132,6 +136,10 @@ class Settings:
     )
     direction: str = _choice(DIRECTIONS, "who transmits")
     objective: str = _choice(tuple(OBJECTIVES), "what is maximised")
+    phases: str = _choice(("optimised", "random", "off"), "what the surfaces do")
+    phase_bits: int | None = _keyword(
+        int, None, _phase_bits, "phases are multiples of 2 pi / 2^bits"
+    )
     decoding: str = _choice(DECODINGS, "how a user's own streams are decoded")
     engine: str = _choice(("compiled", "cvxpy"), "what solves the convex steps")
     threads: int = _whole(1, 1, 4096, "cores to use", changes_results=False)

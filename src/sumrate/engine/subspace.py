@@ -11,7 +11,7 @@ from sumrate.model.system import System
 
 def reduced_system(system: System) -> System:
     """The system with no more antennas per transmitter than there are listening ports."""
-    listening = system.relay_ports
+    listening = system.hop_ports
     if system.has_direct_link:
         listening += system.receivers * system.receive_antennas
     has_one_budget = system.transmit_slot_of[0, -1] == 0  # else they do not survive a rotation

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sumrate.ensembles.geometry import Geometry
+from sumrate.ensembles.geometry import Geometry, Positions, check_positions
 from sumrate.model.checks import Array, InputError
 from sumrate.model.network import Network, home_cells
 from sumrate.model.randomness import uniform
@@ -25,38 +25,33 @@ def cell_centres(cells: int, radius: float) -> Array:
 class Layout(Geometry):
     """Users stand in their own cells, which are placed ring by ring.
 
-    The radius runs from a BS to a corner of its cell. Unless their positions are given, relays are
-    dealt out to the cells, and spaced evenly on a circle of `relay_distance` times the radius.
+    The radius runs from a BS to a corner of its cell. Unless they are placed, relays and
+    surfaces are dealt out to the cells, evenly on a circle of `relay_distance` times the radius.
     """
 
     cell_radius_m: float = 250.0
     relay_distance: float = 0.6
-    relay_positions_m: tuple[tuple[float, float], ...] | None = None
+    relay_positions_m: Positions | None = None
 
     def check(self, network: Network) -> None:
-        """Refuse a layout that does not fit the network."""
         if self.min_distance_m > self.cell_radius_m / 2:
             raise InputError(
                 f"min_distance_m must be at most half of cell_radius_m ({self.cell_radius_m:g}), "
                 f"got {self.min_distance_m:g}"
             )
-        if self.relay_positions_m is not None and len(self.relay_positions_m) != network.relays:
-            raise InputError(
-                f"relay_positions_m must hold one [x, y] for each of {network.relays} relays, "
-                f"got {len(self.relay_positions_m)}"
-            )
+        check_positions("relay_positions_m", self.relay_positions_m, network.relays, "relays")
+        check_positions("ris_positions_m", self.ris_positions_m, network.ris, "surfaces")
 
-    def _relays(self, network: Network, centres: Array) -> Array:
-        if self.relay_positions_m is not None:
-            return np.array([complex(*position) for position in self.relay_positions_m], complex)
-        number, cell = np.divmod(np.arange(network.relays), network.cells)
+    def _place(self, positions: Positions | None, count: int, centres: Array) -> Array:
+        if positions is not None:
+            return np.array([complex(*position) for position in positions], complex)
+        number, cell = np.divmod(np.arange(count), len(centres))
         angles = 2 * np.pi * number / np.bincount(cell, minlength=1)[cell]
         return np.asarray(
             centres[cell] + self.relay_distance * self.cell_radius_m * np.exp(1j * angles)
         )
 
     def positions(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
-        """(snapshot, node) positions x + iy of "bs", "relay" and "user", uniform in their cells."""
         centres = cell_centres(network.cells, self.cell_radius_m)
         draws = uniform(seed, "user drop", snapshots, (3, network.users, _TRIES))
         # A hexagon is three rhombi, each spanned by two corners 120 degrees apart.
@@ -64,6 +59,10 @@ class Layout(Geometry):
         offsets = (draws[:, 0] + draws[:, 1] * third) * third ** np.floor(3 * draws[:, 2])
         first = np.argmax(abs(offsets) >= self.min_distance_m / self.cell_radius_m, axis=2)
         users = self.cell_radius_m * np.take_along_axis(offsets, first[..., None], axis=2)[..., 0]
-        fixed = {"bs": centres, "relay": self._relays(network, centres)}
+        fixed = {
+            "bs": centres,
+            "relay": self._place(self.relay_positions_m, network.relays, centres),
+        }
+        fixed["ris"] = self._place(self.ris_positions_m, network.ris, centres)
         places = {node: np.tile(at, (len(snapshots), 1)) for node, at in fixed.items()}
         return places | {"user": users + centres[home_cells(network)]}

@@ -31,6 +31,11 @@ class ChannelModel:
     relay_correlation: float = 0.0
     user_correlation: float = 0.0
     layout: Geometry | None = None
+    bs_to_ris_gain_db: float = 0.0
+    ris_to_user_gain_db: float = 0.0
+    bs_to_ris_k_factor_db: float | None = None  # by default `k_factor_db`
+    ris_to_user_k_factor_db: float | None = None
+    ris_correlation: float = 0.0
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "ChannelModel":
@@ -43,11 +48,8 @@ class ChannelModel:
     def gains(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
         """(snapshot, receiver, transmitter): the mean power of each link's entries."""
         serving = home_cells(network)[:, None] == np.arange(network.cells)
-        fixed = {
-            "bs_to_user": np.where(serving, self.serving_gain_db, self.other_cell_gain_db),
-            "bs_to_relay": np.array(self.bs_to_relay_gain_db),
-            "relay_to_user": np.array(self.relay_to_user_gain_db),
-        }
+        fixed = {link: np.array(getattr(self, f"{link}_gain_db", 0)) for link in LINK_AXES}
+        fixed["bs_to_user"] = np.where(serving, self.serving_gain_db, self.other_cell_gain_db)
         drawn = self.layout.gains_db(network, snapshots, seed) if self.layout else {}
         return {
             link: np.broadcast_to(
@@ -66,12 +68,14 @@ class ChannelModel:
     ) -> Channels:
         """The channels of these snapshots. "strongest" chooses by the mean gains."""
         gains = self.gains(network, snapshots, seed)
-        k_factor = 0.0 if self.k_factor_db is None else 10 ** (self.k_factor_db / 10)
         links = {}
         for link, shape in network.link_shapes().items():
             receive, transmit = (
                 getattr(self, f"{node}_correlation") for node in LINK_AXES[link][1:3]
             )
+            own = getattr(self, f"{link}_k_factor_db", None)
+            decibels = self.k_factor_db if own is None else own
+            k_factor = 0.0 if decibels is None else 10 ** (decibels / 10)
             links[link] = fading(link, shape, snapshots, seed, k_factor, (receive, transmit))
             links[link] *= np.sqrt(gains[link])[..., None, None]
         return network_channels(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sumrate.ensembles.geometry import Geometry
+from sumrate.ensembles.geometry import Geometry, Positions, check_positions
 from sumrate.model.checks import Array, InputError
 from sumrate.model.network import Network
 from sumrate.model.randomness import uniform
@@ -19,33 +19,36 @@ class Square(Geometry):
 
     side_m: float = 1000.0
     wrap_around: bool = True
-    bs_positions_m: tuple[tuple[float, float], ...] | None = None
+    bs_positions_m: Positions | None = None
     min_distance_m: float = 10.0
     path_loss_1km_db: float = 140.6
     path_loss_exponent: float = 3.67
     shadowing_db: float = 4.0
 
     def check(self, network: Network) -> None:
-        if self.bs_positions_m is None:
-            return
-        if len(self.bs_positions_m) != network.cells:
+        check_positions("bs_positions_m", self.bs_positions_m, network.cells, "BSs")
+        check_positions("ris_positions_m", self.ris_positions_m, network.ris, "surfaces")
+        if (
+            self.bs_positions_m
+            and self.wrap_around
+            and np.abs(self.bs_positions_m).max() > self.side_m / 2
+        ):
             raise InputError(
-                f"bs_positions_m must hold one [x, y] for each of {network.cells} BSs, "
-                f"got {len(self.bs_positions_m)}"
+                f"bs_positions_m must lie within ±{self.side_m / 2:g} with wrap_around"
             )
-        if np.abs(self.bs_positions_m).max() > self.side_m / 2:
-            raise InputError(f"bs_positions_m must lie within ±{self.side_m / 2:g}, half of side_m")
 
     def positions(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+        counts = {
+            "bs": network.cells,
+            "relay": network.relays,
+            "ris": network.ris,
+            "user": network.users,
+        }
         places = {}
-        for node, count in (
-            ("bs", network.cells),
-            ("relay", network.relays),
-            ("user", network.users),
-        ):
+        for node, count in counts.items():
             metres = self.side_m * (uniform(seed, f"{node} square", snapshots, (count, 2)) - 0.5)
-            if node == "bs" and self.bs_positions_m is not None:
-                metres[:] = self.bs_positions_m
+            if given := getattr(self, f"{node}_positions_m", None):
+                metres[:] = given
             places[node] = metres[..., 0] + 1j * metres[..., 1]
         return places
 

@@ -3,9 +3,9 @@
     v_s = ‖a_s‖ w_s / ‖w_s‖,   w_s = (M_b + Σ_j λ_j r_jbᴴ r_jb)⁻¹ r_sbᴴ,
 
 for stream s of transmitter b. The rows r are `a_jᴴ (D + B G F)` for each stream j, and those of
-`G F` for each relay port. The vector a_j at stream j's receiver is where the others spare it, and
-the diagonal M holds one price per budget. The nulls follow a and G, so an ascent over those, λ and
-M stays well conditioned at any SINR. Since the norm of a is also the stream's amplitude, a stream
+`G F` for each port of a relay. The vector a_j at stream j's receiver is where the others spare it,
+and the diagonal M holds one price per budget. The nulls follow a and G, so an ascent over those, λ
+and M stays well conditioned at any SINR. Since the norm of a is also the stream's amplitude, one
 that fades out releases the antennas that nulled it.
 
 A point is one of `points`, with a in the place of V, and then about the logarithms of λ and M.
@@ -13,6 +13,7 @@ A point is one of `points`, with a in the place of V, and then about the logarit
 
 from typing import NamedTuple
 
+from sumrate.kernels.points import hop_entries, unscaled_relays
 from sumrate.kernels.signals import (
     Links,
     amplify,
@@ -20,6 +21,7 @@ from sumrate.kernels.signals import (
     budget_count,
     effective_rows,
     listen,
+    noisy_ports,
     run_length,
     send,
     transmit_budgets,
@@ -80,12 +82,12 @@ def _growth(exponent: Real) -> Real:
 def allocate_beams(links: Links, work: Work) -> tuple[Beams, Matrix, Work]:
     """Room for the beams, and for the point of `points` that they make."""
     streams, antennas = len(links.transmitter_of), links.transmit_slot_of.shape[1]
-    ports, relay_entries = links.first_hop.rows, links.relay_budget_of.size
+    ports, relay_entries = links.first_hop.rows, hop_entries(links)
     own, others = transmit_budgets(links), budget_count(links.relay_budget_of)
     factors, work = scratch(work, links.transmit_slot_of.size, antennas)
     directions, work = scratch(work, streams, antennas)
     relay, work = scratch(work, ports, relay_entries // max(ports, 1))
-    weights, work = real_scratch(work, streams + ports + own, 1)
+    weights, work = real_scratch(work, streams + noisy_ports(links, ports) + own, 1)
     scales, work = real_scratch(work, streams, 1)
     entries, work = scratch(work, streams * antennas + relay_entries + own + others, 1)
     return Beams(factors, directions, relay, weights, scales), entries, work
@@ -109,13 +111,12 @@ def form_beams(
     spared, rest, exponents = _split(links, beams, point)
     factors, directions, relay, weights, scales = beams
     streams, antennas = directions.rows, directions.columns
-    heard, work = scratch(work, streams + relay.rows, factors.rows)
+    heard, work = scratch(work, streams + noisy_ports(links, relay.rows), factors.rows)
     noise, work = scratch(work, streams, relay.rows)
-    for port in range(relay.rows):
-        for antenna in range(relay.columns):
-            relay[port, antenna] = relay_gains[port] * rest[port * relay.columns + antenna]
+    unscaled_relays(links, relay_gains, reshape(rest, 0, relay.rows, relay.columns), relay)
     effective_rows(links, relay, spared, rows(heard, 0, streams), noise, work)
-    amplify(relay, links.first_hop.T, rows(heard, streams, relay.rows).T)
+    if heard.rows > streams:
+        amplify(relay, links.first_hop.T, rows(heard, streams, relay.rows).T)
     for stream in range(streams):
         port = links.transmitter_of[stream] * antennas
         for antenna in range(antennas):
@@ -150,7 +151,7 @@ def _respond(
     """What each filter sends to the relay ports, to the receive ports, and (row, filter) to r."""
     streams, ports = filters.rows, relay.rows
     inputs, work = scratch(work, streams, ports)
-    sources, work = scratch(work, streams + ports, links.second_hop.rows)
+    sources, work = scratch(work, streams + noisy_ports(links, ports), links.second_hop.rows)
     gains, work = scratch(work, streams + ports, streams)
     outputs, arrivals = rows(gains, streams, ports).T, rows(sources, 0, streams)
     if ports:
@@ -158,7 +159,7 @@ def _respond(
         amplify(relay, inputs, outputs)
     arrive(links, filters, relay, outputs, sources)
     listen(arrivals.T, links.receiver_of, spared, rows(gains, 0, streams))
-    return inputs, arrivals, gains, work
+    return inputs, arrivals, rows(gains, 0, sources.rows), work
 
 
 @routine
@@ -223,5 +224,7 @@ def pull_back_beams(
         for port in range(relay.rows):
             for antenna in range(relay.columns):
                 source = port - port % relay.columns + antenna
-                total = pulls[streams + port, source] + dot(heard.H, port, pulls, source)
+                total = dot(heard.H, port, pulls, source)
+                if gains.rows > streams:
+                    total += pulls[streams + port, source]
                 rest_slope[port * relay.columns + antenna] += relay_gains[port] * total

@@ -44,7 +44,7 @@ from sumrate.simd.views import (
 
 
 @inlined
-def _weigh(receive: Matrix, mse_weights: Matrix, roots: Matrix, weighted: Matrix) -> Real:
+def weigh(receive: Matrix, mse_weights: Matrix, roots: Matrix, weighted: Matrix) -> Real:
     """Fold `roots = √t` into the receive filters. Returns `Σ t ‖u‖²`, a typical multiplier."""
     for stream in range(receive.rows):
         roots[stream] = sqrt(mse_weights[stream])
@@ -111,7 +111,7 @@ def minimise_over_transmit(
             limits,
             local.budget_of_slot,
         )
-        typical = _weigh(view(receive, group), view(mse_weights, group), roots, weighted)
+        typical = weigh(view(receive, group), view(mse_weights, group), roots, weighted)
         effective_rows(local, view(relay, group), weighted, heard, noise, work)
         transmitter_grams(heard, hessians)
         for stream in range(streams):
@@ -238,7 +238,7 @@ def minimise_over_relays(
         limits[budget] = 1.0 / links.tightness[transmit_budgets(links) + budget]
     for group in range(len(transmit)):
         local, matrices = select_group(links, group), view(relay, group)
-        typical = _weigh(view(receive, group), view(mse_weights, group), roots, weighted)
+        typical = weigh(view(receive, group), view(mse_weights, group), roots, weighted)
         listen(local.second_hop, links.receiver_of, weighted, heard)
         send(local.first_hop, links.transmitter_of, view(transmit, group), inputs)
         _whiten(inputs, factors, whitened, sending)

@@ -7,6 +7,7 @@ from sumrate.kernels.signals import (
     Links,
     amplify,
     budget_count,
+    noisy_ports,
     propagate,
     select_group,
     send,
@@ -69,7 +70,7 @@ def _fill(links: Links, transmit: Matrix, relay: Matrix, work: Work) -> Real:
     inputs, work = scratch(work, transmit.rows, relay.rows)
     least = _peak_transmit_load(links, transmit, work)
     scale(transmit, _inverse_root(least))
-    if relay.rows:
+    if noisy_ports(links, relay.rows):
         send(links.first_hop, links.transmitter_of, transmit, inputs)
         load = peak_relay_load(links, inputs, relay, work)
         scale(relay, _inverse_root(load))
@@ -118,8 +119,8 @@ def keep_best_filled(links: Links, present: Solution, best: Solution, space: Arr
     receive, work = scratch(work, streams, present.receive.shape[2])
     sinr, work = real_scratch(work, streams, 1)
     rate, work = real_scratch(work, 1, 1)
-    sources, work = scratch(work, streams + ports, links.second_hop.shape[1])
-    gains, work = scratch(work, streams, streams + ports)
+    sources, work = scratch(work, streams + noisy_ports(links, ports), links.second_hop.shape[1])
+    gains, work = scratch(work, streams, sources.rows)
     for group in range(len(present.transmit)):
         local, own, kept = select_group(links, group), _select(present, group), _select(best, group)
         assign(transmit, own.transmit)

@@ -2,6 +2,8 @@
 
 from sumrate.kernels.beams import allocate_beams, form_beams, pull_back_beams
 from sumrate.kernels.points import (
+    SLOPES,
+    TURNING,
     Scaled,
     Utility,
     allocate_scaled,
@@ -18,6 +20,7 @@ from sumrate.kernels.signals import (
     arrive,
     budget_count,
     listen,
+    noisy_ports,
     run_length,
     select_group,
     through_relays,
@@ -25,9 +28,9 @@ from sumrate.kernels.signals import (
 )
 from sumrate.kernels.utilities import utility_of_sinr
 from sumrate.model.checks import Array
-from sumrate.simd.algebra import accumulate, assign, clear, multiply, overlap, scale
+from sumrate.simd.algebra import accumulate, assign, clear, dot, multiply, overlap, scale
 from sumrate.simd.compiler import Kernel, inlined, routine
-from sumrate.simd.lanes import Real, add_product
+from sumrate.simd.lanes import Real, add_product, inner, real, sqrt
 from sumrate.simd.views import (
     Matrix,
     Work,
@@ -112,12 +115,40 @@ def _relay_gradient(
 
 
 @routine
+def _surface_gradient(
+    links: Links, scaled: Scaled, receive: Matrix, errors: Matrix, gradient: Matrix, work: Work
+) -> None:
+    """Fill in the slopes over the reflection factors, and add the surfaces' part of V's."""
+    transmit_slope, phase_slope, _ = split_point(links, gradient)
+    heard, work = scratch(work, receive.rows, scaled.relay.rows)
+    output_slope, work = scratch(work, receive.rows, scaled.relay.rows)
+    listen(links.second_hop, links.receiver_of, receive, heard)
+    multiply(output_slope.T, heard.H, errors)
+    for element in range(phase_slope.rows):
+        phase_slope[element] = dot(output_slope.T, element, scaled.inputs.H.T, element)
+    through_relays(output_slope, scaled.relay.H.T, heard)
+    _pull_back(links, heard, links.first_hop, transmit_slope)
+
+
+@routine
+def _turn_phases(mode: int, raw: Matrix, slopes: Matrix) -> None:
+    """From the slopes over the reflection factors to those over the entries that they scale."""
+    for element in range(raw.rows if mode != SLOPES else 0):
+        inverse = 1.0 / inner(raw[element], raw[element])
+        tangent = slopes[element] - (inner(raw[element], slopes[element]) * inverse) * raw[element]
+        slopes[element] = (sqrt(inverse) if mode == TURNING else real(0.0)) * tangent
+
+
+@routine
 def _utility_of_entries(
     links: Links, utility: Utility, point: Matrix, gradient: Matrix, work: Work
 ) -> Real:
     """Return the utility, and set `gradient` to its derivatives: real part, imaginary part."""
     scaled, work = allocate_scaled(links, point, work)
-    streams, count = scaled.transmit.rows, scaled.transmit.rows + scaled.relay.rows
+    streams, count = (
+        scaled.transmit.rows,
+        scaled.transmit.rows + noisy_ports(links, scaled.relay.rows),
+    )
     antennas = links.second_hop.rows // links.receivers
     sources, work = scratch(work, count, links.second_hop.rows)
     receive, work = scratch(work, streams, antennas)
@@ -138,7 +169,9 @@ def _utility_of_entries(
         heard, _ = scratch(work, streams, links.direct.columns)
         listen(links.direct, links.receiver_of, receive, heard)
         _pull_back(links, errors.T, heard, transmit_slope)
-    if scaled.relay.rows:
+    if scaled.relay.rows and count == streams:
+        _surface_gradient(links, scaled, receive, errors, gradient, work)
+    elif scaled.relay.rows:
         _relay_gradient(links, utility, scaled, receive, errors, point, gradient, work)
     unscale_transmit(links, utility, scaled, point, gradient, work)
     return value
@@ -158,6 +191,15 @@ def utility_and_gradient(
     value = _utility_of_entries(links, utility, entries, slopes, rest)
     if utility.structured:
         pull_back_beams(links, utility.relay_gains, point, beams, slopes, gradient, rest)
+    if not links.relay_budget_of.size:
+        streams = len(links.transmitter_of)
+        first = streams * (
+            links.second_hop.rows // links.receivers
+            if utility.structured
+            else links.transmit_slot_of.shape[1]
+        )
+        elements = links.first_hop.rows
+        _turn_phases(utility.phases, rows(point, first, elements), rows(gradient, first, elements))
     return value
 
 

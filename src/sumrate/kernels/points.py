@@ -2,7 +2,8 @@
 
 A point holds unscaled transmit filters, unscaled relay matrices and one slack per budget. What
 budget c covers is scaled by `sqrt(limit / (power + |slack|²))`, first V and then G, so every point
-is feasible, and a slack of zero means full power.
+is feasible, and a slack of zero means full power. In the place of relay matrices, a surface has
+numbers that are scaled to modulus 1.
 
 Different factors on the antennas of one transmitter or cluster, or on the relays, would spoil the
 nulls of `beams`. There such budgets share one factor, from a soft maximum of their loads.
@@ -32,6 +33,10 @@ from sumrate.simd.views import (
     view,
 )
 
+# A gradient is over the points (TURNING); or without the phases (HELD); or over the reflection
+# factors themselves, as if their moduli were free (SLOPES).
+TURNING, HELD, SLOPES = range(3)
+
 
 class Utility(NamedTuple):
     """What is maximised, with the weights of `Links.bits_per_nat`."""
@@ -44,6 +49,7 @@ class Utility(NamedTuple):
     structured: bool  # whether points are those of `beams`
     squarings: int  # the soft maximum is the p-norm with `p = 2^squarings`
     pooled: int  # how many consecutive budgets of the transmitters share one factor
+    phases: int  # how the gradient treats those of a surface
 
 
 class Scaled(NamedTuple):
@@ -60,16 +66,34 @@ class Scaled(NamedTuple):
 @inlined
 def select_utility(utility: Utility, group: int) -> Utility:
     """The utility of one group of snapshots."""
-    _, kind, knee, sharpness, streams, structured, squarings, pooled = utility
+    _, kind, knee, sharpness, streams, structured, squarings, pooled, phases = utility
     gains = view(utility.relay_gains, group)
-    return Utility(gains, kind, knee, sharpness, streams, structured, squarings, pooled)
+    return Utility(gains, kind, knee, sharpness, streams, structured, squarings, pooled, phases)
+
+
+@inlined
+def hop_entries(links: Links) -> int:
+    """How many entries the relay matrices have, or how many elements the surfaces."""
+    entries: int = max(links.relay_budget_of.size, links.first_hop.rows)
+    return entries
+
+
+@routine
+def unscaled_relays(links: Links, relay_gains: Matrix, raw: Matrix, relay: Matrix) -> None:
+    """The relay matrices of a point before their budgets scale them; or its phases."""
+    for port in range(relay.rows):
+        factor = relay_gains[port]
+        if not links.relay_budget_of.size:
+            factor = 1.0 / sqrt(inner(raw[port], raw[port]))
+        for antenna in range(relay.columns):
+            relay[port, antenna] = factor * raw[port, antenna]
 
 
 @inlined
 def split_point(links: Links, point: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     """The transmit filters, the relay matrices and the slacks within a point."""
     streams, antennas = len(links.transmitter_of), links.transmit_slot_of.shape[1]
-    ports, entries = links.first_hop.rows, links.relay_budget_of.size
+    ports, entries = links.first_hop.rows, hop_entries(links)
     end = streams * antennas + entries
     return (
         reshape(point, 0, streams, antennas),
@@ -147,13 +171,13 @@ def scale_point(links: Links, utility: Utility, point: Matrix, scaled: Scaled, w
         for antenna in range(transmit.columns):
             slot = links.transmit_slot_of[links.transmitter_of[stream], antenna]
             transmit[stream, antenna] = slot_factors[slot] * raw_transmit[stream, antenna]
-    if not others:
+    if not relay.rows:
         return
-    for port in range(relay.rows):
-        for antenna in range(relay.columns):
-            relay[port, antenna] = utility.relay_gains[port] * raw_relay[port, antenna]
+    unscaled_relays(links, utility.relay_gains, raw_relay, relay)
     send(links.first_hop, links.transmitter_of, transmit, inputs)
     amplify(relay, inputs, outputs)
+    if not others:
+        return
     height, loads = relay.rows // others, rows(factors, own, others)
     for budget in range(others):
         signal, noise = (

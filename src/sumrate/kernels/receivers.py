@@ -5,6 +5,7 @@ from sumrate.kernels.signals import (
     cross_gains,
     effective_rows,
     listen,
+    noisy_ports,
     propagate,
     run_length,
     select_group,
@@ -49,7 +50,7 @@ def refresh_mmse(
     space: Array,
 ) -> None:
     """Set `receive` to the MMSE filters, and `sinr` and `rate` to what they achieve."""
-    streams, count = transmit.shape[1], transmit.shape[1] + relay.shape[1]
+    streams, count = transmit.shape[1], transmit.shape[1] + noisy_ports(links, relay.shape[1])
     sources, work = scratch(workspace(space), count, links.second_hop.shape[1])
     gains, work = scratch(work, streams, count)
     for group in range(len(transmit)):
@@ -78,5 +79,9 @@ def measure(
         local = select_group(links, group)
         effective_rows(local, view(relay, group), view(receive, group), heard, noise, work)
         cross_gains(heard, links.transmitter_of, view(transmit, group), gains)
-        sinr_from_gains(gains, view(receive, group), view(sinr, group))
+        sinr_from_gains(
+            columns(gains, 0, streams + noisy_ports(links, relay_ports)),
+            view(receive, group),
+            view(sinr, group),
+        )
         view(rate, group)[0] = weighted_rate(local, view(sinr, group))

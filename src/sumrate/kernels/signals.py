@@ -2,6 +2,7 @@
 
 Filters and signals have one row per stream. The relay matrices are stacked as
 (relay port, antenna). Without relays or without a direct link, those channels have no rows.
+The elements of surfaces are relay ports without budgets, and those add no noise.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from sumrate.model.checks import Array
 from sumrate.simd.algebra import TINY, accumulate, clear, gram, log1p, multiply, overlap
 from sumrate.simd.compiler import inlined, routine
-from sumrate.simd.lanes import Real, inner, real
+from sumrate.simd.lanes import Real, add_product, as_complex, inner, real
 from sumrate.simd.views import Matrix, Work, columns, rows, scratch, view
 
 
@@ -64,6 +65,12 @@ def transmit_budgets(links: Links) -> int:
 
 
 @inlined
+def noisy_ports(links: Links, ports: int) -> int:
+    """How many of the relay ports forward their noise: all, or none for surfaces."""
+    return ports if links.relay_budget_of.size else 0
+
+
+@inlined
 def run_length(node_of: Array, first: int) -> int:
     """How many consecutive streams share the node of stream `first`."""
     last = first + 1
@@ -90,10 +97,20 @@ def listen(channel: Matrix, receiver_of: Array, receive: Matrix, heard: Matrix) 
     send(channel.T, receiver_of, receive.H.T, heard)
 
 
+@inlined
+def _scale_columns(source: Matrix, factors: Matrix, target: Matrix) -> None:
+    for row in range(target.rows):
+        for column in range(target.columns):
+            target[row, column] = add_product(as_complex(0.0), source[row, column], factors[column])
+
+
 @routine
 def amplify(relay: Matrix, inputs: Matrix, outputs: Matrix) -> None:
     """`outputs[s] = G inputs[s]`, with G block-diagonal."""
     antennas = relay.columns
+    if antennas == 1:
+        _scale_columns(inputs, relay, outputs)
+        return
     for port in range(0, relay.rows, max(antennas, 1)):
         block = rows(relay, port, antennas)
         multiply(columns(outputs, port, antennas), columns(inputs, port, antennas), block.T)
@@ -103,6 +120,9 @@ def amplify(relay: Matrix, inputs: Matrix, outputs: Matrix) -> None:
 def through_relays(left: Matrix, relay: Matrix, product: Matrix) -> None:
     """`product = left @ G`, with G block-diagonal."""
     antennas = relay.columns
+    if antennas == 1:
+        _scale_columns(left, relay, product)
+        return
     for port in range(0, relay.rows, max(antennas, 1)):
         block = rows(relay, port, antennas)
         multiply(columns(product, port, antennas), columns(left, port, antennas), block)
@@ -118,6 +138,7 @@ def arrive(links: Links, transmit: Matrix, relay: Matrix, outputs: Matrix, sourc
         clear(signals)
     if relay.rows:
         accumulate(signals, outputs, links.second_hop.T)
+    if noisy_ports(links, relay.rows):
         through_relays(links.second_hop, relay, rows(sources, transmit.rows, relay.rows).T)
 
 

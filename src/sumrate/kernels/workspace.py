@@ -20,6 +20,7 @@ def working_entries(system: System) -> int:
     entries += relay_entries * (2 * relay_entries + streams + others + 16)
     entries += 3 * sources * (sources + ports + system.receivers * system.receive_antennas)
     entries += ports * antennas + 4 * streams * (antennas + system.receive_antennas + 4)
+    entries += system.elements * (12 * streams + 12 + system.receivers * system.receive_antennas)
     return int(entries + 4 * slots)
 
 

@@ -17,7 +17,7 @@ class Budgets:
 
     transmit, relay: the total power of each side; `relay` is 0 without relays.
     power: "sum", or "per_node" or "per_antenna" for parts of each total.
-    streams, direction, objective: as in `solve`.
+    streams, direction, objective, phase_bits: as in `solve`.
     weights: one per user, or (snapshot, user) if they were given so.
     power_shares, relay_power_shares: each node's part of its side's total, or None if all budgets
         are equal. With "per_antenna", a node's antennas have equal parts of it.
@@ -32,6 +32,7 @@ class Budgets:
     power_shares: tuple[float, ...] | None = None
     relay_power_shares: tuple[float, ...] | None = None
     objective: str = "sum_rate"
+    phase_bits: int | None = None
 
 
 def energy(values: Array, axis: int | tuple[int, ...] = -1) -> Array:

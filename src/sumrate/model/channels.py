@@ -25,6 +25,7 @@ class Channels:
 
     Each link has the axes (snapshot, receiver, transmitter, receive antenna, transmit antenna).
     Give `bs_to_user` (single-hop), `bs_to_relay` and `relay_to_user` (two-hop), or all three.
+    Surfaces have `bs_to_ris` and `ris_to_user`, with elements for antennas, in the place of relays.
 
     serving_bs: by default users are ordered by cell. Otherwise BS indices, (user,) or
         (snapshot, user); a boolean mask of BSs that serve jointly, (user, bs) or
@@ -42,6 +43,8 @@ class Channels:
         bs_to_user: Array | None = None,
         bs_to_relay: Array | None = None,
         relay_to_user: Array | None = None,
+        bs_to_ris: Array | None = None,
+        ris_to_user: Array | None = None,
         serving_bs: ServingArgument = None,
         first_snapshot: int = 0,
         cluster_size: int | None = None,
@@ -56,6 +59,8 @@ class Channels:
         self.bs_to_user = checked("bs_to_user", bs_to_user)
         self.bs_to_relay = checked("bs_to_relay", bs_to_relay)
         self.relay_to_user = checked("relay_to_user", relay_to_user)
+        self.bs_to_ris = checked("bs_to_ris", bs_to_ris)
+        self.ris_to_user = checked("ris_to_user", ris_to_user)
         sizes = axis_sizes({link: array.shape for link, array in self.links.items()})
         counts = len(self), sizes["user"], sizes["bs"]
         if isinstance(serving_bs, str) or cluster_size is not None:

@@ -38,6 +38,11 @@ def describe_network(topology: Topology, snapshots: int, samples_per_drop: int =
     parts = [_nodes(topology, node, noun) for node, noun in nouns if node in topology.sizes]
     if topology.sizes["bs"] > 1:
         parts[-1] += f" ({_served(topology)})"
+    if "ris" in topology.sizes:
+        sizes = topology.sizes
+        parts.append(
+            f"{counted(sizes['ris'], 'surface')} of {counted(sizes['ris_element'], 'element')}"
+        )
     if len(topology.shapes) == 3:
         parts.append("a direct link")
     drops = f" in {counted(snapshots // samples_per_drop, 'drop')}" * (samples_per_drop > 1)

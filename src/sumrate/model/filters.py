@@ -4,14 +4,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from sumrate.model.checks import Array, check_finite, complex_array, one_of
+from sumrate.model.checks import Array, InputError, check_finite, complex_array, one_of
 
 DIRECTIONS = ("downlink", "uplink")
 FILTER_AXES = {
     "transmit": ("snapshot", "user", "antenna", "stream"),
     "relay": ("snapshot", "relay", "antenna", "antenna"),
     "receive": ("snapshot", "user", "antenna", "stream"),
+    "phases": ("snapshot", "ris", "element"),
 }
+MODULUS_TOLERANCE = 1e-6  # room for single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Filters:
     relay: (snapshot, relay, antenna, antenna), or None without relays.
     receive: (snapshot, user, antenna, stream); a stream's estimate is `uᴴ y`. None means MMSE.
         With a direct link beside relays, the first slot's antennas precede the second's.
+    phases: (snapshot, ris, element) reflection factors of modulus 1. None switches surfaces off.
     direction: what the filters are for, if known; `solve` sets it and `evaluate` follows it.
     """
 
@@ -30,12 +33,21 @@ class Filters:
     receive: Array | None = None
     _: KW_ONLY
     direction: str | None = None
+    phases: Array | None = None
 
     def __post_init__(self) -> None:
         for name, axes in FILTER_AXES.items():
             value = getattr(self, name)
             if value is not None or name == "transmit":
                 object.__setattr__(self, name, complex_array(name, value, axes))
+        if self.phases is not None:
+            moduli = np.abs(self.phases)
+            wrong = np.argwhere(np.isfinite(moduli) & (abs(moduli - 1) > MODULUS_TOLERANCE))
+            if len(wrong):
+                raise InputError(
+                    "phases must have modulus 1, as exp(1j * angle) has, got "
+                    f"{moduli[*wrong[0]]:.7g} at index {tuple(wrong[0].tolist())}"
+                )
         if self.direction is not None:
             object.__setattr__(self, "direction", one_of("direction", self.direction, DIRECTIONS))
 
@@ -46,8 +58,17 @@ class Filters:
 
     def finite_snapshots(self) -> Array:
         """(snapshot,): whether all of a snapshot's filters are finite."""
-        finite = [np.isfinite(array).all(axis=(1, 2, 3)) for array in self.arrays.values()]
+        finite = [
+            np.isfinite(array).reshape(len(array), -1).all(axis=1) for array in self.arrays.values()
+        ]
         return np.asarray(np.all(finite, axis=0))
+
+    def without(self, snapshots: Array) -> "Filters":
+        """A copy in which nothing is sent in the snapshots of a mask."""
+        parts = {name: array.copy() for name, array in self.arrays.items()}
+        for name, array in parts.items():
+            array[snapshots] = name == "phases"
+        return Filters(**parts, direction=self.direction)
 
     def check_finite(self, name: str) -> None:
         """Refuse NaN and infinity."""

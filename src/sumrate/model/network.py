@@ -14,6 +14,11 @@ LINK_AXES = {
     "bs_to_user": ("snapshot", "user", "bs", "user_antenna", "bs_antenna"),
     "bs_to_relay": ("snapshot", "relay", "bs", "relay_antenna", "bs_antenna"),
     "relay_to_user": ("snapshot", "user", "relay", "user_antenna", "relay_antenna"),
+    "bs_to_ris": ("snapshot", "ris", "bs", "ris_element", "bs_antenna"),
+    "ris_to_user": ("snapshot", "user", "ris", "user_antenna", "ris_element"),
+}
+ANTENNA_AXES = {node: f"{node}_antenna" for node in ("bs", "user", "relay")} | {
+    "ris": "ris_element"
 }
 LinkShapes = dict[str, tuple[int, ...]]
 
@@ -33,7 +38,7 @@ class Network:
 
     Give `users_per_cell`, or `users` for their total. `bs_antennas` and `user_antennas` may list
     one count per node. `relays=0` is a single-hop network. With relays, users hear only the relays
-    unless `direct_link` is set.
+    unless `direct_link` is set. `ris` passive surfaces of `ris_elements` each may take their place.
     """
 
     cells: int
@@ -45,12 +50,17 @@ class Network:
     _: KW_ONLY
     direct_link: bool = False
     users: int = _Derived()
+    ris: int = 0
+    ris_elements: int = 1
 
     def __post_init__(self) -> None:
         put = partial(object.__setattr__, self)
         minimums = {"cells": 1, "relays": 0, "relay_antennas": 1 if self.relays else 0}
+        minimums |= {"ris": 0, "ris_elements": 1 if self.ris else 0}
         for name, minimum in minimums.items():
             put(name, whole_number(name, getattr(self, name), minimum, MAX_COUNT))
+        if self.ris and self.relays:
+            raise InputError("ris cannot be combined with relays")
         has_total = self.users is not None and not isinstance(self.users, _Derived)
         if self.users_per_cell is None:
             if not has_total:
@@ -73,7 +83,9 @@ class Network:
         sizes |= {
             f"{node}_antenna": int(np.max(getattr(self, f"{node}_antennas"))) for node in sizes
         }
+        sizes |= {"ris": self.ris, "ris_element": self.ris_elements}
         links = ["bs_to_relay", "relay_to_user"] if self.relays else []
+        links += ["bs_to_ris", "ris_to_user"] if self.ris else []
         if self.direct_link or not self.relays:
             links.insert(0, "bs_to_user")
         return {link: tuple(sizes[axis] for axis in LINK_AXES[link][1:]) for link in links}

@@ -19,7 +19,7 @@ class Design(NamedTuple):
     """Filters in the scaled units of a `Problem`, one row per stream."""
 
     transmit: Array  # (snapshot, stream, transmit antenna)
-    relay: Array  # (snapshot, relay, antenna, antenna), with no relays in single-hop
+    relay: Array  # (snapshot, relay, antenna, antenna), or (snapshot, element, 1, 1)
     receive: Array | None = None  # (snapshot, stream, receive antenna)
 
 
@@ -73,6 +73,8 @@ class Problem:
         """(snapshot,): whether a gain times its power is beyond what double precision can solve."""
         links = (self.direct, self.first_hop, self.second_hop)
         peaks = [np.abs(link).max(axis=(1, 2), initial=0) for link in links]
+        if self.system.elements:
+            peaks.append(peaks[1] * peaks[2])
         return np.asarray(np.max(peaks, axis=0) > 10 ** (MAX_RECEIVED_SNR_DB / 20))
 
     def relay_outputs(self, relay: Array) -> Array:
@@ -87,10 +89,20 @@ class Problem:
 
     def end_to_end(self, relay: Array) -> Array:
         """D + B G F: (snapshot, receive port, transmit port)."""
-        if not self.system.relays:
+        if not self.system.hop_ports:
             return self.direct
         relayed = self.second_hop @ self.relay_outputs(relay)
         return np.asarray(relayed + self.direct if self.system.has_direct_link else relayed)
+
+    def with_held_phases(self, relay: Array) -> "Problem":
+        """The problem without its surfaces, whose paths at these phases join the direct link."""
+        return replace(
+            self,
+            system=replace(self.system, elements=0, has_direct_link=True),
+            direct=self.end_to_end(relay),
+            first_hop=self.first_hop[:, :0],
+            second_hop=self.second_hop[..., :0],
+        )
 
     def precoder(self, transmit: Array) -> Array:
         """All transmit filters as one matrix: (snapshot, transmit port, stream)."""
@@ -139,16 +151,21 @@ def stack_problem(channels: Channels, system: System, powers: Powers) -> Problem
     count, transmit_ports = len(channels), system.transmitters * system.transmit_antennas
     absent = np.zeros((count, 0, transmit_ports), complex)
     direct = stacked(links["bs_to_user"], powers.transmit) if system.has_direct_link else None
-    if not system.relays:
+    if not system.hop_ports:
         assert direct is not None
         silent = np.zeros((count, system.receivers * system.receive_antennas, 0), complex)
         return Problem(system, ports(direct), absent, silent, weights, members)
-    hops = (links["bs_to_relay"], links["relay_to_user"])[:: -1 if uplink else 1]
-    first, second = stacked(hops[0], powers.transmit), stacked(hops[1], powers.relay)
+    between = "relay" if system.relays else "ris"
+    hops = (links[f"bs_to_{between}"], links[f"{between}_to_user"])[:: -1 if uplink else 1]
+    first, second = (
+        stacked(hops[0], powers.transmit),
+        stacked(hops[1], powers.relay if system.relays else 1.0),
+    )
     if direct is None:
         return Problem(system, absent, ports(first), ports(second), weights, members)
-    direct = np.concatenate([direct, np.zeros_like(direct)], axis=2)
-    second = np.concatenate([np.zeros_like(second), second], axis=2)
+    if system.relays:
+        direct = np.concatenate([direct, np.zeros_like(direct)], axis=2)
+        second = np.concatenate([np.zeros_like(second), second], axis=2)
     return Problem(system, ports(direct), ports(first), ports(second), weights, members)
 
 
@@ -170,7 +187,9 @@ def to_design(filters: Filters, problem: Problem, powers: Powers) -> Design:
     def rows(array: Array) -> Array:
         return array.swapaxes(2, 3).reshape(len(array), -1, array.shape[2])
 
-    relay = np.zeros((len(problem), 0, 0, 0), complex)
+    relay = np.zeros((len(problem), *system.hop_shape), complex)
+    if filters.phases is not None:
+        relay = filters.phases.reshape(relay.shape)
     if filters.relay is not None:
         relay = filters.relay / np.sqrt(powers.relay)
     receive = rows(arrays["receive"]) if "receive" in arrays else None
@@ -187,6 +206,8 @@ def to_filter_arrays(design: Design, problem: Problem, powers: Powers) -> dict[s
     arrays = {"transmit": columns(design.transmit) * np.sqrt(powers.transmit)}
     if system.relays:
         arrays["relay"] = design.relay * np.sqrt(powers.relay)
+    if system.elements:
+        arrays["phases"] = design.relay.reshape(len(problem), *system.filter_shapes()["phases"])
     if design.receive is not None:
         arrays["receive"] = columns(design.receive)
     if (

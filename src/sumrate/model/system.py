@@ -3,6 +3,9 @@
 BSs that serve a user jointly are one such node, with the antennas of them all. If every BS serves
 every user, there is one node for all. If the choice varies, each user has a node of its own, whose
 antennas are those of that snapshot's cluster (see `clusters`).
+
+Each element of a surface is a relay of one antenna that takes no time slot, adds no noise and has
+no budget, and whose gain has modulus 1.
 """
 
 from dataclasses import dataclass
@@ -34,6 +37,8 @@ class System:
     receive_antennas: int
     relays: int
     relay_antennas: int
+    elements: int  # of all surfaces
+    phase_bits: int  # 0 for continuous phases
     has_direct_link: bool
     bss_per_node: int
     streams_per_user: int  # the most that a user has
@@ -62,6 +67,20 @@ class System:
     def relay_ports(self) -> int:
         """The number of antennas of all relays."""
         return self.relays * self.relay_antennas
+
+    @property
+    def hop_ports(self) -> int:
+        """The number of relay antennas or elements between the two hops."""
+        return self.relay_ports + self.elements
+
+    @property
+    def hop_shape(self) -> tuple[int, int, int]:
+        """Of one snapshot's relay matrices, or of its phases as such."""
+        return (
+            (self.elements, 1, 1)
+            if self.elements
+            else (self.relays, self.relay_antennas, self.relay_antennas)
+        )
 
     @property
     def bits_per_nat(self) -> float:
@@ -125,11 +144,11 @@ class System:
         """The size of one snapshot's stacked channels."""
         sending = self.transmitters * self.transmit_antennas
         hearing = self.receivers * self.receive_antennas
-        return self.has_direct_link * sending * hearing + self.relay_ports * (sending + hearing)
+        return self.has_direct_link * sending * hearing + self.hop_ports * (sending + hearing)
 
     def chunks(self, snapshots: int) -> list[slice]:
         """Slices of the snapshots that keep NumPy's temporary arrays small."""
-        height = self.streams * self.receive_antennas + self.relay_ports
+        height = self.streams * self.receive_antennas + self.hop_ports
         width = self.transmitters * self.transmit_antennas + self.streams + self.relay_ports
         size = max(1, _CHUNK_ENTRIES // (height * width))
         return [slice(start, start + size) for start in range(0, snapshots, size)]
@@ -141,13 +160,15 @@ class System:
         sending, hearing = (at_bs, sizes["user_antenna"])[
             :: 1 if self.direction == "downlink" else -1
         ]
-        hearing *= 2 if self.relays and self.has_direct_link else 1
+        hearing *= self.topology.slots_heard
         shapes: dict[str, tuple[int, ...]] = {
             "transmit": (self.users, sending, self.streams_per_user),
             "receive": (self.users, hearing, self.streams_per_user),
         }
         if self.relays:
             shapes["relay"] = (self.relays, self.relay_antennas, self.relay_antennas)
+        if self.elements:
+            shapes["phases"] = (sizes["ris"], sizes["ris_element"])
         return shapes
 
     def check_filters(self, name: str, filters: Filters, snapshots: int) -> None:
@@ -159,6 +180,8 @@ class System:
         if (filters.relay is None) == bool(self.relays):
             found = "missing" if self.relays else "given"
             raise InputError(f"{name}.relay is {found}, but the channels have {self.relays} relays")
+        if filters.phases is not None and not self.elements:
+            raise InputError(f"{name}.phases is given, but the channels have no surface")
         for part, array in filters.arrays.items():
             expected = (snapshots, *self.filter_shapes()[part])
             if array.shape != expected:
@@ -216,6 +239,7 @@ def describe_system(
     power_shares: tuple[float, ...] | None = None,
     relay_power_shares: tuple[float, ...] | None = None,
     objective: str = "sum_rate",
+    phase_bits: int = 0,
     first_snapshot: int = 0,
 ) -> System:
     """Build the system from the topology alone, so that it can be checked without any data."""
@@ -235,9 +259,11 @@ def describe_system(
         transmitters=sizes[sender],
         transmit_antennas=sizes[f"{sender}_antenna"],
         receivers=sizes[listener],
-        receive_antennas=(2 if len(topology.shapes) == 3 else 1) * sizes[f"{listener}_antenna"],
+        receive_antennas=topology.slots_heard * sizes[f"{listener}_antenna"],
         relays=relays.shape[0],
         relay_antennas=relays.shape[1],
+        elements=(elements := sizes.get("ris", 0) * sizes.get("ris_element", 0)),
+        phase_bits=phase_bits if elements else 0,
         has_direct_link="bs_to_user" in topology.shapes,
         bss_per_node=serving.most,
         streams_per_user=most,

@@ -8,16 +8,20 @@ from typing import Any
 import numpy as np
 
 from sumrate.model.checks import Array, InputError, whole_numbers
-from sumrate.model.network import LINK_AXES, LinkShapes, Network
+from sumrate.model.network import ANTENNA_AXES, LINK_AXES, LinkShapes, Network
 from sumrate.model.serving import Serving, plan_serving
 
 
 def check_link_names(links: Collection[str]) -> None:
     """Refuse a set of links that makes no network."""
-    if not links or ("bs_to_relay" in links) != ("relay_to_user" in links):
+    if {"bs_to_ris", "ris_to_user"} & set(links) and {"bs_to_relay", "relay_to_user"} & set(links):
+        raise InputError("surfaces (bs_to_ris, ris_to_user) cannot be combined with relays")
+    if not links or any(
+        (f"bs_to_{node}" in links) != (f"{node}_to_user" in links) for node in ("relay", "ris")
+    ):
         raise InputError(
-            "channels need bs_to_user, or bs_to_relay with relay_to_user, or all three; "
-            f"got {' and '.join(links) or 'none'}"
+            "channels need bs_to_user, or bs_to_relay with relay_to_user, or bs_to_ris with "
+            f"ris_to_user, or bs_to_user with either pair; got {' and '.join(links) or 'none'}"
         )
 
 
@@ -60,8 +64,8 @@ class Topology:
         return axis_sizes(self.shapes)
 
     def antennas(self, node: str) -> Array:
-        """(node, antenna): which antennas of each "bs", "user" or "relay" are no padding."""
-        most = self.sizes[f"{node}_antenna"]
+        """(node, antenna): which antennas of each node of a kind, such as "bs", are no padding."""
+        most = self.sizes[ANTENNA_AXES[node]]
         counts = getattr(self, f"{node}_antennas", (most,) * self.sizes[node])
         return np.asarray(np.arange(most) < np.array(counts)[:, None])
 
@@ -69,6 +73,11 @@ class Topology:
         """The same for one snapshot of a link."""
         receivers, transmitters = map(self.antennas, LINK_AXES[link][1:3])
         return np.asarray(receivers[:, None, :, None] & transmitters[:, None])
+
+    @property
+    def slots_heard(self) -> int:
+        """Two time slots with a direct link beside relays, and else one."""
+        return 2 if "bs_to_user" in self.shapes and "bs_to_relay" in self.shapes else 1
 
     @property
     def has_equal_nodes(self) -> bool:

@@ -55,7 +55,7 @@ def _check_streams(system: System) -> None:
     at_bs = np.array(topology.bs_antennas)
     at_bs = at_bs[list(serving.fixed)] if serving.fixed else np.sort(at_bs)[-serving.most :].sum()
     ends = [at_bs, np.array(topology.user_antennas)]
-    ends[system.direction == "downlink"] *= 2 if len(topology.shapes) == 3 else 1  # both slots
+    ends[system.direction == "downlink"] *= topology.slots_heard
     most, counts = np.minimum(*ends), system.is_used.reshape(system.users, -1).sum(axis=1)
     if len(over := np.flatnonzero(counts > most)):
         user = f" for user {over[0]}" * bool(np.ptp(most) or np.ptp(counts))
@@ -83,9 +83,15 @@ def check_system(
         power_shares=settings.power_shares,
         relay_power_shares=settings.relay_power_shares,
         objective=settings.objective,
+        phase_bits=settings.phase_bits or 0,
         first_snapshot=snapshots.start,
     )
     _check_streams(system)
+    if system.elements and settings.phases == "optimised" and not algorithm.optimises_phases:
+        raise InputError(
+            f"{algorithm.name} cannot serve phases='optimised' on a surface; give phases='random' "
+            "or 'off'"
+        )
     if obstacle := algorithm.obstacle(system):
         raise InputError(f"{algorithm.name} cannot serve {obstacle}")
     if (start := find_start(settings.start)) and (obstacle := start.obstacle(system)):

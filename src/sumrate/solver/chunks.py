@@ -16,7 +16,7 @@ from tqdm import tqdm
 from sumrate.algorithms.table import Algorithm, find_start
 from sumrate.engine.closed_form import score_design
 from sumrate.engine.settings import Settings
-from sumrate.engine.starts import make_starts
+from sumrate.engine.starts import closed_form_start, make_starts, random_start
 from sumrate.engine.status import Status
 from sumrate.engine.subspace import expand_transmit, reduce_task
 from sumrate.engine.task import Outcome, Task
@@ -102,7 +102,12 @@ class Run:
             if isinstance(settings.start, Filters):
                 given = to_design(settings.start[part], problem, self.powers)
             elif closed_form := find_start(settings.start):
-                given = closed_form.load().design(problem)
+                phases = (
+                    random_start(problem, settings.seed, snapshots, 0).relay
+                    if self.system.elements
+                    else np.empty(0)
+                )
+                given = closed_form_start(closed_form.load().design, problem, phases)
             starts = make_starts(problem, settings, snapshots, given)
             task, basis = reduce_task(Task(problem, settings, snapshots, starts, progress))
             if self.algorithm.max_iterations:
@@ -114,6 +119,8 @@ class Run:
                 outcome.design = outcome.design._replace(transmit=transmit)
             outcome.design = problem.without_padding(outcome.design)
             _mark_failures(outcome, problem.overflows())
+            if self.system.elements:
+                outcome.design.relay[outcome.status == Status.FAILED] = 1
             outcome.clock[-1] = cpu_clock()
         outcome.clock -= began
         progress(settings.max_iterations + 1)

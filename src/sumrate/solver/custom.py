@@ -5,6 +5,7 @@ It may yield them after each iteration instead: first its start, and last its re
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from sumrate.model.problem import Powers, stacked_chunks, to_filter_arrays
 from sumrate.model.rates import check_serving, evaluate, mmse_filters
 from sumrate.model.system import System
 from sumrate.solver.result import Result, make_result
+from sumrate.solver.surfaces import check_phases
 
 UserAlgorithm = Callable[[Channels, Budgets], Filters | Iterator[Filters]]
 _BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
@@ -63,6 +65,7 @@ def _budgets(system: System, powers: Powers, settings: Settings) -> Budgets:
         next(shares),
         next(shares),
         system.objective,
+        settings.phase_bits,
     )
 
 
@@ -71,9 +74,7 @@ def _with_mmse(channels: Channels, filters: Filters, system: System) -> Filters:
     for problem, design in stacked_chunks(channels, filters, system, Powers()):
         whole = design._replace(receive=mmse_filters(problem, design))
         parts.append(to_filter_arrays(whole, problem, Powers())["receive"])
-    return Filters(
-        filters.transmit, filters.relay, np.concatenate(parts), direction=system.direction
-    )
+    return replace(filters, receive=np.concatenate(parts))
 
 
 def _score(
@@ -86,11 +87,8 @@ def _score(
         )
     system.check_filters(f"{name}'s filters", returned, len(channels))
     failed = ~returned.finite_snapshots()
-    arrays = {
-        part: np.where(failed[:, None, None, None], 0, array)
-        for part, array in returned.arrays.items()
-    }
-    filters = Filters(**arrays, direction=system.direction)
+    filters = replace(returned.without(failed), direction=system.direction)
+    check_phases(f"{name}'s filters", filters, system, on_grid=True)
     check_serving(f"{name}'s filters", filters, channels, system)
     _check_padding(name, channels, filters, system)
     _check_budgets(name, channels, filters, system, powers)
@@ -140,14 +138,12 @@ def run_custom(
     history = np.stack(columns, axis=1)
     failed = np.isnan(history).any(axis=1)
     rates[failed] = history[failed] = np.nan
-    for array in filters.arrays.values():
-        array[failed] = 0
     return make_result(
         system,
         rates,
         iterations=np.full(count, len(columns) - 1),
         status=np.where(failed, Status.FAILED, status).astype(np.int8),
         history=history,
-        filters=filters,
+        filters=filters.without(failed),
         cpu_seconds=np.array(clock),
     )

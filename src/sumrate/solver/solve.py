@@ -1,6 +1,7 @@
 """The library's entry point."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sumrate.algorithms.table import USER_ALGORITHM, find_algorithm
 from sumrate.model.channels import Channels, check_channels, topology_of
@@ -10,6 +11,7 @@ from sumrate.model.problem import split_power
 from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_system
 from sumrate.solver.custom import UserAlgorithm, run_custom
 from sumrate.solver.result import Result, decode_jointly
+from sumrate.solver.surfaces import check_phases, held_channels
 
 
 def solve(
@@ -30,6 +32,8 @@ def solve(
     bs_power_share: float = 0.5,
     direction: str = "downlink",
     objective: str = "sum_rate",
+    phases: str = "optimised",
+    phase_bits: int | None = None,
     decoding: str = "separate",
     engine: str = "compiled",
     threads: int = 1,
@@ -53,6 +57,8 @@ def solve(
         `history` then holds the weighted geometric mean, or the least of rate over weight.
     bs_power_share: with relays, the transmitters' share of the total (the users', in the uplink).
     direction: "downlink", or "uplink" over the transposed channels.
+    phases, phase_bits: of the surfaces: "optimised", "random" or "off"; and as multiples of
+        `2π / 2^bits`, or continuous by default.
     decoding: "separate", or "joint" to score each user's streams together, at the log-det rate.
     engine, threads: "compiled" or "cvxpy"; and how many cores. Results do not depend on threads.
     """
@@ -65,6 +71,13 @@ def solve(
     if isinstance(start, Filters):
         system.check_filters("start", start, len(channels))
         start.check_finite("start")
+    if system.elements and settings.phases != "optimised":
+        arguments["channels"], chosen = held_channels(channels, settings, system)
+        arguments["start"] = replace(start, phases=None) if isinstance(start, Filters) else start
+        result = solve(**arguments)
+        return replace(result, filters=replace(result.filters, phases=chosen))
+    if isinstance(start, Filters):
+        check_phases("start", start, system, on_grid=False)
     powers = split_power(system, snr_db, settings.bs_power_share)
     if callable(algorithm):
         return run_custom(algorithm, channels, system, powers, settings)

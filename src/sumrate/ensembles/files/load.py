@@ -15,6 +15,8 @@ def load_channels(
     bs_to_user: str | None = None,
     bs_to_relay: str | None = None,
     relay_to_user: str | None = None,
+    bs_to_ris: str | None = None,
+    ris_to_user: str | None = None,
     serving_bs: ServingArgument = None,
     cluster_size: int | None = None,
     pick: Pick | None = None,
@@ -25,8 +27,8 @@ def load_channels(
     """Read channels from .mat, .npz, .npy or HDF5 files.
 
     path: a file; or a list or a pattern such as "drops/*.mat", whose snapshots follow each other.
-    bs_to_user, bs_to_relay, relay_to_user: a variable and its axes as the program that saved it
-        shows them. An axis left out has size one. For example:
+    bs_to_user, bs_to_relay, relay_to_user, bs_to_ris, ris_to_user: a variable and its axes as the
+        program that saved it shows them. An axis left out has size one. For example:
 
             H[user_antenna, bs_antenna, user, bs, snapshot]
             H{user, bs}[bs_antenna]     data.H[...]     links(user, bs).H[...]
@@ -42,6 +44,7 @@ def load_channels(
     snapshots: how many to take along the axis `snapshot`, or to draw, each with all its samples.
     """
     links = {"bs_to_user": bs_to_user, "bs_to_relay": bs_to_relay, "relay_to_user": relay_to_user}
+    links |= {"bs_to_ris": bs_to_ris, "ris_to_user": ris_to_user}
     file = ChannelFile(
         path, links, serving_bs, pick, draw_users, snapshots, seed, cluster_size=cluster_size
     )

@@ -29,6 +29,7 @@ from sumrate.study.config.values import (
 MAX_SNAPSHOTS = 10_000_000
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
 Correlation = Annotated[Real, Field(ge=0, le=1)]
+Exponent = Annotated[Real, Field(ge=0, le=10)]
 Metres = Annotated[Real, Field(gt=0, le=1e7)]
 
 
@@ -64,6 +65,8 @@ class NetworkSection(Section):
     relays: Whole = 0
     relay_antennas: Whole = 1
     direct_link: bool = False
+    ris: Whole = 0
+    ris_elements: Whole = 1
 
 
 class ChannelSection(Section):
@@ -74,7 +77,12 @@ class ChannelSection(Section):
     other_cell_gain_db: Decibels | None = None
     bs_to_relay_gain_db: Decibels | None = None
     relay_to_user_gain_db: Decibels | None = None
+    bs_to_ris_gain_db: Decibels | None = None
+    ris_to_user_gain_db: Decibels | None = None
     k_factor_db: Decibels | None = None
+    bs_to_ris_k_factor_db: Decibels | None = None
+    ris_to_user_k_factor_db: Decibels | None = None
+    ris_correlation: Correlation | None = None
     bs_correlation: Correlation | None = None
     relay_correlation: Correlation | None = None
     user_correlation: Correlation | None = None
@@ -86,12 +94,18 @@ class ChannelSection(Section):
     wrap_around: bool | None = None
     bs_positions_m: tuple[tuple[Real, Real], ...] | None = None
     path_loss_1km_db: Decibels | None = None
-    path_loss_exponent: Annotated[Real, Field(ge=0, le=10)] | None = None
+    path_loss_exponent: Exponent | None = None
     shadowing_db: Annotated[Real, Field(ge=0, le=30)] | None = None
+    ris_positions_m: tuple[tuple[Real, Real], ...] | None = None
+    ris_path_loss_1m_db: Decibels | None = None
+    bs_to_ris_path_loss_exponent: Exponent | None = None
+    ris_to_user_path_loss_exponent: Exponent | None = None
     file: str | tuple[str, ...] | None = None
     bs_to_user: str | None = None
     bs_to_relay: str | None = None
     relay_to_user: str | None = None
+    bs_to_ris: str | None = None
+    ris_to_user: str | None = None
     serving_bs: ServingRule | None = None
     cluster_size: Whole | None = None
     weights: str | None = None

@@ -84,7 +84,9 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     shared = {"seed": config.seed} | config.solver.given()
     own = entry.model_dump(exclude_unset=True, exclude={"name", "label", "options"})
     if not algorithm.max_iterations:
-        shared = {key: value for key, value in shared.items() if key not in _ITERATION_KEYS}
+        draws_phases = (shared | own).get("phases") == "random"
+        unused = set(_ITERATION_KEYS) - ({"seed"} if draws_phases else set())
+        shared = {key: value for key, value in shared.items() if key not in unused}
     keywords = shared | own
     as_noise = keywords.get("error_as_noise", False)
     settings = check_settings(algorithm, keywords)

@@ -23,8 +23,19 @@ _OWN_POWER = (
     "The estimation error scales with each matrix's own mean power, fading included. Give "
     "channel.mean_gain to scale it as the channel models do."
 )
-_GAINS = ("serving_gain_db", "other_cell_gain_db", "bs_to_relay_gain_db", "relay_to_user_gain_db")
-_CORRELATIONS = ("bs_correlation", "relay_correlation", "user_correlation")
+_GAINS: tuple[str, ...] = (
+    "serving_gain_db",
+    "other_cell_gain_db",
+    "bs_to_relay_gain_db",
+    "relay_to_user_gain_db",
+)
+_GAINS += (
+    "bs_to_ris_gain_db",
+    "ris_to_user_gain_db",
+    "bs_to_ris_k_factor_db",
+    "ris_to_user_k_factor_db",
+)
+_CORRELATIONS = ("bs_correlation", "relay_correlation", "user_correlation", "ris_correlation")
 _LAYOUTS: dict[str, type[Layout | Square]] = {"hexagonal": Layout, "cell_free": Square}
 _LAYOUT_KEYS = {name: [field.name for field in fields(kind)] for name, kind in _LAYOUTS.items()}
 _MODEL_KEYS = {
@@ -161,6 +172,8 @@ def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
         raise InputError(f"{section}.{error}") from None
     if not network.relays:  # neither then matters, so neither may cause a rerun
         network = replace(network, relay_antennas=1, direct_link=False)
+    if not network.ris:
+        network = replace(network, ris_elements=1)
     return network, ChannelModel(**given, layout=layout)
 
 

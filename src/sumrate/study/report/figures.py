@@ -93,7 +93,14 @@ def draw_figure(config: Config, outputs: Outputs, name: str) -> Figure:
     for axes in grid[count:]:
         axes.remove()
     notes = [f"{count} of {len(groups)} sweep points"] if count < len(groups) else []
-    if kind != "layout":
+    if kind == "layout":
+        kinds = {
+            label: handle
+            for axes in grid[:count]
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        figure.legend(kinds.values(), kinds, loc="outside lower center", ncols=4, frameon=False)
+    else:
         for axes in grid[:count]:
             axes.set_ylim(bottom=0)
         at_focus = not kind.endswith("_vs_snr")
@@ -103,7 +110,7 @@ def draw_figure(config: Config, outputs: Outputs, name: str) -> Figure:
                 failed[row["algorithm"]] += int(row["failed"])
         _add_legend(figure, context, _legend_labels(config, failed))
         if at_focus:
-            template = "SNR {:g} dB" if config.level_key == "snr_db" else "Total power {:g} dBm"
+            template = "SNR {:g} dB" if config.level_key == "snr_db" else "Total power {:.4g} dBm"
             notes.insert(0, template.format(config.focus))
     if notes:
         figure.suptitle(", ".join(notes), fontsize="medium")

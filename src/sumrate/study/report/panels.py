@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import seaborn
 from matplotlib.axes import Axes
-from matplotlib.patches import RegularPolygon
+from matplotlib.patches import Rectangle, RegularPolygon
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from sumrate.model.checks import Array
@@ -133,7 +133,7 @@ def sweep(axes: Axes, rows: Rows, context: Context) -> None:
     label = context.swept
     for suffix, unit in _UNITS.items():
         label = f"{label.removesuffix(suffix)} ({unit})" if label.endswith(suffix) else label
-    label = label.replace("_", " ").replace("bs ", "BS ")
+    label = label.replace("_", " ").replace("bs ", "BS ").replace("ris ", "surface ")
     axes.set(xlabel=label[0].upper() + label[1:], ylabel=f"Mean sum rate ({RATE_UNIT})")
 
 
@@ -192,12 +192,15 @@ def layout(axes: Axes, rows: Rows, context: Context) -> None:
     kinds = (
         ("bs", "BS", "^", "#000000", 45),
         ("relay", "Relay", "s", "#d55e00", 22),
+        ("ris", "Surface", "D", "#009e73", 22),
         ("user", "User", "o", "#0072b2", 12),
     )
     for node, label, marker, colour, size in kinds:
         if own := [row for row in rows if row["node"] == node]:
             x, y = _column(own, "x_m"), _column(own, "y_m")
-            seaborn.scatterplot(x=x, y=y, ax=axes, label=label, marker=marker, color=colour, s=size)
+            seaborn.scatterplot(
+                x=x, y=y, ax=axes, label=label, marker=marker, color=colour, s=size, legend=False
+            )
     for row in rows:
         if row["node"] == "bs" and row["cell_radius_m"]:
             centre, radius = (float(row["x_m"]), float(row["y_m"])), float(row["cell_radius_m"])
@@ -214,8 +217,10 @@ def layout(axes: Axes, rows: Rows, context: Context) -> None:
         axes.plot(x, y, color="#0072b2", alpha=0.3, linewidth=0.5, zorder=0)
     axes.autoscale_view()
     if rows and rows[0]["side_m"]:
-        half = float(rows[0]["side_m"]) / 2
-        axes.set(xlim=(-half, half), ylim=(-half, half))
+        half, nodes = float(rows[0]["side_m"]) / 2, [row for row in rows if row["node"] != "link"]
+        axes.add_patch(Rectangle((-half, -half), 2 * half, 2 * half, fill=False, edgecolor="0.5"))
+        for name, limit in (("x_m", axes.set_xlim), ("y_m", axes.set_ylim)):
+            places = np.append(_column(nodes, name), [-half, half])
+            limit(places.min() - half / 10, places.max() + half / 10)
     axes.grid(visible=False)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")

@@ -1,5 +1,6 @@
 """One colour, marker and dash pattern per algorithm, so that figures also read in grey."""
 
+from itertools import count
 from typing import Any
 
 import matplotlib
@@ -39,12 +40,13 @@ def styles(config: Config) -> dict[str, Style]:
     """Line styles by label. A built-in algorithm keeps its style from study to study."""
     names = list(ALGORITHMS)
     chosen: dict[str, int] = {}
-    spare = len(names)
+    taken = {names.index(entry.name) for entry in config.algorithms if entry.name in names}
+    spare = (index for index in count() if index not in taken)
     for entry in config.algorithms:
         index = names.index(entry.name) if entry.name in names else None
-        if index is None or index in chosen.values():
-            index, spare = spare, spare + 1
-        chosen[str(entry.label)] = index
+        chosen[str(entry.label)] = (
+            next(spare) if index is None or index in chosen.values() else index
+        )
     return {
         label: {
             "color": _COLOURS[index % len(_COLOURS)],

@@ -49,12 +49,13 @@ def summary_row(samples: Samples, baseline: Samples, samples_per_drop: int = 1) 
         "switched_off_share": statistics.share_switched_off(rates) if len(rates) else math.nan,
         "converged_share": float(np.isin(samples.status, FINISHED).mean()),
         "mean_iterations": float(samples.iterations.mean()),
+        "baseline": None,  # the caller knows its label; newer columns follow it
         "drops": int(solved.reshape(-1, samples_per_drop).any(axis=1).sum()),
         "budget_used_share": math.nan
         if used is None
         else statistics.mean_with_interval(used[solved])[0],
     }
-    return row | fair  # the newer columns last, for those who read them by position
+    return row | fair
 
 
 def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
