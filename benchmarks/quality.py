@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import sumrate
+from benchmarks.headroom import against_optimum, share_of_capacity, small_networks
 from benchmarks.rivals import NOISE_DBM, closest_rival, random_trial
 from benchmarks.speed import PAPER, fixed
 from benchmarks.timing import side_by_side
@@ -60,7 +61,8 @@ def graduated_and_alignment(channels: sumrate.Channels) -> None:
         print(
             f"{snr_db} dB: multiconvex {paper.sum_rate.mean():.2f}, "
             f"graduated {ours.sum_rate.mean():.2f} "
-            f"({ours.sum_rate[:100].mean() / thorough:.2%} of 256 starts), "
+            f"({ours.sum_rate[:100].mean() / thorough:.2%} of 256 starts, "
+            f"{share_of_capacity(channels, ours.sum_rate, snr_db=snr_db)}), "
             f"ia_exact {exact.sum_rate.mean():.2f} "
             f"({np.mean(exact.status == sumrate.Status.ALIGNED):.1%} aligned)"
         )
@@ -76,7 +78,7 @@ def graduated_and_alignment(channels: sumrate.Channels) -> None:
 
 
 def power_control(gains: Path, optima: Path) -> None:
-    """Noise 0.01 and power at most 1 per link. With no certified optimum, 1,024 starts."""
+    """Noise 0.01 and power at most 1 per link. For 20 links, 1,024 starts stand in for a bound."""
     with optima.open() as stream:
         rows = list(csv.DictReader(stream))
     h = sumrate.load_channels(gains, bs_to_user="sqrt(channels[snapshot, user, bs])").links[
@@ -84,15 +86,22 @@ def power_control(gains: Path, optima: Path) -> None:
     ]
     for links in (2, 4, 6, 10, 15, 20):
         channels = sumrate.Channels(bs_to_user=h[:, :links, :links])
-        run = partial(solve, channels, snr_db=10 * np.log10(100 * links), power="per_node")
-        certified = [float(row[f"links_{links}"]) for row in rows if f"links_{links}" in row]
-        best = np.mean(certified or run(starts=1024, seed=1).sum_rate)
+        keywords: dict[str, Any] = {"snr_db": 10 * np.log10(100 * links), "power": "per_node"}
+        run = partial(solve, channels, **keywords)
+        if links == 20:
+            best = run(starts=1024, seed=1).sum_rate.mean()
+        else:
+            bound = against_optimum(f"{links} links", channels, **keywords)
+            best = np.mean(np.asarray(bound.lower))
+            if theirs := [float(row[name]) for row in rows if (name := f"links_{links}") in row]:
+                agree = (bound.upper >= theirs) & (np.add(theirs, 0.01) >= np.asarray(bound.lower))
+                print(f"    {agree.sum()} of {len(agree)} intervals overlap the published ones")
         shares = [
             each.sum_rate.mean() / best
             for each in (run(), run(starts=64), run("wmmse", start="matched"))
         ]
         print(
-            f"{links} links, of the {'certified optimum' if certified else 'best known'}: "
+            f"{links} links, of the {'certified optimum' if links < 20 else 'best known'}: "
             "graduated {:.2%}, with 64 starts {:.2%}, wmmse {:.2%}".format(*shares)
         )
 
@@ -115,6 +124,7 @@ def macro_cells(seed: int, stored: Path | None) -> None:
         print(
             f"{case}: graduated {ours.sum_rate.mean():.1f} "
             f"({ours.sum_rate.mean() / best.mean():.2%} of the best, "
+            f"{share_of_capacity(channels, ours.sum_rate, **keywords)}, "
             f"{np.mean(ours.status == sumrate.Status.CONVERGED):.0%} converged, "
             f"{1000 * ours.cpu_seconds[-1] / len(channels):.0f} ms), "
             f"zf_greedy {run('zf_greedy').sum_rate.mean():.1f}, "
@@ -179,7 +189,14 @@ def main() -> None:
         "--macro-cells", type=Path, help="NPZ with each case's channels, and <case>_best rates"
     )
     parser.add_argument("--trials", type=int, default=60, help="how many random networks")
-    parts = ("paper", "power_control", "macro_cells", "random_networks", "shipped")
+    parts = (
+        "paper",
+        "power_control",
+        "macro_cells",
+        "random_networks",
+        "small_networks",
+        "shipped",
+    )
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
     if "paper" in options.only:
@@ -192,6 +209,8 @@ def main() -> None:
         macro_cells(options.seed, options.macro_cells)
     if "random_networks" in options.only:
         random_networks(range(options.seed * options.trials, (options.seed + 1) * options.trials))
+    if "small_networks" in options.only:
+        small_networks(options.seed)
     if "shipped" in options.only:
         shipped_studies()
 

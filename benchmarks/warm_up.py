@@ -5,3 +5,4 @@ from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
 
 for name in ALGORITHMS.keys() - CLOSED_FORMS:
     sumrate.solve(sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2)), name, snr_db=0)
+sumrate.bound(sumrate.rayleigh(sumrate.Network(1, 2, 2)), "optimum", snr_db=0)

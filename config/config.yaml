@@ -26,6 +26,8 @@ algorithms:
   - {name: ia, max_iterations: 50}
   - graduated
 
+bounds: [capacity] # a ceiling that no algorithm can pass; small networks also take optimum
+
 # baseline: multiconvex            # for the paired differences; by default the first algorithm
 # solver: {power: per_node}        # keywords for all algorithms
 # sweep: {relays: [2, 4, 6]}       # any network, channel or solver setting; several make a grid

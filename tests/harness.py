@@ -127,6 +127,8 @@ def wait_for(condition, seconds=120, pause=0.005):
 def started(command, folder):
     """A process, whose whole group is killed with SIGKILL at the end."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # A shell's background job ignores Ctrl+C, and children would inherit that, but not a handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(
         command, cwd=folder.path, env=folder.environment, start_new_session=True, **quiet
     )

@@ -10,6 +10,7 @@ from sumrate.model.channels import Channels
 from sumrate.model.filters import Filters
 from sumrate.model.network import Network
 from sumrate.model.rates import evaluate
+from sumrate.solver.bound import Bound, bound
 from sumrate.solver.result import Result
 from sumrate.solver.solve import solve
 from sumrate.version import __version__ as __version__
@@ -18,12 +19,14 @@ if TYPE_CHECKING:
     from sumrate.study.finished import load_study
 
 __all__ = [
+    "Bound",
     "Budgets",
     "Channels",
     "Filters",
     "Network",
     "Result",
     "Status",
+    "bound",
     "evaluate",
     "load_channels",
     "load_study",

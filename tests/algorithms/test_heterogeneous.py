@@ -5,7 +5,14 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import as_one_bs, node_powers, reflected, simulated_rates, unless_refused
+from support import (
+    as_one_bs,
+    node_powers,
+    random_system,
+    reflected,
+    simulated_rates,
+    unless_refused,
+)
 
 import sumrate
 from sumrate import Status
@@ -15,46 +22,6 @@ from sumrate.ensembles.square import Square
 
 MAY_REFUSE = ("zf_greedy", "bd", "ia", "ia_exact", "max_sinr")
 CELL_FREE = ChannelModel(layout=Square(side_m=300))
-
-
-def random_system(seed, snapshots=4, hard=False, ris=0):
-    """Channels with unequal nodes and any kind of association, and keywords to go with them."""
-    generator = np.random.default_rng(seed)
-    cells, users, relays = generator.integers(2, 5), generator.integers(2, 6), (0, 0, 2)[seed % 3]
-    relays *= not ris
-    counts = [
-        generator.integers(1 if seed % 5 else 2, 3 if seed % 5 == 0 else 4, n)
-        for n in (cells, users)
-    ]
-    network = sumrate.Network(
-        cells, None, *counts, relays, 2, direct_link=seed % 2 == 0, users=users
-    )
-    links = sumrate.rayleigh(replace(network, ris=ris, ris_elements=5), snapshots, seed).links
-    for h in links.values() if hard else ():
-        h[0], h[1, 0] = 0, 0
-        h[2] *= 10 ** generator.uniform(-4, 0, (*h.shape[1:3], 1, 1))
-    indices = generator.integers(0, cells, (snapshots, users))
-    mask = (generator.random((snapshots, users, cells)) < 0.4) | (
-        indices[..., None] == np.arange(cells)
-    )
-    serving_bs = (mask, "all", indices, mask[0], indices[0], mask, mask)[seed % 7]
-    channels = sumrate.Channels(
-        **links, serving_bs=serving_bs, bs_antennas=counts[0], user_antennas=counts[1]
-    )
-    direction = generator.choice(["downlink", "downlink", "uplink"])
-    keywords = {
-        "snr_db": generator.uniform(-40, 100) if hard else 15,
-        "direction": direction,
-        "power": generator.choice(["sum", "per_node", "per_node", "per_antenna"]),
-        "streams": generator.integers(1, 1 + np.minimum(counts[1], counts[0].min())),
-        "weights": generator.uniform(0.2, 2, (snapshots, users)),
-    }
-    if keywords["power"] != "sum" and seed % 4:
-        keywords["power_shares"] = generator.uniform(
-            1, 20, cells if direction == "downlink" else users
-        )
-        keywords["relay_power_shares"] = [1, 3] if relays else None
-    return channels, keywords
 
 
 def check_design(channels, result, keywords):

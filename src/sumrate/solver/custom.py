@@ -23,7 +23,7 @@ from sumrate.solver.result import Result, make_result
 from sumrate.solver.surfaces import check_phases
 
 UserAlgorithm = Callable[[Channels, Budgets], Filters | Iterator[Filters]]
-_BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
+BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
 
 
 def _check_budgets(
@@ -31,7 +31,7 @@ def _check_budgets(
 ) -> None:
     for side, shares in loads(channels, filters, system, powers).items():
         load = shares.max(axis=1)
-        if (over := np.flatnonzero(~(load <= 1 + _BUDGET_TOLERANCE))).size:
+        if (over := np.flatnonzero(~(load <= 1 + BUDGET_TOLERANCE))).size:
             raise InputError(
                 f"{name} exceeds the {side} budget (power={system.power!r}): snapshot "
                 f"{channels.first_snapshot + over[0]} uses {load[over[0]]:.7g} times it; "

@@ -146,6 +146,14 @@ class StoreSection(Section):
     history: bool = True
 
 
+class BoundEntry(Section):
+    """The name capacity or optimum, with the keywords of `sumrate.bound` that are its own."""
+
+    name: Word
+    tolerance: Real | None = None
+    max_boxes: Whole | None = None
+
+
 def _entries(value: Any) -> list[Any]:
     items = value if isinstance(value, list | tuple) else [value]
     if isinstance(value, str):
@@ -169,6 +177,7 @@ class Config(Section):
     relay_power_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] | None = None
     noise_dbm: Decibels | None = None
     algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(_entries)]
+    bounds: Annotated[tuple[BoundEntry, ...], BeforeValidator(_entries)] = ()
     solver: SolverSection = SolverSection()
     baseline: str | None = None
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list)]] = {}
@@ -216,6 +225,7 @@ SWEEPABLE: dict[str, type[Section]] = {
 }
 _SECTIONS: dict[str, type[Section]] = SWEEPABLE | {
     "algorithms": AlgorithmEntry,
+    "bounds": BoundEntry,
     "store": StoreSection,
     "": Config,
 }
@@ -256,6 +266,6 @@ def parse_config(values: dict[str, Any]) -> Config:
 def json_schema() -> str:
     """The keys as a JSON schema, for editors. The reader also takes looser spellings."""
     schema = Config.model_json_schema()
-    entry = schema["properties"]["algorithms"]
-    entry["items"] = {"anyOf": [{"type": "string"}, entry["items"]]}
+    for entry in (schema["properties"][key] for key in ("algorithms", "bounds")):
+        entry["items"] = {"anyOf": [{"type": "string"}, entry["items"]]}
     return json.dumps(schema, indent=1)

@@ -65,6 +65,11 @@ def solve_blocks(job: dict[str, Any]) -> None:
         if block.path.exists():
             continue
         try:
+            if block.kind == "bounds":
+                from sumrate.study.jobs.bound import bound_block  # Numba is slow to import
+
+                bound_block(block, recipe)
+                continue
             with recorder.recording(recipe) if recorder else nullcontext():
                 result, audited = _solve(block, recipe, file, job["threads"])
         except (InputError, StudyError) as error:

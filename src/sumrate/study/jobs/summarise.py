@@ -9,9 +9,10 @@ from sumrate.study.plan.cases import plan_of_job
 from sumrate.study.plan.claims import release_earlier_claims
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.figure_data import write_figure_data
+from sumrate.study.report.headroom import BOUND_COLUMNS, bound_rows
 from sumrate.study.report.index import write_index
 from sumrate.study.report.latex import latex_table
-from sumrate.study.report.notes import study_notes
+from sumrate.study.report.notes import bound_notes, study_notes
 from sumrate.study.report.summary import UNLISTED, collect_rows
 from sumrate.study.report.tables import html_page, readable, write_csv
 from sumrate.study.store.disk import clear_stamps, write_atomically
@@ -27,13 +28,18 @@ def summarise_study(job: dict[str, Any]) -> None:
     first = ["algorithm", "snr_db", "snapshots", "mean", "std", "ci_low", "ci_high"]
     columns = [column for column in dict.fromkeys([*first, *rows[0]]) if column not in UNLISTED]
     write_csv(outputs.summary, columns, rows)
-    write_csv(outputs.timing, ["algorithm", *swept, config.level_key, "cpu_seconds"], rows)
+    bounds = list(bound_rows(plan))
+    timed = rows + [row | {"algorithm": row["bound"]} for row in bounds]
+    write_csv(outputs.timing, ["algorithm", *swept, config.level_key, "cpu_seconds"], timed)
+    outputs.bounds.unlink(missing_ok=True)
+    if bounds:
+        write_csv(outputs.bounds, ["bound", *swept, config.level_key, *BOUND_COLUMNS], bounds)
     write_figure_data(plan, outputs, rows, figures)
     text = write_yaml(as_understood(config))
     cells = readable(rows, swept, config.level_key, str(config.baseline))
     write_atomically(outputs.config, text)
     write_atomically(outputs.latex, latex_table(cells))
-    notes = list(study_notes(plan, rows))
+    notes = [*study_notes(plan, rows), *bound_notes(bounds)]
     write_atomically(outputs.page, html_page(config.name, cells, notes, text))
     write_atomically(outputs.notes, "".join(f"{note}\n" for note in notes))
     write_index(plan, outputs)

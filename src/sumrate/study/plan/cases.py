@@ -9,6 +9,7 @@ from sumrate.model.checks import InputError
 from sumrate.solver.checks import MAX_SNR_DB
 from sumrate.study.config.schema import Config, parse_config
 from sumrate.study.config.sweep import sweep_points
+from sumrate.study.plan.ceilings import Ceiling, plan_ceilings
 from sumrate.study.plan.curves import Curve, plan_curve
 from sumrate.study.plan.digests import digest
 from sumrate.study.plan.ensembles import plan_ensemble
@@ -56,7 +57,7 @@ def cover(case: Case, block_size: int) -> list[Block]:
 
     A snapshot's solution does not depend on its block, so any cover gives the same numbers.
     """
-    snapshots, stored = case.curve.ensemble.snapshots, stored_blocks("solutions", case.key)
+    snapshots, stored = case.curve.ensemble.snapshots, stored_blocks(case.curve.kind, case.key)
     can_cut = case.recipe["store"]["history"]  # a summed history holds for a whole block only
     blocks: list[Block] = []
     position = 0
@@ -69,7 +70,7 @@ def cover(case: Case, block_size: int) -> list[Block]:
         ]
         ends = [snapshots, (position // block_size + 1) * block_size]
         ends += [block.start for block in stored if block.start > position]
-        new = Block("solutions", case.key, position, min(ends))
+        new = Block(case.curve.kind, case.key, position, min(ends))
         blocks.append(max(usable, key=lambda block: (block.stop, block.start), default=new))
         position = blocks[-1].stop
     return blocks
@@ -85,6 +86,7 @@ class Plan:
         if (count := len(points) * len(config.algorithms)) > MAX_CURVES:
             raise InputError(f"sweep: {count:,} points x algorithms; the limit is {MAX_CURVES:,}")
         self.curves: list[Curve] = []
+        above: dict[Curve, list[Ceiling]] = {}
         for point, local in points:
             where = "".join(f" with {name}={value}" for name, value in point.items())
             ensemble = plan_ensemble(local)
@@ -95,6 +97,8 @@ class Plan:
                     raise InputError(
                         f"algorithms[{index}] ({entry.label}){where}: {error}"
                     ) from None
+            above |= plan_ceilings(local, self.curves[-len(local.algorithms) :])
+        self.ceilings = list(dict.fromkeys(each for own in above.values() for each in own))
         self.block_size = config.block_size or _default_block_size(self.curves)
         self._check_limits(len(levels))
         snrs = [round(level - (config.noise_dbm or 0), 9) for level in levels]
@@ -103,11 +107,20 @@ class Plan:
         self.cases = [
             Case(curve, *pair) for curve in self.curves for pair in zip(levels, snrs, strict=True)
         ]
-        self.case_of = {case.key: case for case in self.cases}
+        self.bounds = {
+            (ceiling, level): Case(ceiling, level, snr_db)
+            for ceiling in self.ceilings
+            for level, snr_db in zip(levels, snrs, strict=True)
+        }
+        self.bounds_of = {
+            case: [self.bounds[each, case.level] for each in above[case.curve]]
+            for case in self.cases
+        }
+        self.case_of = {case.key: case for case in (*self.cases, *self.bounds.values())}
 
     def _check_limits(self, levels: int) -> None:
         blocks = 0
-        for curve in self.curves:
+        for curve in (*self.curves, *self.ceilings):
             snapshots = curve.ensemble.snapshots
             blocks += levels * math.ceil(snapshots / self.block_size)
             if snapshots * curve.system.users > MAX_USER_RATES:
@@ -131,7 +144,7 @@ class Plan:
         """Changes whenever the study's tables would, or its `config.yaml`."""
         rows = [
             (case.key, case.curve.label, case.curve.ensemble.snapshots, case.level)
-            for case in self.cases
+            for case in (*self.cases, *self.bounds.values())
         ]
         points = [list(curve.point.items()) for curve in self.curves]
         described = self.config.model_dump(exclude={"sweep"})

@@ -11,7 +11,7 @@ from sumrate.study.store.disk import clear_stamps, write_atomically
 def claim_store(plan: Plan) -> Path:
     """Record what a study needs as it starts, so that an unfinished one is safe from pruning."""
     needs: dict[str, int] = {}
-    for case in plan.cases:
+    for case in (*plan.cases, *plan.bounds.values()):
         needs[case.key] = needs[case.recipe["channels"]] = case.curve.ensemble.snapshots
     path = Outputs(plan.config).stamp("uses", plan.digest)
     write_atomically(path, json.dumps(needs))

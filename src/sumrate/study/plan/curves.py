@@ -4,7 +4,7 @@ import ast
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, Algorithm
 from sumrate.engine.settings import KEYWORDS
@@ -37,6 +37,7 @@ class Curve:
     file: Path | None  # of a user-written algorithm
     threads: int
     has_default_limit: bool  # whether the config leaves `max_iterations` to the algorithm
+    kind: ClassVar[str] = "solutions"  # its folder in the store
 
     @property
     def name(self) -> str:

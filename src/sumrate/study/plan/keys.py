@@ -28,6 +28,14 @@ def solver_code(algorithm: str, file: Path | None) -> str:
     )
 
 
+def bound_code(name: str) -> str:
+    """The same for a bound."""
+    start = [ALGORITHMS["graduated"].module] * (name == "optimum")
+    return digest(
+        [code_digest("sumrate.solver.bound", *start), module_digest("sumrate.study.jobs.bound")]
+    )
+
+
 def start_code(start: object) -> str | None:
     """The digest of the source of the closed form that an algorithm starts from, if it does."""
     closed_form = find_start(start)

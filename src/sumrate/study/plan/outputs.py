@@ -16,11 +16,13 @@ class Outputs:
         self.latex = self.folder / "summary.tex"
         self.page = self.folder / "summary.html"
         self.timing = self.folder / "cpu_time.csv"
+        self.bounds = self.folder / "bounds.csv"
         self.config = self.folder / "config.yaml"
         self.notes = self.folder / "notes.txt"
         self.jobs = self.folder / STATE / "jobs"  # what each job of the present run is given
         self.compiling = self.jobs / "compiling"  # appears when a job has to compile kernels
-        self.reported = (self.page, self.summary, self.latex, self.timing, self.config)
+        self.reported = [self.page, self.summary, self.latex, self.timing, self.config]
+        self.reported += [self.bounds] * bool(config.bounds)
         # Each figure's name, and its kind, which names its drawing function and its caption.
         self.figures = {
             name: name

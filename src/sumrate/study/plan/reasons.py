@@ -27,6 +27,8 @@ def _changed(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
 
 def _reason(curve: Curve, earlier: list[dict[str, Any]]) -> str:
+    if curve.kind == "bounds":  # the index holds none
+        return "not in the store"
     channels = curve.ensemble.recipe
     point = {key: cell_text(value) for key, value in curve.point.items()}
     same = [

@@ -95,12 +95,15 @@ def write_figure_data(
         name: (list(dict.fromkeys([*keys, *columns])), figures[name])
         for name, columns in DISTRIBUTIONS.items()
     }
-    tables["sum_rate_vs_snr"] = ([*keys, *_RATE, "failed"], rows)
-    tables["weighted_sum_rate_vs_snr"] = ([*keys, *weighted, "failed"], rows)
+    # A bound is one on the weighted sum, so it says nothing of the plain one if there are weights.
+    bound = ["bound"] * bool(config.bounds)
+    plain = [*keys, *_RATE, "failed", *bound * ("weighted_sum_rate_vs_snr" not in outputs.figures)]
+    tables["sum_rate_vs_snr"] = (plain, rows)
+    tables["weighted_sum_rate_vs_snr"] = ([*keys, *weighted, "failed", *bound], rows)
     for name, fair in FAIR_COLUMNS.items():
         tables[name] = ([*keys, *fair, "failed"], rows)
     in_focus = [row for row in rows if row[config.level_key] == config.focus]
-    tables["sweep"] = ([*keys, *_RATE, "failed"], in_focus)
+    tables["sweep"] = (plain, in_focus)
     if "layout" in outputs.figures:
         columns = list(dict.fromkeys([*swept, "node", "x_m", "y_m", *_LAYOUT_COLUMNS]))
         tables["layout"] = (columns, list(layout_rows(plan)))

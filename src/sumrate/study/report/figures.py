@@ -3,10 +3,13 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from sumrate.model.checks import plain_name
 from sumrate.study.config.schema import Config
@@ -18,6 +21,7 @@ from sumrate.study.report.style import styles
 from sumrate.study.report.tables import read_csv
 
 MAX_PANELS = 16
+_SHADE: dict[str, Any] = {"color": "0.5", "alpha": 0.2}
 
 
 def _context(config: Config, outputs: Outputs) -> Context:
@@ -48,8 +52,23 @@ def _legend_labels(config: Config, failed: Counter[str]) -> list[str]:
     return labels
 
 
+def _shade_ceilings(figure: Figure) -> bool:
+    """Grey out what lies above a bound. Returns whether there is one."""
+    lines = [
+        (axes, line)
+        for axes in figure.axes
+        for line in axes.lines
+        if line.get_gid() == panels.CEILING
+    ]
+    for axes, line in lines:
+        axes.fill_between(*line.get_data(), axes.get_ylim()[1], linewidth=0, **_SHADE)
+    return bool(lines)
+
+
 def _add_legend(figure: Figure, context: Context, labels: list[str]) -> None:
-    handles = [Line2D([], [], **style) for style in context.styles.values()]
+    handles: list[Artist] = [Line2D([], [], **style) for style in context.styles.values()]
+    if _shade_ceilings(figure):
+        handles, labels = [*handles, Patch(**_SHADE)], [*labels, "above the bound"]
     inches = 0.58 + 0.07 * np.sort([len(label) for label in labels])[::-1]
     fitting = max(1, int(np.sum(np.cumsum(inches) < figure.get_figwidth())))
     columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))

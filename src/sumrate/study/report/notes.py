@@ -25,3 +25,12 @@ def study_notes(plan: Plan, rows: list[Row]) -> Iterator[str]:
             yield limit_note(label, algorithm, start, f"{share} ({span} {unit})")
         if (worst := max(own, key=lambda row: row["joint_gain"]))["joint_gain"]:
             yield decoding_note(label, worst["joint_gain"], f" at {worst[key]:g} {unit}")
+
+
+def bound_notes(rows: list[Row]) -> Iterator[str]:
+    """From the rows of `bounds.csv`."""
+    for label in dict.fromkeys(row["bound"] for row in rows if row["converged_share"] < 1):
+        yield (
+            f"The {label} stopped at a limit in some snapshots. It holds, but is looser than its "
+            "tolerance; see `converged_share` in bounds.csv."
+        )

@@ -15,6 +15,7 @@ from sumrate.model.objectives import OBJECTIVES
 from sumrate.study.report.figure_data import FAIR_COLUMNS
 from sumrate.study.report.style import Style
 
+CEILING = "ceiling"
 RATE_UNIT = "bit/channel use"
 _RATE = ("mean", "ci_low", "ci_high")
 _UNITS = {"_db": "dB", "_m": "m"}
@@ -65,6 +66,17 @@ def _means(
     axes.vlines(x[order], low, high, color=style["color"], linewidth=0.8)
 
 
+def _ceiling(axes: Axes, x: Array, rows: Rows) -> None:
+    """The bound that holds for all these rows. `figures` shades above it once the axes are set."""
+    if rows and "bound" in rows[0]:
+        places, bounds = np.unique(x), _column(rows, "bound")
+        highest = [bounds[x == place].max() for place in places]
+        marker = "_" if len(places) == 1 else ""
+        axes.plot(
+            places, highest, gid=CEILING, marker=marker, markersize=30, color="0.4", linewidth=0.8
+        )
+
+
 def _rate_label(quantity: str) -> str:
     separator = "\n" if len(quantity) > 15 else " "
     return f"Mean {quantity}{separator}({RATE_UNIT})"
@@ -84,6 +96,7 @@ def _against_level(
 ) -> None:
     for own, style in _by_algorithm(rows, context):
         _means(axes, _column(own, context.level_key), own, style, columns)
+    _ceiling(axes, _column(rows, context.level_key), rows)
     axes.set(xlabel=context.level_label, ylabel=_rate_label(quantity))
 
 
@@ -130,6 +143,7 @@ def sweep(axes: Axes, rows: Rows, context: Context) -> None:
         axes.set_xticks(range(len(texts)), [Path(text).name for text in texts])
     for own, style in _by_algorithm(rows, context):
         _means(axes, np.array([places[row[context.swept]] for row in own]), own, style)
+    _ceiling(axes, np.array([places[row[context.swept]] for row in rows]), rows)
     label = context.swept
     for suffix, unit in _UNITS.items():
         label = f"{label.removesuffix(suffix)} ({unit})" if label.endswith(suffix) else label

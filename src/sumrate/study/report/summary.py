@@ -11,6 +11,7 @@ from sumrate.solver.audit import joint_gain, mostly_ran_out
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.report import statistics
 from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
+from sumrate.study.report.headroom import share_columns
 from sumrate.study.report.tables import Row
 from sumrate.study.store.samples import Samples, read_samples
 
@@ -81,6 +82,7 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
                 | summary_row(samples, baseline, case.curve.ensemble.samples_per_drop)
                 | {"baseline": config.baseline}
             )
+            rows[case] |= share_columns(plan, case, samples)
             rows[case] |= {
                 "cpu_seconds": samples.cpu_seconds[-1],
                 "ran_out": case.curve.has_default_limit and mostly_ran_out(samples.status),

@@ -44,8 +44,8 @@ def _number(value: float, digits: int = 2, sign: str = "") -> str:
     return "n/a" if math.isnan(value) else f"{value:{sign}.{digits}f}"
 
 
-def _share(value: float) -> str:
-    return "n/a" if math.isnan(value) else f"{value:.0%}"
+def _share(value: float, digits: int = 0) -> str:
+    return "n/a" if math.isnan(value) else f"{value:.{digits}%}"
 
 
 def _with_margin(value: float, high: float, sign: str = "") -> str:
@@ -68,7 +68,9 @@ def readable(
         "5% user rate",
         "Least user rate",
     ]
-    return [[*header, "Jain", "Power used", "Converged", "Failed"]] + [
+    bounded = ["bound_share"] * ("bound_share" in rows[0])
+    header += ["Jain", "Power used", "Converged", "Failed", *["Of the bound"] * len(bounded)]
+    return [header] + [
         [
             *(cell_text(row[column]) for column in ("algorithm", *swept)),
             f"{row[level_key]:g}",
@@ -80,6 +82,7 @@ def readable(
             _share(row["budget_used_share"]),
             _share(row["converged_share"]),
             str(row["failed"]),
+            *(_share(row[column], 1) for column in bounded),
         ]
         for row in rows
     ]
@@ -100,6 +103,8 @@ def focus_table(rows: Sequence[dict[str, str]], config: Config) -> list[str]:
             more = [
                 f"least user {_number(float(row['least_user_rate'] or 'nan'))}"
             ] * config.is_fair
+            if config.bounds:
+                more.append(f"{_share(float(row['bound_share'] or 'nan'), 1)} of the bound")
             if row["algorithm"] != config.baseline:
                 more.append(f"{_with_margin(gain, gain_high, '+')} over {config.baseline}")
             cells.append((name, _with_margin(mean, high), "  ".join(more)))

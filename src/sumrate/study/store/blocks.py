@@ -16,6 +16,7 @@ from sumrate.engine.status import Status
 from sumrate.model.channels import Channels, from_ensemble, topology_of
 from sumrate.model.checks import Array
 from sumrate.model.serving import Serving
+from sumrate.solver.bound import Bound
 from sumrate.solver.result import Result, result_arrays
 from sumrate.study.store.disk import STORE, StudyError, write_atomically
 from sumrate.version import __version__
@@ -28,7 +29,7 @@ _ANTENNAS = ("bs_antennas", "user_antennas")
 class Block(NamedTuple):
     """One store file: the snapshots from `start` up to `stop` of what the key stands for."""
 
-    kind: str  # "channels" or "solutions"
+    kind: str  # "channels", "solutions" or "bounds"
     key: str
     start: int
     stop: int
@@ -177,6 +178,14 @@ def write_solution(
     if "history" not in datasets:
         datasets["history_sum"] = result.history[result.status != Status.FAILED].sum(axis=0)
     _write(block, recipe, datasets)
+
+
+def write_bound(block: Block, recipe: Mapping[str, Any], bound: Bound, seconds: float) -> None:
+    """Store a bound, with the filters of its design unless the recipe turns them off."""
+    datasets = {name: each for name, each in vars(bound).items() if isinstance(each, np.ndarray)}
+    if bound.filters is not None and recipe["store"]["filters"]:
+        datasets |= {f"filters/{name}": each for name, each in bound.filters.arrays.items()}
+    _write(block, recipe, datasets | {"cpu_seconds": np.array([seconds])})
 
 
 def check_block(block: Block) -> None:

@@ -13,6 +13,7 @@ from sumrate.model.channels import Channels, join_channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
 from sumrate.solver.audit import AUDITED
+from sumrate.solver.bound import Bound
 from sumrate.solver.result import Result, extend
 from sumrate.study.store.blocks import Block, open_block, read_channels, read_weights
 
@@ -87,6 +88,20 @@ def read_result(blocks: list[Block], snapshots: int) -> Result:
     fields["history"] = arrays.pop("history", None)
     fields["filters"] = Filters(**arrays, direction=direction) if arrays else None
     return Result(**fields)
+
+
+def read_bound(blocks: list[Block], snapshots: int) -> tuple[Bound, float]:
+    """The first `snapshots` snapshots of a bound, without filters, and their CPU seconds."""
+    parts, seconds = defaultdict(list), 0.0
+    for block, rows in _rows(blocks, snapshots):
+        with open_block(block) as file:
+            for name in ("upper", "converged", *["lower"] * ("lower" in file)):
+                parts[name].append(file[name][rows])
+            seconds += (
+                file["cpu_seconds"][0] * (rows.stop - rows.start) / (block.stop - block.start)
+            )
+    arrays: dict[str, Any] = {name: np.concatenate(part) for name, part in parts.items()}
+    return Bound(**arrays), seconds
 
 
 def read_ensemble(blocks: list[Block], snapshots: int, estimate: bool) -> Channels | None:

@@ -13,6 +13,7 @@ from sumrate.study.plan.reads import reads_digest
 from sumrate.study.report.tables import read_csv
 from sumrate.version import __version__
 
+Rows = list[dict[str, str]]
 Series = dict[int, float]  # values by step
 _FAIRNESS = ("user_rate_p5", "jain_index", "least_user_rate", "geometric_mean_rate")
 AT_FOCUS = {"sum_rate": "mean"} | {name: name for name in _FAIRNESS}
@@ -52,42 +53,40 @@ def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
         f"focus_{plan.config.level_key}": plan.config.focus,
         "noise_dbm": plan.config.noise_dbm,
         "code_version": f"{__version__}+{recipe['code']}",
-        "start_code": recipe["start_code"],
         "channels": recipe["channels"],
-        "error_as_noise": bool(recipe["error_as_noise"]),
         **recipe["settings"],
-        **_flat("options.", recipe["options"]),
         **_flat("network.", channel.pop("network", {})),
         **_flat("channel.", channel.pop("model", {}) | channel),
         "reads": reads_digest(recipe) if curve.file else None,
     }
-    return _as_text(values)
+    if curve.kind == "bounds":
+        return _as_text(values | {key: recipe[key] for key in ("tolerance", "max_boxes")})
+    values |= {"start_code": recipe["start_code"], "error_as_noise": bool(recipe["error_as_noise"])}
+    return _as_text(values | _flat("options.", recipe["options"]))
 
 
 def run_contents(plan: Plan) -> list[RunContent]:
-    """One run per curve, from the study's tables."""
+    """One run per algorithm or bound and sweep point, from the study's tables."""
     config, outputs = plan.config, Outputs(plan.config)
     key, names = config.level_key, ["algorithm", *plan.curves[0].point]
-    tables: list[dict[tuple[str, ...], list[dict[str, str]]]] = [{}, {}, {}]
+    tables: list[dict[tuple[str, ...], Rows]] = [{}, {}, {}, {}]
     paths = (outputs.summary, outputs.timing, outputs.figure("convergence", "csv"))
-    for table, path in zip(tables, paths, strict=True):
+    for table, path in zip(tables, paths, strict=False):
         for row in read_csv(path):
             table.setdefault(tuple(row[name] for name in names), []).append(row)
+    for row in read_csv(outputs.bounds) if config.bounds else ():
+        tables[3].setdefault((row["bound"], *(row[name] for name in names[1:])), []).append(row)
     # MLflow's steps are whole numbers, so fractional levels count in thousandths.
     scale = 1 if all(level.is_integer() for level in config.levels) else 1000
     axis = ("snr" if key == "snr_db" else "power_dbm") + ("_x1000" if scale > 1 else "")
 
-    def by_level(rows: list[dict[str, str]], column: str) -> Series:
+    def by_level(rows: Rows, column: str) -> Series:
         return {round(scale * float(row[key])): float(row[column]) for row in rows if row[column]}
 
-    contents = []
-    for curve in plan.curves:
-        identity = (curve.label, *map(cell_text, curve.point.values()))
-        summary, timing, convergence = (table.get(identity, []) for table in tables)
+    def of_algorithm(summary: Rows, convergence: Rows) -> dict[str, Series]:
         focus = next(row for row in summary if float(row[key]) == config.focus)
-        metrics = {
+        return {
             f"sum_rate_vs_{axis}": by_level(summary, "mean"),
-            f"cpu_seconds_vs_{axis}": by_level(timing, "cpu_seconds"),
             f"failed_vs_{axis}": by_level(summary, "failed"),
             "convergence": {int(row["iteration"]): float(row["mean"]) for row in convergence},
             **{
@@ -96,6 +95,17 @@ def run_contents(plan: Plan) -> list[RunContent]:
                 if focus[column]
             },
         }
+
+    # Under the algorithms' name a bound shares their chart; but with weights it is no sum rate.
+    bounded = "weighted_" * ("weighted_sum_rate_vs_snr" in outputs.figures) + f"sum_rate_vs_{axis}"
+    contents = []
+    for curve in (*plan.curves, *plan.ceilings):
+        identity = (curve.label, *map(cell_text, curve.point.values()))
+        summary, timing, convergence, bounds = (table.get(identity, []) for table in tables)
+        metrics = (
+            {bounded: by_level(bounds, "upper")} if bounds else of_algorithm(summary, convergence)
+        )
+        metrics[f"cpu_seconds_vs_{axis}"] = by_level(timing, "cpu_seconds")
         seconds = math.fsum(metrics[f"cpu_seconds_vs_{axis}"].values())
         own, levels = _parameters(plan, curve), f"{key}={cell_text(config.levels)}"[:500]
         parameters = own | _as_text(curve.point)

@@ -20,7 +20,7 @@ from sumrate.study.tracking.owner import is_own, owner_tags
 _IDENTITY, _CURVE, _LEVELS = "sumrate.identity", "sumrate.curve", "sumrate.levels"
 _DIFFERS, _GIVEN_NAME, _FIGURES = "sumrate.differs", "sumrate.name", "sumrate.figures"
 _OWN_METRICS = re.compile(
-    r"(sum_rate|cpu_seconds|failed)_vs_(snr|power_dbm)(_x1000)?|convergence"
+    r"((weighted_)?sum_rate|cpu_seconds|failed)_vs_(snr|power_dbm)(_x1000)?|convergence"
     rf"|focus/({'|'.join(AT_FOCUS)})"
 )
 _ALL_RUNS = 3  # ViewType.ALL

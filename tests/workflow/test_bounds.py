@@ -1,0 +1,56 @@
+"""Bounds in a study."""
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import sumrate
+
+NETWORK = {"cells": 2, "users_per_cell": 2, "bs_antennas": 1}
+
+
+def test_bounds_are_stored_shared_and_logged(empty):
+    algorithms = ["graduated", "mrt", {"name": "mrt", "power": "per_node", "label": "apart"}]
+    study = {"network": NETWORK, "algorithms": algorithms}
+    empty.configure(**study).run("summarise")
+    before, solutions = empty.summary(), empty.solutions()
+    empty.configure(**study, bounds=["capacity", "optimum"]).run()
+    assert empty.solutions() == solutions
+    assert len(bounds := empty.blocks("bounds")) == 8  # two bounds, systems and SNRs
+    after = empty.summary()
+    assert [{key: row[key] for key in before[0]} for row in after] == before
+    channels = sumrate.load_study(empty.results / "small").channels()
+    for row, power in ((after[1], "sum"), (after[5], "per_node")):
+        each = [
+            sumrate.bound(channels, name, snr_db=10, power=power)
+            for name in ("capacity", "optimum")
+        ]
+        tightest = np.minimum(each[0].upper, each[1].upper).mean()
+        assert float(row["bound"]) == pytest.approx(tightest)
+        assert float(row["bound_share"]) == pytest.approx(float(row["mean"]) / tightest)
+    table = pd.read_csv(empty.results / "small/bounds.csv")
+    logged = empty.query(
+        "SELECT value FROM metrics JOIN runs USING (run_uuid) WHERE name = 'capacity bound' "
+        "AND key = 'sum_rate_vs_snr' ORDER BY step"
+    )
+    assert np.ravel(logged) == pytest.approx(table.upper[table.bound == "capacity bound"])
+    assert "bound" in pd.read_csv(empty.results / "small/figures/sum_rate_vs_snr.csv")
+
+    early = {"name": "optimum", "max_boxes": 1}
+    output = empty.configure(**study, bounds=["capacity", early]).run("summarise")
+    assert "The optimum bound stopped at a limit" in output
+    assert len(empty.blocks("bounds").items() - bounds.items()) == 4
+    empty.sumrate("store", "--prune")
+    assert len(empty.blocks("bounds")) == 8
+
+    for path in empty.blocks("bounds"):
+        with h5py.File(path, "r+") as file:
+            file["upper"][3] = 0.01
+    output = empty.run("summarise", succeeds=False)
+    assert "in snapshot 3, above the capacity bound of 0.01" in output
+
+
+def test_a_bound_that_does_not_apply_stops_the_study_before_it_starts(empty):
+    output = empty.configure(bounds="optimum").run("-n", succeeds=False)
+    assert "bounds[0], for multiconvex: the bound 'optimum' cannot serve relays" in output
