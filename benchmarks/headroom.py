@@ -33,8 +33,8 @@ def against_optimum(case: str, channels: sumrate.Channels, **keywords: Any) -> s
     assert bound.boxes is not None
     print(
         f"{case}: graduated is optimal on {np.mean(rates >= bound.upper - 0.01):.0%} of snapshots, "
-        f"and has {share_of_capacity(channels, rates, **keywords)}; {bound.boxes.mean():,.0f} boxes "
-        f"and {seconds:.2g} s each, {bound.converged.mean():.0%} certified",
+        f"and has {share_of_capacity(channels, rates, **keywords)}; {bound.boxes.mean():,.0f} "
+        f"boxes and {seconds:.2g} s each, {bound.converged.mean():.0%} certified",
         flush=True,
     )
     return bound
