@@ -86,6 +86,20 @@ def numpy_wmmse_in_subspace(h: Array, v: Array, power: float, iterations: int) -
     )
 
 
+def numpy_scalar_wmmse(gains: Array, power: float, iterations: int) -> Array:
+    """Shi et al. from full power, on (snapshot, receiver, transmitter) power gains."""
+    direct = np.sqrt(np.einsum("skk->sk", gains))
+    v = np.full(direct.shape, np.sqrt(power))
+    for _ in range(iterations):
+        u = direct * v / (1 + (gains @ (v * v)[..., None])[..., 0])
+        weighted = u / (1 - u * direct * v)
+        prices = ((weighted * u)[:, None] @ gains)[:, 0]
+        v = np.minimum(weighted * direct / np.maximum(prices, 1e-300), np.sqrt(power))
+    powers = v * v * (power / (v * v).max(axis=1, keepdims=True))
+    received = 1 + (gains @ powers[..., None])[..., 0]
+    return np.asarray(-np.log2(1 - direct**2 * powers / received).sum(axis=1))
+
+
 def pyphysim_rates(algorithm: str, h: Array, start: Array, power: float, iterations: int) -> Array:
     """(snapshot, user) rates of pyphysim's solver on an interference channel, at equal powers."""
     if str(FOLDER) not in sys.path:

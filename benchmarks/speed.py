@@ -83,7 +83,7 @@ def against_numpy(
     start = sumrate.solve(channels, "mrt", snr_db=10).filters
     h, v = channels.links["bs_to_user"][:, :, 0, 0], start.transmit[..., 0].swapaxes(1, 2).copy()
     runs = (
-        fixed(channels, "wmmse", iterations, snr_db=10, start=start),
+        fixed(channels, "wmmse", iterations, snr_db=10, start="matched"),
         partial(peer, h, v, 10, iterations),
     )
     (ours, theirs), (result, rates) = side_by_side(*runs, repeats=5 if antennas < 100 else 2)
@@ -92,6 +92,20 @@ def against_numpy(
         f"{users} users, {antennas} antennas, wmmse, {peer.__name__}",
     )
     report(case, ours / count, theirs / count, target, abs(result.sum_rate - rates).max(), 1e-4)
+
+
+def power_control(links: int, snapshots: int) -> None:
+    """100 iterations from full power, at 10 dB per link."""
+    channels = sumrate.rayleigh(sumrate.Network(links, 1, 1), snapshots)
+    keywords = {"snr_db": 10 * np.log10(10 * links), "power": "per_node"}
+    start = sumrate.Filters(np.ones((snapshots, links, 1, 1)))
+    gains = abs(channels.links["bs_to_user"][..., 0, 0]) ** 2
+    (ours, theirs), (result, rates) = side_by_side(
+        fixed(channels, "wmmse", 100, start=start, **keywords),
+        partial(peers.numpy_scalar_wmmse, gains, 10, 100),
+    )
+    case, count = f"Power control, {links} links, wmmse", 100 * snapshots
+    report(case, ours / count, theirs / count, 1, abs(result.sum_rate - rates).max(), 1e-4)
 
 
 def surface_against_numpy() -> None:
@@ -134,20 +148,20 @@ def element_scaling() -> None:
             )
 
 
-def antenna_scaling() -> None:
+def antenna_scaling(power: str) -> None:
     """Time against antennas, for 16 users."""
-    sizes = (64, 128, 256)
+    sizes = (32, 64, 128, 256)
     runs = [
-        fixed(sumrate.rayleigh(sumrate.Network(1, 16, size), 128), "wmmse", 50, snr_db=10)
+        fixed(
+            sumrate.rayleigh(sumrate.Network(1, 16, size), 128), "wmmse", 50, snr_db=10, power=power
+        )
         for size in sizes
     ]
     seconds = side_by_side(*runs)[0]
     times = ", ".join(
         f"{size}: {1e6 * each / 128 / 50:.3g} us" for size, each in zip(sizes, seconds, strict=True)
     )
-    print(
-        f"16 users, wmmse, by antennas: {times}; {seconds[2] / seconds[0]:.2f} times (linear is 4)"
-    )
+    print(f"16 users, wmmse, power={power}, by antennas: {times}")
 
 
 def against_pyphysim(algorithm: str) -> None:
@@ -237,10 +251,13 @@ def main() -> None:
     np.seterr(all="raise", under="ignore")
     with threadpool_limits(1):
         against_cvxpy()
-        against_numpy(4, 4, 1024, 100, peers.numpy_wmmse, 10)
+        against_numpy(4, 4, 1024, 50, peers.numpy_wmmse, 10)
         against_numpy(16, 128, 32, 50, peers.numpy_wmmse, 20)
         against_numpy(16, 128, 128, 50, peers.numpy_wmmse_in_subspace, None)
-        antenna_scaling()
+        antenna_scaling("sum")
+        antenna_scaling("per_antenna")
+        for links, snapshots in ((10, 1024), (50, 256), (200, 64)):
+            power_control(links, snapshots)
         surface_against_numpy()
         element_scaling()
         against_pyphysim("ia")

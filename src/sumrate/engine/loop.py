@@ -85,11 +85,10 @@ def run_batch(
     return outcome
 
 
-def run_iterations(task: Task, begin: Step, step: Step) -> Outcome:
+def run_iterations(task: Task, begin: Step, step: Step, engine: type[Batch] = Batch) -> Outcome:
     """Run every start of a task on its engine, and keep each snapshot's highest rate."""
     settings = task.settings
     problem = task.problem if settings.starts == 1 else task.problem.take(task.snapshot_of_start)
-    engine = Batch
     if settings.engine == "cvxpy":
         from sumrate.engine.convex import ConvexBatch  # CVXPY is slow to import
 

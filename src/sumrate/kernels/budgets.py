@@ -21,7 +21,7 @@ from sumrate.simd.compiler import Kernel, inlined, routine
 from sumrate.simd.lanes import Mask, Real, any_lane, maximum, minimum, real, sqrt, where
 from sumrate.simd.views import Matrix, Work, columns, real_scratch, rows, scratch, view, workspace
 
-_FULL = 1 - 1e-9  # of a budget; the convex steps meet a tight one more closely than this
+FULL = 1 - 1e-9  # of a budget; the convex steps meet a tight one more closely than this
 
 
 class Solution(NamedTuple):
@@ -89,7 +89,8 @@ def equalise_power(links: Links, transmit: Array, relay: Array, space: Array) ->
 
 
 @inlined
-def _select(solution: Solution, group: int) -> Solution:
+def select_solution(solution: Solution, group: int) -> Solution:
+    """That of one group of snapshots."""
     transmit, relay, receive, sinr, rate = solution
     return Solution(
         view(transmit, group),
@@ -101,7 +102,8 @@ def _select(solution: Solution, group: int) -> Solution:
 
 
 @routine
-def _keep_better(allowed: Mask, best: Solution, other: Solution) -> None:
+def keep_better(allowed: Mask, best: Solution, other: Solution) -> None:
+    """Take over `other` in the allowed lanes where it is no worse."""
     better = allowed & (other.rate[0] >= best.rate[0])
     assign_where(better, best.transmit, other.transmit)
     assign_where(better, best.relay, other.relay)
@@ -122,13 +124,17 @@ def keep_best_filled(links: Links, present: Solution, best: Solution, space: Arr
     sources, work = scratch(work, streams + noisy_ports(links, ports), links.second_hop.shape[1])
     gains, work = scratch(work, streams, sources.rows)
     for group in range(len(present.transmit)):
-        local, own, kept = select_group(links, group), _select(present, group), _select(best, group)
+        local, own, kept = (
+            select_group(links, group),
+            select_solution(present, group),
+            select_solution(best, group),
+        )
         assign(transmit, own.transmit)
         assign(relay, own.relay)
-        has_slack = _fill(local, transmit, relay, work) < _FULL
-        _keep_better(~has_slack, kept, own)
+        has_slack = _fill(local, transmit, relay, work) < FULL
+        keep_better(~has_slack, kept, own)
         if any_lane(has_slack):
             propagate(local, transmit, relay, sources, work)
             mmse(links.receiver_of, sources, receive, gains, sinr, work)
             rate[0] = weighted_rate(local, sinr)
-            _keep_better(has_slack, kept, Solution(transmit, relay, receive, sinr, rate))
+            keep_better(has_slack, kept, Solution(transmit, relay, receive, sinr, rate))
