@@ -49,6 +49,7 @@ test-slurm: setup
 
 bench: kernels .venv/peers/pyphysim
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.growth
 
 bench-quality: setup
 	$(BIN)/python -m benchmarks.quality

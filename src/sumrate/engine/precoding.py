@@ -37,7 +37,11 @@ def stream_rows(problem: Problem, relay: Array) -> Array:
     system, count, channel = problem.system, len(problem), node_links(problem, relay)
     first = slice(None, None, system.streams_per_user)
     own = channel.swapaxes(2, 3)[:, system.receiver_of[first], system.transmitter_of[first]]
-    directions = np.linalg.svd(own, full_matrices=False)[0][..., : system.streams_per_user]
+    if own.shape[2] == 1 < own.shape[3]:  # only a sign is left, and this is LAPACK's
+        is_reflected = own[..., 1:].any(axis=3, keepdims=True) | (own[..., :1].imag != 0)
+        directions = np.copysign(1, own[..., :1].real) * np.where(is_reflected, -1 + 0j, 1)
+    else:
+        directions = np.linalg.svd(own, full_matrices=False)[0][..., : system.streams_per_user]
     heard = channel[:, system.receiver_of[first]].reshape(*own.shape[:3], -1)
     rows = directions.conj().swapaxes(2, 3) @ heard
     rows = np.reshape(rows, (count, system.streams, system.transmitters, -1))

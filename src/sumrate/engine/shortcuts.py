@@ -31,6 +31,9 @@ class PowerBatch(Batch):
             system.transmit_slot_of[system.transmitter_of, 0]
         ]
 
+    def reserve(self, entries: int) -> None:
+        super().reserve(8 * self.system.streams + 8)
+
     def refresh_receive_filters(self) -> None:
         power_control.score_and_propose(
             self.cross_gains,

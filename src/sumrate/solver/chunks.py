@@ -34,6 +34,7 @@ from sumrate.solver.result import Result, extend, make_result
 
 # Larger chunks leave the cache; in smaller ones Python's share of the time, and the GIL, tell.
 _CHUNK_BYTES = 2**21
+_LEAST_CHUNK = 128  # snapshots, if they take at most four times those bytes
 _MAX_CHUNK_BYTES = 2**30
 PROGRESS_DELAY = 2  # seconds
 
@@ -62,6 +63,8 @@ class Run:
         entries += sum(map(math.prod, self.system.filter_shapes().values()))
         at_once = math.ceil(self.settings.starts / 4)  # `graduated` climbs a quarter at a time
         size = max(LANES, _CHUNK_BYTES * min(threads, 2) // (16 * entries * at_once))
+        if self.settings.starts == 1:
+            size = max(size, min(_LEAST_CHUNK, 4 * size))
         count = threads * math.ceil(len(self.channels) / (size * threads))
         fitting = _MAX_CHUNK_BYTES // starts_bytes(self.settings, self.system)
         return max(1, min(LANES * math.ceil(len(self.channels) / (count * LANES)), fitting))
@@ -82,14 +85,11 @@ class Run:
         """The outcome, whose clock counts from the chunk's beginning, and its filters by name."""
         module = self.algorithm.load()
         settings, channels = self.settings, self.channels[part]
-        shown = 0.0
+        shown, count = 0.0, len(channels)
 
         def progress(iterations: int) -> None:
             nonlocal shown
-            before, shown = (
-                shown,
-                len(channels) * min(iterations / max(settings.max_iterations, 1), 1),
-            )
+            before, shown = shown, count * min(iterations / max(settings.max_iterations, 1), 1)
             bar.update(shown - before)
 
         flushing = flushed_denormals() if settings.engine == "compiled" else nullcontext()
