@@ -35,12 +35,13 @@ kernels: setup
 .venv/peers/pyphysim: | setup
 	$(UV) pip install --quiet --python $(BIN)/python --no-deps --target .venv/peers pyphysim==0.7.2
 
-# The lower bounds of pyproject.toml.
+# The lower bounds of pyproject.toml. The oldest Matplotlib calls what pyparsing 3.3 deprecates.
 test-oldest: setup .venv/peers/pyphysim
 	$(UV) venv --quiet --clear --python $(BIN)/python .venv/oldest
 	$(UV) pip install --quiet --python .venv/oldest --resolution lowest-direct --editable .
 	$(UV) pip freeze --quiet --python .venv/oldest --exclude-editable > .venv/oldest/pins.txt
 	$(UV) pip install --quiet --python .venv/oldest --constraint .venv/oldest/pins.txt --group dev
+	$(UV) pip install --quiet --python .venv/oldest 'pyparsing<3.3'
 	ln -s ../peers .venv/oldest/peers
 	UV=$(abspath $(UV)) .venv/oldest/bin/pytest --numprocesses 2 --dist worksteal $(TESTS)
 
