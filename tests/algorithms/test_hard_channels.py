@@ -58,6 +58,14 @@ def test_degenerate_channels_from_low_to_high_snr(algorithm, network):
         check(hard_channels(network), algorithm, snr_db=snr_db)
 
 
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_degenerate_channels_on_large_arrays(algorithm, direction):
+    channels = hard_channels(sumrate.Network(2, 2, 12, 2))
+    for snr_db in (-40, 30, 100):
+        check(channels, algorithm, snr_db=snr_db, power="per_antenna", direction=direction)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_random_systems(seed):
     generator = np.random.default_rng(seed)

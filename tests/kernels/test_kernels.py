@@ -25,6 +25,12 @@ SYSTEMS = [
     (SURFACES, 2, "downlink"),
     (SURFACES, 1, "uplink"),
 ]
+LARGE_ARRAYS = [  # with twice as many antennas as signals, the kernels work in the signals' span
+    (sumrate.Network(2, 1, 8, 2), 2, "downlink"),
+    (sumrate.Network(2, 2, 9), 1, "uplink"),
+    (sumrate.Network(1, 2, 8, 1, 2, 1, direct_link=True), 1, "downlink"),
+    (sumrate.Network(1, 3, 8, ris=1, ris_elements=4), 1, "downlink"),
+]
 
 
 @pytest.mark.parametrize("power", POWERS)
@@ -39,6 +45,26 @@ def test_subproblems_agree_with_cvxpy(algorithm, network, streams, direction, po
     np.testing.assert_allclose(compiled.history, reference.history, atol=1e-4)
     for result in (compiled, reference):
         assert budget_use(channels, result.filters, 15, power, 0.3).max() <= 1 + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("network", "serving_bs", "power"),
+    [
+        (sumrate.Network(1, 3, 8), None, "per_antenna"),
+        (sumrate.Network(2, 2, 8), [1, 0, 1, 0], "per_antenna"),
+        (sumrate.Network(4, 1, 2), "all", "per_node"),
+        (sumrate.Network(3, 2, 2), [2, 0, 2, 0, 0, 2], "per_node"),
+        (sumrate.Network(3, 2, 3), [2, 0, 2, 0, 0, 2], "per_antenna"),
+    ],
+)
+def test_large_arrays_and_separate_transmitters_agree_with_cvxpy(network, serving_bs, power):
+    """At 0 dB the budgets are tight, so each step has one solution."""
+    channels = sumrate.Channels(**sumrate.rayleigh(network, 2).links, serving_bs=serving_bs)
+    compiled, reference = (
+        sumrate.solve(channels, "multiconvex", snr_db=0, power=power, max_iterations=4, engine=name)
+        for name in ("compiled", "cvxpy")
+    )
+    np.testing.assert_allclose(compiled.history, reference.history, atol=1e-4)
 
 
 def test_engines_agree_over_fifty_iterations_and_stop_together():
@@ -70,7 +96,7 @@ def utility_by_definition(stage, system, sinr):
 
 @pytest.mark.parametrize("structured", [False, True])
 @pytest.mark.parametrize("power", POWERS)
-@pytest.mark.parametrize(("network", "streams", "direction"), SYSTEMS)
+@pytest.mark.parametrize(("network", "streams", "direction"), SYSTEMS + LARGE_ARRAYS)
 @pytest.mark.parametrize("has_clusters", [False, True])
 def test_gradients_match_finite_differences(
     has_clusters, network, streams, direction, power, structured

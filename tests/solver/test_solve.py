@@ -143,7 +143,7 @@ def test_sizes_beyond_the_limits_are_refused_before_allocating():
     with pytest.raises(ValueError, match="use fewer starts"):
         sumrate.solve(sumrate.rayleigh(sumrate.Network(7, 10, 64, 2)), snr_db=0, starts=4096)
     with pytest.raises(ValueError, match="too large for ia_exact"):
-        sumrate.solve(sumrate.rayleigh(sumrate.Network(1, 100, 4)), "ia_exact", snr_db=0)
+        sumrate.solve(sumrate.rayleigh(sumrate.Network(1, 100, 100)), "ia_exact", snr_db=0)
 
 
 def test_own_functions_are_scored_like_built_in_ones():

@@ -7,6 +7,7 @@ off; those two are the MMSE filter and `1 + SINR`.
 
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import run_iterations, score_with_mmse
+from sumrate.engine.shortcuts import fastest_batch
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
@@ -28,4 +29,4 @@ def iterate(batch: Batch, iteration: int) -> Array:
 
 def run(task: Task) -> Outcome:
     """Maximise the weighted sum rate, from t equal to the users' weights."""
-    return run_iterations(task, score_with_mmse, iterate)
+    return run_iterations(task, score_with_mmse, iterate, fastest_batch(task.problem.system))

@@ -2,6 +2,7 @@
 
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import run_iterations
+from sumrate.engine.shortcuts import fastest_batch
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
@@ -22,4 +23,4 @@ def iterate(batch: Batch, iteration: int) -> Array:
 
 def run(task: Task) -> Outcome:
     """Minimise the weighted sum MSE."""
-    return run_iterations(task, score, iterate)
+    return run_iterations(task, score, iterate, fastest_batch(task.problem.system))

@@ -7,7 +7,7 @@ streams' powers move by about 1 / SINR per step, so at full power they would sta
 
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import run_iterations, score_with_mmse
-from sumrate.engine.shortcuts import fastest_batch
+from sumrate.engine.shortcuts import fastest_wmmse_batch
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
@@ -30,4 +30,4 @@ def iterate(batch: Batch, iteration: int) -> Array:
 
 def run(task: Task) -> Outcome:
     """Maximise the weighted sum rate."""
-    return run_iterations(task, score, iterate, fastest_batch(task.problem.system))
+    return run_iterations(task, score, iterate, fastest_wmmse_batch(task.problem.system))

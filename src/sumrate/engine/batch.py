@@ -1,6 +1,7 @@
 """The compiled engine: the state of many snapshots, and one method per step of an algorithm."""
 
 import copy
+import sys
 from functools import cache
 from typing import Self
 
@@ -59,6 +60,8 @@ def _turns(bits: int) -> Array:
 class Batch:
     """Channels, filters and multipliers in lanes (see `simd.layout`)."""
 
+    max_iterations, tolerance = sys.maxsize, 0.0  # of its loop, for batches that work ahead
+
     def __init__(self, problem: Problem, design: Design) -> None:
         system, count = problem.system, len(problem)
         self.system, self.count = system, count
@@ -101,10 +104,14 @@ class Batch:
         """The filters that the steps work on, and what they achieve."""
         return Solution(*self.filters, self.sinr, self.rate)
 
-    @property
-    def reported(self) -> Solution:
-        """What the algorithm would return now."""
-        return self.best or self.present
+    def reported_rates(self) -> Array:
+        """(snapshot,): the objective of what the algorithm would return now."""
+        return self.values(self.best.rate if self.best else self.rate)
+
+    def report(self, rows: Array) -> tuple[Design, Array]:
+        """Those filters of the listed snapshots, and their (snapshot, stream) SINRs."""
+        solution = self.best or self.present
+        return self.design(rows, solution), unpack(solution.sinr, rows)
 
     def refresh_receive_filters(self) -> None:
         """Set u to the MMSE filters, and the SINRs and the objective to what they achieve."""
@@ -177,7 +184,7 @@ class Batch:
 
     def values(self, lanes: Array) -> Array:
         """(snapshot,): a copy of a lane array that holds one number per snapshot."""
-        return lanes.reshape(-1)[: self.count].copy()
+        return lanes.flatten()[: self.count]
 
     def design(self, rows: Array, solution: Solution | None = None) -> Design:
         """The filters of the listed snapshots; by default the present ones."""

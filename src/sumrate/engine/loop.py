@@ -8,8 +8,9 @@ from sumrate.engine.batch import Batch
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
+from sumrate.model.problem import Design
 from sumrate.simd.compiler import cpu_clock
-from sumrate.simd.layout import LANES, unpack
+from sumrate.simd.layout import LANES
 
 # A step takes the batch and the iteration, and returns the algorithm's objective per snapshot.
 Step = Callable[[Batch, int], Array]
@@ -25,10 +26,10 @@ def has_settled(objective: Array, previous: Array, tolerance: float) -> Array:
 
 def record(outcome: Outcome, rows: Array, batch: Batch, lanes: Array) -> None:
     """Copy the filters and SINRs of some lanes into rows of the outcome."""
-    for stored, fresh in zip(outcome.design, batch.design(lanes, batch.reported), strict=True):
+    design, outcome.sinr[rows] = batch.report(lanes)
+    for stored, fresh in zip(outcome.design, design, strict=True):
         assert stored is not None
         stored[rows] = fresh
-    outcome.sinr[rows] = unpack(batch.reported.sinr, lanes)
 
 
 def run_batch(
@@ -43,11 +44,17 @@ def run_batch(
     """Call `begin` as iteration 0, and then `step` until each snapshot stops."""
     owner = np.arange(batch.count)  # the row of the outcome that each lane works for
     running = np.ones(batch.count, bool)
+    batch.max_iterations, batch.tolerance = max_iterations, float(tolerance)
     objective = begin(batch, 0)
-    columns, clock = [batch.values(batch.reported.rate)], [cpu_clock()]
+    columns, clock = [batch.reported_rates()], [cpu_clock()]
+    system, streams = batch.system, (batch.count, batch.system.streams)
     outcome = Outcome(
-        batch.design(owner),
-        unpack(batch.sinr, owner),
+        Design(
+            np.empty((*streams, system.transmit_antennas), complex),
+            np.empty((batch.count, *system.hop_shape), complex),
+            np.empty((*streams, system.receive_antennas), complex),
+        ),
+        np.empty(streams),
         history=np.empty(0),
         iterations=np.full(batch.count, max_iterations),
         status=np.full(batch.count, Status.MAX_ITERATIONS, np.int8),
@@ -56,7 +63,7 @@ def run_batch(
     left = batch.count
     for iteration in range(1, max_iterations + 1):
         previous, objective = objective, step(batch, iteration)
-        column = batch.values(batch.reported.rate)
+        column = batch.reported_rates()
         if left < len(outcome.sinr):
             column, rates = columns[-1].copy(), column
             column[owner[running]] = rates[running]

@@ -50,16 +50,21 @@ class Incumbent:
 
 def follow(route: Route, ascent: Ascent, incumbent: Incumbent) -> Rounds:
     """Climb a route, with equally many candidates for each snapshot."""
+    rows = np.arange(ascent.count)
     for stage, share in route:
+        if len(rows) < ascent.count:  # a stage begins afresh, so only the points go on
+            ascent = Ascent(
+                ascent.problem.take(rows), ascent.points(rows), ascent.utility.structured
+            )
         ascent.enter(stage)
         for _ in range(stage.rounds):
             ascent.climb()
             incumbent.consider(ascent)
             yield
-        among = ascent.count // incumbent.snapshots
+        among, rows = ascent.count // incumbent.snapshots, np.arange(ascent.count)
         if (keep := max(1, math.ceil(share * among))) < among:
-            ascent = ascent.take(best_rows(ascent.utilities(), among, keep))
-    return ascent.points(np.arange(ascent.count))
+            rows = best_rows(ascent.utilities(), among, keep)
+    return ascent.points(rows)
 
 
 def side_by_side(routes: list[Rounds]) -> Rounds:

@@ -68,6 +68,8 @@ def interleave(designs: list[Design]) -> Design:
     """The transmit filters and relay matrices of several designs, snapshot by snapshot."""
 
     def merged(arrays: list[Array]) -> Array:
+        if len(arrays) == 1:
+            return arrays[0]
         return np.stack(arrays, axis=1).reshape(len(arrays) * len(arrays[0]), *arrays[0].shape[1:])
 
     transmit, relay = [design.transmit for design in designs], [design.relay for design in designs]

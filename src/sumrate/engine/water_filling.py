@@ -27,7 +27,7 @@ def water_fill(gains: Array, weights: Array, budget: float) -> Array:
 def water_filled(problem: Problem, directions: Array, gains: Array) -> Design:
     """Fill each budget, over (snapshot, stream, antenna) unit directions with these power gains."""
     system = problem.system
-    budget_of = system.transmit_slot_of[system.transmitter_of, 0]
+    budget_of = system.stream_slot_of
     powers = np.zeros(gains.shape)
     for budget in np.unique(budget_of):
         own = np.flatnonzero(budget_of == budget)

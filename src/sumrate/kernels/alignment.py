@@ -1,5 +1,6 @@
 """Minimum-norm Newton steps on the alignment equations `u_sᴴ (D + B G F) v_j = 0` for j ≠ s."""
 
+from sumrate.kernels.pair_equations import shortest_step, stream_pair
 from sumrate.kernels.signals import (
     Links,
     cross_gains,
@@ -13,15 +14,8 @@ from sumrate.kernels.signals import (
 from sumrate.model.checks import Array
 from sumrate.simd.algebra import (
     TINY,
-    cholesky,
-    clear,
-    gram,
-    multiply,
     overlap,
     scale,
-    shift_diagonal,
-    solve,
-    trace,
 )
 from sumrate.simd.compiler import Kernel, inlined
 from sumrate.simd.lanes import Real, conj, inner, maximum, minimum, real, sqrt
@@ -70,8 +64,7 @@ def alignment_step(
     from_relays, work = scratch(work, streams, ports)
     inputs, work = scratch(work, streams, ports)
     gains, work = scratch(work, streams, streams)
-    jacobian, work = scratch(work, equations, unknowns)
-    normal, work = scratch(work, equations, equations)
+    jacobian, work = scratch(work, equations, received + sent + ports * antennas)
     residual, work = scratch(work, equations, 1)
     step, work = scratch(work, unknowns, 1)
     receive_norms, work = real_scratch(work, streams, 1)
@@ -94,33 +87,27 @@ def alignment_step(
         _row_norms(listeners, receive_norms)
         _row_norms(senders, transmit_norms)
         relay_norm = sqrt(overlap(matrices, matrices))
-        clear(jacobian)
         for equation in range(equations):
-            stream, other = divmod(equation, streams - 1)
-            other += other >= stream
+            stream, other = stream_pair(equation, streams)
             for antenna in range(received):
                 slope = sources[other, links.receiver_of[stream] * received + antenna]
-                jacobian[equation, stream * received + antenna] = receive_norms[stream] * slope
+                jacobian[equation, antenna] = receive_norms[stream] * slope
             for antenna in range(sent):
                 slope = heard[stream, links.transmitter_of[other] * sent + antenna]
-                jacobian[equation, first_sent + other * sent + antenna] = (
-                    transmit_norms[other] * slope
-                )
+                jacobian[equation, received + antenna] = transmit_norms[other] * slope
             for port in range(ports):
                 for antenna in range(antennas):
                     slope = (
                         from_relays[stream, port] * inputs[other, port - port % antennas + antenna]
                     )
-                    jacobian[equation, first_relay + port * antennas + antenna] = relay_norm * slope
+                    jacobian[equation, received + sent + port * antennas + antenna] = (
+                        relay_norm * slope
+                    )
             row = rows(jacobian, equation, 1)
             factor = 1.0 / sqrt(overlap(row, row) + TINY)
             scale(row, factor)
             residual[equation] = -factor * gains[stream, other]
-        gram(normal, jacobian)
-        shift_diagonal(normal, 1e-15 * trace(normal) + 1e-15)
-        cholesky(normal)
-        solve(normal, residual, residual)
-        multiply(step, jacobian.H, residual)
+        shortest_step(jacobian, residual, (streams, received, sent), step, work)
         scale(step, minimum(_LONGEST_STEP / sqrt(overlap(step, step) + TINY), 1.0))
         for stream in range(streams):
             for antenna in range(received):

@@ -20,6 +20,7 @@ from sumrate.kernels.signals import (
     arrive,
     budget_count,
     effective_rows,
+    is_large_array,
     listen,
     noisy_ports,
     run_length,
@@ -33,15 +34,18 @@ from sumrate.simd.algebra import (
     accumulate,
     assign,
     cholesky,
+    clear,
     dot,
     gram,
     multiply,
     overlap,
     scale,
+    scale_rows,
+    shift_diagonal,
     solve,
 )
 from sumrate.simd.compiler import inlined, routine
-from sumrate.simd.lanes import Real, conj, sqrt
+from sumrate.simd.lanes import Real, real, sqrt
 from sumrate.simd.views import Matrix, Work, columns, real_scratch, reshape, rows, scratch
 
 _RATE = 0.5  # a weight is about exp(16 _RATE x): a step that moves a by 0.1 may double it
@@ -50,7 +54,9 @@ _RATE = 0.5  # a weight is about exp(16 _RATE x): a step that moves a by 0.1 may
 class Beams(NamedTuple):
     """What `form_beams` leaves for `pull_back_beams`."""
 
-    factors: Matrix  # (transmit port, antenna): the Cholesky factor of each transmitter
+    factors: Matrix  # each transmitter's Cholesky factor: over its antennas, or else over the rows
+    heard: Matrix  # `√λ r`: (row, transmit port); for a large array also times `roots`
+    roots: Matrix  # M^(-1/2): (transmit port,), for a large array
     directions: Matrix  # w: (stream, antenna)
     relay: Matrix  # G, before it is scaled onto the budgets
     weights: Matrix  # (row + budget,): λ, then the prices
@@ -84,23 +90,74 @@ def allocate_beams(links: Links, work: Work) -> tuple[Beams, Matrix, Work]:
     streams, antennas = len(links.transmitter_of), links.transmit_slot_of.shape[1]
     ports, relay_entries = links.first_hop.rows, hop_entries(links)
     own, others = transmit_budgets(links), budget_count(links.relay_budget_of)
-    factors, work = scratch(work, links.transmit_slot_of.size, antennas)
+    count = streams + noisy_ports(links, ports)
+    size = count if is_large_array(antennas, count) else antennas
+    factors, work = scratch(work, len(links.transmit_slot_of) * size, size)
+    heard, work = scratch(work, count, links.transmit_slot_of.size)
+    roots, work = real_scratch(work, heard.columns, 1)
     directions, work = scratch(work, streams, antennas)
     relay, work = scratch(work, ports, relay_entries // max(ports, 1))
-    weights, work = real_scratch(work, streams + noisy_ports(links, ports) + own, 1)
+    weights, work = real_scratch(work, count + own, 1)
     scales, work = real_scratch(work, streams, 1)
     entries, work = scratch(work, streams * antennas + relay_entries + own + others, 1)
-    return Beams(factors, directions, relay, weights, scales), entries, work
+    return Beams(factors, heard, roots, directions, relay, weights, scales), entries, work
+
+
+@inlined
+def _factorise(links: Links, beams: Beams, prices: Matrix) -> None:
+    """Factor `M + AᴴA` for the rows A of `√λ r`; for a large array, `I + A M⁻¹ Aᴴ`."""
+    antennas, size = beams.directions.columns, beams.factors.columns
+    for row in range(beams.heard.rows):
+        scale(rows(beams.heard, row, 1), sqrt(beams.weights[row]))
+    for node in range(len(links.transmit_slot_of)):
+        factor, port = rows(beams.factors, node * size, size), node * antennas
+        own = columns(beams.heard, port, antennas)
+        if size == antennas:
+            gram(factor, own.H)
+        for antenna in range(antennas):
+            price = prices[links.transmit_slot_of[node, antenna]]
+            if size == antennas:
+                factor[antenna, antenna] += price
+            else:
+                beams.roots[port + antenna] = 1.0 / sqrt(price)
+                scale(columns(own, antenna, 1), beams.roots[port + antenna])
+        if size < antennas:
+            gram(factor, own)
+            shift_diagonal(factor, real(1.0))
+        cholesky(factor)
 
 
 @routine
-def _solve_each(transmitter_of: Array, factors: Matrix, vectors: Matrix) -> None:
-    first = 0
+def _solve_each(
+    transmitter_of: Array, beams: Beams, vectors: Matrix, are_own_rows: bool, work: Work
+) -> None:
+    """Apply `(M + AᴴA)⁻¹` to each stream's vector, by Woodbury's identity for a large array.
+
+    That would cancel for a stream's own row of A, which passes through the inverse instead.
+    """
+    antennas, size, first = vectors.columns, beams.factors.columns, 0
     while first < vectors.rows:
-        count = run_length(transmitter_of, first)
-        factor = rows(factors, transmitter_of[first] * vectors.columns, vectors.columns)
-        solve(factor, rows(vectors, first, count).T, rows(vectors, first, count).T)
-        first += count
+        node, own = transmitter_of[first], rows(vectors, first, run_length(transmitter_of, first)).T
+        factor = rows(beams.factors, node * size, size)
+        if size == antennas:
+            solve(factor, own, own)
+        else:
+            heard = columns(beams.heard, node * antennas, antennas)
+            roots = rows(beams.roots, node * antennas, antennas)
+            mixture, _ = scratch(work, size, own.columns)
+            if are_own_rows:
+                clear(own)
+                clear(mixture)
+                for stream in range(first, first + own.columns):
+                    mixture[stream, stream - first] = 1.0 / sqrt(beams.weights[stream])
+            else:
+                scale_rows(own, roots)
+                multiply(mixture, heard, own)
+                scale(mixture, real(-1.0))
+            solve(factor, mixture, mixture)
+            accumulate(own, heard.H, mixture)
+            scale_rows(own, roots)
+        first += own.columns
 
 
 @routine
@@ -109,33 +166,24 @@ def form_beams(
 ) -> None:
     """Set `entries` to the point of `points` that holds these beams."""
     spared, rest, exponents = _split(links, beams, point)
-    factors, directions, relay, weights, scales = beams
+    _, heard, _, directions, relay, weights, scales = beams
     streams, antennas = directions.rows, directions.columns
-    heard, work = scratch(work, streams + noisy_ports(links, relay.rows), factors.rows)
     noise, work = scratch(work, streams, relay.rows)
     unscaled_relays(links, relay_gains, reshape(rest, 0, relay.rows, relay.columns), relay)
     effective_rows(links, relay, spared, rows(heard, 0, streams), noise, work)
     if heard.rows > streams:
         amplify(relay, links.first_hop.T, rows(heard, streams, relay.rows).T)
-    for stream in range(streams):
-        port = links.transmitter_of[stream] * antennas
-        for antenna in range(antennas):
-            directions[stream, antenna] = conj(heard[stream, port + antenna])
     for index in range(weights.rows):
         weights[index] = _growth(_RATE * exponents[index].real)
-    for row in range(heard.rows):
-        scale(rows(heard, row, 1), sqrt(weights[row]))
     own = transmit_budgets(links)
     for budget in range(own):  # so that a small budget starts out dear
         weights[heard.rows + budget] *= links.tightness[budget] / own
     prices, work = by_slot(links, rows(weights, heard.rows, own), work)
-    for node in range(len(links.transmit_slot_of)):
-        factor = rows(factors, node * antennas, antennas)
-        gram(factor, columns(heard, node * antennas, antennas).H)
-        for antenna in range(antennas):
-            factor[antenna, antenna] += prices[links.transmit_slot_of[node, antenna]]
-        cholesky(factor)
-    _solve_each(links.transmitter_of, factors, directions)
+    for stream in range(streams):
+        port = links.transmitter_of[stream] * antennas
+        assign(rows(directions, stream, 1), columns(rows(heard, stream, 1), port, antennas).H.T)
+    _factorise(links, beams, prices)
+    _solve_each(links.transmitter_of, beams, directions, True, work)
     for stream in range(streams):
         vector, direction = rows(spared, stream, 1), rows(directions, stream, 1)
         scales[stream] = sqrt(overlap(vector, vector) / (overlap(direction, direction) + TINY))
@@ -179,7 +227,7 @@ def pull_back_beams(
     """
     spared, rest, exponents = _split(links, beams, point)
     spared_slope, rest_slope, exponent_slope = _split(links, beams, gradient)
-    factors, directions, relay, weights, scales = beams
+    _, _, _, directions, relay, weights, scales = beams
     streams, antennas, receiving = directions.rows, directions.columns, spared.columns
     adjoints = reshape(slopes, 0, streams, antennas)
     for stream in range(streams):
@@ -192,7 +240,7 @@ def pull_back_beams(
         for antenna in range(antennas):
             tangent = adjoints[stream, antenna] - radial * directions[stream, antenna]
             adjoints[stream, antenna] = scales[stream] * tangent
-    _solve_each(links.transmitter_of, factors, adjoints)
+    _solve_each(links.transmitter_of, beams, adjoints, False, work)
     inputs, arrivals, gains, work = _respond(links, relay, spared, directions, work)
     adjoint_inputs, adjoint_arrivals, adjoint_gains, work = _respond(
         links, relay, spared, adjoints, work

@@ -8,18 +8,21 @@ from sumrate.kernels.signals import (
     budget_count,
     cross_gains,
     effective_rows,
+    gather_streams,
     listen,
+    scatter_streams,
     select_group,
     send,
     transmit_budgets,
     transmitter_grams,
 )
+from sumrate.kernels.single_budget import solve_single_budget
 from sumrate.model.checks import Array
 from sumrate.simd.algebra import (
     TINY,
     assign,
-    cholesky,
     clear,
+    factor_shifted_gram,
     gram,
     multiply,
     overlap,
@@ -76,6 +79,43 @@ def _add_relay_budgets(
         program.limits[first_budget + budget] = remainder + TINY
 
 
+@inlined
+def _solve(
+    program: Program, typical: Real, warm_start: Matrix, solution: Matrix, work: Work
+) -> None:
+    hessians, targets, block_of, _, _, limits, _ = program
+    if limits.rows == 1:
+        solve_single_budget(
+            hessians, targets, block_of, limits[0], typical, warm_start, solution, work
+        )
+    else:
+        solve_program(program, typical, warm_start, solution, work)
+
+
+@inlined
+def _solve_each_transmitter(
+    program: Program, typical: Real, warm_start: Matrix, transmit: Matrix, work: Work
+) -> None:
+    """Where no budget has entries of two transmitters, each is a program of its own."""
+    antennas, transmitter_of = transmit.columns, program.block_of
+    budgets = program.limits.rows // len(program.budget_of)
+    for node in range(len(program.budget_of)):
+        targets, rest = gather_streams(transmitter_of, node, program.targets, work)
+        filters, rest = gather_streams(transmitter_of, node, transmit, rest)
+        own = Program(
+            rows(program.hessians, node * antennas, antennas),
+            targets,
+            transmitter_of,
+            program.budget_of[:1],
+            program.dense,
+            rows(program.limits, node * budgets, budgets),
+            program.budget_of_slot,
+        )
+        if filters.rows:
+            _solve(own, typical, rows(warm_start, node * budgets, budgets), filters, rest)
+        scatter_streams(transmitter_of, node, filters, transmit)
+
+
 @Kernel
 def minimise_over_transmit(
     links: Links,
@@ -121,7 +161,11 @@ def minimise_over_transmit(
         if relay_budgets:
             _add_relay_budgets(local, view(relay, group), view(transmit, group), program, work)
             typical += overlap(noise, noise)
-        solve_program(program, typical, view(multipliers, group), view(transmit, group), work)
+        warm_start, filters = view(multipliers, group), view(transmit, group)
+        if own_budgets > 1 and not relay_budgets and not local.budget_of_slot.rows:
+            _solve_each_transmitter(program, typical, warm_start, filters, work)
+        else:
+            _solve(program, typical, warm_start, filters, work)
 
 
 @routine
@@ -175,9 +219,7 @@ def _whiten(inputs: Matrix, factors: Matrix, whitened: Matrix, sending: Matrix) 
     antennas = factors.columns
     for port in range(0, factors.rows, antennas):
         factor, own = rows(factors, port, antennas), columns(inputs, port, antennas)
-        gram(factor, own.T)
-        shift_diagonal(factor, real(1.0))
-        cholesky(factor)
+        factor_shifted_gram(factor, own.T)
         solve_lower(factor, own.T, columns(whitened, port, antennas).T)
     gram(sending, whitened.H)
     for port in range(0, factors.rows, antennas):
@@ -248,7 +290,7 @@ def minimise_over_relays(
         relay_target(heard, shortfall, whitened, target, work)
         if budgets > 1:
             _whiten_relays(matrices, factors, reshape(solution, 0, ports, antennas))
-        solve_program(program, typical, view(multipliers, group), solution.T, work)
+        _solve(program, typical, view(multipliers, group), solution.T, work)
         assign(matrices, reshape(solution, 0, ports, antennas))
         for port in range(0, ports, antennas):
             solve_upper(rows(factors, port, antennas), rows(matrices, port, antennas).H)

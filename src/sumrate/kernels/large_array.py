@@ -1,127 +1,58 @@
-"""The V step under per-antenna budgets, at a cost that is linear in the antennas.
-
-With a transmitter's rows A of `√t uᴴ H`, the targets T of its streams and a multiplier per antenna,
-
-    V = Λ⁻¹ Aᴴ R,   R = (I + A Λ⁻¹ Aᴴ)⁻¹ T.
-
-If antennas far outnumber streams, each hardly affects R, so its amplitude is nearly inverse to its
-own multiplier. Only their common factor moves R much, and that takes a Newton step.
-"""
+"""The V step for transmitters with several budgets each, and far more antennas than streams."""
 
 from sumrate.kernels.blocks import weigh
-from sumrate.kernels.signals import Links, listen, run_length, select_group
-from sumrate.model.checks import Array
-from sumrate.simd.algebra import (
-    TINY,
-    cholesky,
-    clear,
-    gram,
-    multiply,
-    overlap,
-    shift_diagonal,
-    solve,
-    solve_lower,
-    trace,
+from sumrate.kernels.even_load import load_evenly
+from sumrate.kernels.low_rank import solve_low_rank
+from sumrate.kernels.signals import (
+    Links,
+    effective_rows,
+    gather_streams,
+    scatter_streams,
+    select_group,
 )
-from sumrate.simd.compiler import Kernel, routine
-from sumrate.simd.lanes import any_lane, maximum, minimum, real, sqrt, where
-from sumrate.simd.views import Matrix, Work, columns, real_scratch, rows, scratch, view, workspace
-
-_MAX_STEPS = 60
-_TOLERANCE = 1e-8
-_LARGEST_GAIN = 1e14  # of `A Λ⁻¹ Aᴴ`, beyond which its I would be lost to rounding
-
-
-@routine
-def _solve_array(
-    heard: Matrix,
-    targets: Matrix,
-    tightness: Array,
-    multipliers: Matrix,
-    transmit: Matrix,
-    work: Work,
-) -> None:
-    streams, antennas, own = heard.rows, heard.columns, transmit.rows
-    scaled, work = scratch(work, streams, antennas)
-    factor, work = scratch(work, streams, streams)
-    residual, work = scratch(work, streams, own)
-    beams, work = scratch(work, antennas, own)
-    roots, work = real_scratch(work, antennas, 1)
-    loads, work = real_scratch(work, antennas, 1)
-    searching = real(1.0) > 0.0
-    for _ in range(_MAX_STEPS):
-        for antenna in range(antennas):
-            roots[antenna] = 1.0 / sqrt(multipliers[antenna])
-        for stream in range(streams):
-            for antenna in range(antennas):
-                scaled[stream, antenna] = heard[stream, antenna] * roots[antenna]
-        gram(factor, scaled)
-        gain = trace(factor)
-        shift_diagonal(factor, real(1.0))
-        cholesky(factor)
-        solve(factor, targets, residual)
-        multiply(beams, scaled.H, residual)
-        used = allowed = peak = real(TINY * TINY)
-        for antenna in range(antennas):
-            priced = overlap(rows(beams, antenna, 1), rows(beams, antenna, 1))
-            used, allowed = used + priced, allowed + multipliers[antenna] / tightness[antenna]
-            loads[antenna] = priced * roots[antenna] * roots[antenna] * tightness[antenna]
-            peak = maximum(peak, loads[antenna])
-        fit, load = 1.0 / sqrt(maximum(peak, 1.0)), used / allowed
-        for stream in range(own):
-            for antenna in range(antennas):
-                entry = beams[antenna, stream] * (roots[antenna] * fit)
-                transmit[stream, antenna] = where(searching, entry, transmit[stream, antenna])
-        is_slack = (load < 1.0) & ((gain > 0.5 * _LARGEST_GAIN) | (used < TINY))
-        is_level = peak <= load * (1 + _TOLERANCE) + TINY
-        searching = searching & ~(is_level & (is_slack | (abs(load - 1.0) < _TOLERANCE)))
-        if not any_lane(searching):
-            break
-        whole = overlap(residual, residual)
-        solve_lower(factor, residual, residual)
-        # By how many percent the amplitudes fall for each percent of the common factor.
-        slope = where(gain < 1e-3, 1.0, (whole - overlap(residual, residual)) / used)
-        common = 1.0 + (sqrt(load) - 1.0) / minimum(maximum(slope, 1e-16), 1.0)
-        common = minimum(maximum(maximum(common, 0.01), gain / _LARGEST_GAIN), 100.0 + sqrt(load))
-        least = 1e-9 * allowed
-        for antenna in range(antennas):
-            moved = (
-                common * maximum(multipliers[antenna] * sqrt(loads[antenna] / load), least) + TINY
-            )
-            multipliers[antenna] = where(searching, moved, multipliers[antenna])
+from sumrate.model.checks import Array
+from sumrate.simd.algebra import clear
+from sumrate.simd.compiler import Kernel
+from sumrate.simd.views import columns, real_scratch, rows, scratch, view, workspace
 
 
 @Kernel
 def minimise_over_arrays(
     links: Links,
     transmit: Array,
+    relay: Array,
     receive: Array,
     mse_weights: Array,
     multipliers: Array,
+    evenly: bool,
     space: Array,
 ) -> None:
-    """Overwrite `transmit`, in a single hop whose streams are ordered by transmitter."""
-    streams, antennas = transmit.shape[1], transmit.shape[2]
+    """Overwrite `transmit` in a single hop: by `load_evenly`, or else by `solve_low_rank`."""
+    streams, antennas, slot_of = transmit.shape[1], transmit.shape[2], links.transmit_slot_of
+    budgets = len(links.tightness) // len(slot_of)
     roots, work = real_scratch(workspace(space), streams, 1)
     weighted, work = scratch(work, streams, receive.shape[2])
-    heard, work = scratch(work, streams, links.transmit_slot_of.size)
-    targets, work = scratch(work, streams, streams)
+    heard, work = scratch(work, streams, slot_of.size)
+    noise, work = scratch(work, streams, relay.shape[1])
+    wanted, work = scratch(work, streams, streams)
+    limits, work = real_scratch(work, len(links.tightness), 1)
+    for budget in range(limits.rows):
+        limits[budget] = 1.0 / links.tightness[budget]
+    clear(wanted)
     for group in range(len(transmit)):
-        weigh(view(receive, group), view(mse_weights, group), roots, weighted)
-        listen(select_group(links, group).direct, links.receiver_of, weighted, heard)
-        clear(targets)
+        typical = weigh(view(receive, group), view(mse_weights, group), roots, weighted)
+        effective_rows(select_group(links, group), view(relay, group), weighted, heard, noise, work)
         for stream in range(streams):
-            targets[stream, stream] = roots[stream]
-        first = 0
-        while first < streams:
-            count = run_length(links.transmitter_of, first)
-            port = links.transmitter_of[first] * antennas
-            _solve_array(
-                columns(heard, port, antennas),
-                columns(targets, first, count),
-                links.tightness[port : port + antennas],
-                rows(view(multipliers, group), port, antennas),
-                rows(view(transmit, group), first, count),
-                work,
-            )
-            first += count
+            wanted[stream, stream] = roots[stream]
+        for node in range(len(slot_of)):
+            targets, rest = gather_streams(links.transmitter_of, node, wanted, work)
+            filters, rest = gather_streams(links.transmitter_of, node, view(transmit, group), rest)
+            own, first = columns(heard, node * antennas, antennas), node * budgets
+            warm_start = rows(view(multipliers, group), first, budgets)
+            if filters.rows and evenly:
+                tightness = links.tightness[first : first + budgets]
+                load_evenly(own, targets.T, tightness, warm_start, filters, rest)
+            elif filters.rows:
+                part = rows(limits, first, budgets)
+                solve_low_rank(own, targets.T, slot_of[0], part, typical, warm_start, filters, rest)
+            scatter_streams(links.transmitter_of, node, filters, view(transmit, group))

@@ -12,7 +12,13 @@ kink at λ = 0, so the ridge is centred on the previous solution and picks the n
 
 from typing import NamedTuple
 
-from sumrate.kernels.multipliers import newton_goal
+from sumrate.kernels.multipliers import (
+    MAX_EVALUATIONS,
+    begin_search,
+    end_search,
+    judge_trial,
+    next_trial,
+)
 from sumrate.kernels.signals import budget_count, run_length
 from sumrate.kernels.slots import collect, spread
 from sumrate.model.checks import Array
@@ -23,8 +29,9 @@ from sumrate.simd.algebra import (
     cholesky,
     clear,
     dot,
+    gram,
+    invert,
     overlap,
-    scale,
     solve,
     solve_lower,
 )
@@ -38,13 +45,9 @@ from sumrate.simd.lanes import (
     maximum,
     minimum,
     real,
-    sqrt,
-    where,
 )
 from sumrate.simd.views import Matrix, Work, add_each, columns, real_scratch, reshape, rows, scratch
 
-_MAX_EVALUATIONS = 100
-_POWER_TOLERANCE = 1e-11
 _RIDGE = 1e-12  # relative to the diagonal
 
 
@@ -64,11 +67,23 @@ class Program(NamedTuple):
 
 
 @inlined
-def _next_run(program: Program, first: int) -> tuple[int, int]:
+def least_norm_ridge(diagonal: Real, typical: Real) -> Real:
+    """A ridge around zero. It acts as a multiplier, so it must stay below a typical one."""
+    return minimum(1e-13 * diagonal, 1e-4 * typical) + TINY
+
+
+@inlined
+def centred_ridge(diagonal: Real, typical: Real) -> Real:
+    """A ridge around the previous solution."""
+    return _RIDGE * diagonal + 1e-10 * typical
+
+
+@inlined
+def next_run(factors: Matrix, block_of: Array, vectors: Matrix, first: int) -> tuple[int, int]:
     """The block of vector `first`, and how many consecutive vectors share it."""
-    if len(program.budget_of) == 1:
-        return 0, program.targets.rows
-    return program.block_of[first], run_length(program.block_of, first)
+    if factors.rows == factors.columns:
+        return 0, vectors.rows
+    return block_of[first], run_length(block_of, first)
 
 
 @inlined
@@ -108,10 +123,11 @@ def _factorise(program: Program, ridges: Matrix, multipliers: Matrix, factors: M
 
 
 @inlined
-def _solve_blocks(program: Program, factors: Matrix, targets: Matrix, solution: Matrix) -> None:
+def solve_blocks(factors: Matrix, block_of: Array, targets: Matrix, solution: Matrix) -> None:
+    """Solve for each row of `targets` with the Cholesky factor of its block."""
     first = 0
     while first < solution.rows:
-        block, count = _next_run(program, first)
+        block, count = next_run(factors, block_of, solution, first)
         factor = rows(factors, block * solution.columns, solution.columns)
         solve(factor, rows(targets, first, count).T, rows(solution, first, count).T)
         first += count
@@ -145,7 +161,7 @@ def _solve_around(
                 dense = _dense_block(program, budget - diagonal_budgets, block)
                 pull += multipliers[budget] * dot(dense, entry, centre.T, vector)
             solution[vector, entry] = program.targets[vector, entry] - pull
-    _solve_blocks(program, factors, solution, solution)
+    solve_blocks(factors, program.block_of, solution, solution)
     for vector in range(solution.rows):
         for entry in range(solution.columns):
             solution[vector, entry] += centre[vector, entry]
@@ -174,44 +190,86 @@ def measure_powers(
 
 
 @inlined
+def _add_curvature(
+    budget_of_slot: Matrix, row: int, column: int, value: Real, curvature: Matrix
+) -> None:
+    if budget_of_slot.rows:
+        flat = reshape(curvature, 0, curvature.rows * curvature.rows, 1)
+        add_each(flat, budget_of_slot[row] * float(curvature.rows) + budget_of_slot[column], value)
+    else:
+        curvature[row, column] += value
+
+
+@routine
+def add_curvature_by_entry(
+    inverse: Matrix,
+    vectors: Matrix,
+    slot_of: Array,
+    budget_of_slot: Matrix,
+    curvature: Matrix,
+    work: Work,
+) -> None:
+    """Add a block's part from its `(M + Λ)⁻¹` and its (entry, vector) minimisers."""
+    products, work = scratch(work, vectors.rows, vectors.rows)
+    gram(products, vectors)
+    for row in range(vectors.rows):
+        for column in range(row + 1):
+            times = 4.0 if column < row and slot_of[column] == slot_of[row] else 2.0
+            value = times * inner(products[row, column], inverse[row, column])
+            _add_curvature(budget_of_slot, slot_of[row], slot_of[column], value, curvature)
+
+
+@inlined
+def _add_curvature_by_budget(
+    program: Program, block: int, factor: Matrix, vectors: Matrix, curvature: Matrix, work: Work
+) -> None:
+    size, count, lowest = vectors.rows, vectors.columns, program.budget_of[block, 0]
+    own = program.budget_of[block, size - 1] - lowest + 1
+    involved = own + program.dense.rows // program.hessians.rows
+    first_dense = budget_count(program.budget_of) - own
+    images, _ = scratch(work, size, involved * count)
+    for index in range(involved):
+        image = columns(images, index * count, count)
+        dense = _dense_block(program, max(index - own, 0), block)
+        for entry in range(size):
+            counted = 1.0 if program.budget_of[block, entry] == lowest + index else 0.0
+            for vector in range(count):
+                if index < own:
+                    image[entry, vector] = counted * vectors[entry, vector]
+                else:
+                    image[entry, vector] = dot(dense, entry, vectors, vector)
+    solve_lower(factor, images, images)
+    for index in range(involved):
+        row = index + (lowest if index < own else first_dense)
+        for other in range(index + 1):
+            column = other + (lowest if other < own else first_dense)
+            value = 2.0 * overlap(
+                columns(images, index * count, count).T, columns(images, other * count, count).T
+            )
+            _add_curvature(program.budget_of_slot, row, column, value, curvature)
+
+
+@inlined
 def _dual_curvature(
     program: Program, factors: Matrix, solution: Matrix, curvature: Matrix, work: Work
 ) -> None:
     """The lower triangle of `-∂power_c/∂λ_d = 2 Re Σ (Q_c x)ᴴ (M + Σ λ Q)⁻¹ (Q_d x)`."""
-    size, diagonal_budgets = solution.columns, budget_count(program.budget_of)
+    size, first = solution.columns, 0
     clear(curvature)
-    flat = reshape(curvature, 0, curvature.rows * curvature.rows, 1)
-    first = 0
     while first < solution.rows:
-        block, count = _next_run(program, first)
-        vectors = rows(solution, first, count).T
-        lowest = program.budget_of[block, 0]
-        own = program.budget_of[block, size - 1] - lowest + 1
-        involved = own + program.dense.rows // program.hessians.rows
-        images, _ = scratch(work, size, involved * count)
-        for index in range(involved):
-            image = columns(images, index * count, count)
-            dense = _dense_block(program, max(index - own, 0), block)
-            for entry in range(size):
-                counted = 1.0 if program.budget_of[block, entry] == lowest + index else 0.0
-                for vector in range(count):
-                    if index < own:
-                        image[entry, vector] = counted * vectors[entry, vector]
-                    else:
-                        image[entry, vector] = dot(dense, entry, vectors, vector)
-        solve_lower(rows(factors, block * size, size), images, images)
-        for index in range(involved):
-            row = index + (lowest if index < own else diagonal_budgets - own)
-            for other in range(index + 1):
-                column = other + (lowest if other < own else diagonal_budgets - own)
-                value = 2.0 * overlap(
-                    columns(images, index * count, count).T, columns(images, other * count, count).T
-                )
-                if program.budget_of_slot.rows:
-                    place = program.budget_of_slot[row] * float(curvature.rows)
-                    add_each(flat, place + program.budget_of_slot[column], value)
-                else:
-                    curvature[row, column] += value
+        block, count = next_run(factors, program.block_of, solution, first)
+        factor, vectors = rows(factors, block * size, size), rows(solution, first, count).T
+        slot_of = program.budget_of[block]
+        slots = slot_of[size - 1] - slot_of[0] + 1
+        if slots > 1 and slots * count >= size and not program.dense.rows:
+            # One inverse costs less than a solve for each budget and vector.
+            inverse, rest = scratch(work, size, size)
+            invert(factor, inverse, rest)
+            add_curvature_by_entry(
+                inverse, vectors, slot_of, program.budget_of_slot, curvature, rest
+            )
+        else:
+            _add_curvature_by_budget(program, block, factor, vectors, curvature, work)
         first += count
 
 
@@ -223,98 +281,51 @@ def _set_ridges(program: Program, typical: Real, coupled: bool, ridges: Matrix) 
         for entry in range(size):
             diagonal = program.hessians[block * size + entry, entry].real
             if coupled:
-                ridge = _RIDGE * diagonal + 1e-10 * typical
-            else:  # this ridge acts as a multiplier, so it must stay below a typical one
-                ridge = minimum(1e-13 * diagonal, 1e-4 * typical) + TINY
+                ridge = centred_ridge(diagonal, typical)
+            else:
+                ridge = least_norm_ridge(diagonal, typical)
             budget = program.budget_of[block, entry]
             ridges[budget] = maximum(ridges[budget], ridge)
-
-
-@inlined
-def _violation(powers: Matrix, limits: Matrix, multipliers: Matrix) -> Real:
-    """How far the optimality conditions are from holding, relative to the limits."""
-    worst = real(0.0)
-    for budget in range(powers.rows):
-        excess = powers[budget] / limits[budget] - 1.0
-        worst = maximum(where(multipliers[budget] > 0.0, abs(excess), excess), worst)
-    return worst
 
 
 @routine
 def solve_program(
     program: Program, typical: Real, warm_start: Matrix, solution: Matrix, work: Work
 ) -> None:
-    """Replace the previous `solution`, which must be feasible if the budgets are coupled.
-
-    `warm_start` carries the multipliers, divided by a `typical` one, from call to call.
-    """
-    count, limits = program.limits.rows, program.limits
+    """Replace the previous `solution`, which must be feasible if the budgets are coupled."""
+    search, progress, work = begin_search(program.limits, typical, warm_start, work)
     factors, work = scratch(work, program.hessians.rows, solution.columns)
     candidate, work = scratch(work, solution.rows, solution.columns)
-    curvature, work = real_scratch(work, count, count)
-    trial_curvature, work = real_scratch(work, count, count)
-    table, work = real_scratch(work, count, 7)
-    multipliers, powers = columns(table, 0, 1), columns(table, 1, 1)
-    trial, trial_powers, mixed = columns(table, 2, 1), columns(table, 3, 1), columns(table, 4, 1)
-    ridges, floors = columns(table, 5, 1), columns(table, 6, 1)
     centre, work = scratch(work, solution.rows, solution.columns)
     budget_of = program.budget_of_slot
-    slot_trial, slot_powers, slot_mixed, slot_ridges = trial, trial_powers, mixed, ridges
+    trial, powers, mixed, ridges = search.trial, search.trial_powers, search.mixed, search.ridges
     if budget_of.rows:
         slots, work = real_scratch(work, budget_of.rows, 4)
-        slot_trial, slot_powers = columns(slots, 0, 1), columns(slots, 1, 1)
-        slot_mixed, slot_ridges = columns(slots, 2, 1), columns(slots, 3, 1)
-    coupled = count > len(program.budget_of) or budget_of.rows > 0
-    _set_ridges(program, typical, coupled, slot_ridges)
+        trial, powers = columns(slots, 0, 1), columns(slots, 1, 1)
+        mixed, ridges = columns(slots, 2, 1), columns(slots, 3, 1)
+    coupled = program.limits.rows > len(program.budget_of) or budget_of.rows > 0
+    _set_ridges(program, typical, coupled, ridges)
     if budget_of.rows:
-        collect(budget_of, slot_ridges, ridges)
+        collect(budget_of, ridges, search.ridges)
     if coupled:
         assign(centre, solution)
         _centre_targets(program, centre)
-    for budget in range(count):
-        multipliers[budget] = trial[budget] = warm_start[budget] * typical
-    damping, violation = real(0.0), real(1.0)
-    searching = violation > 0.0
-    for evaluation in range(_MAX_EVALUATIONS):
+    for evaluation in range(MAX_EVALUATIONS):
         if budget_of.rows:
-            spread(budget_of, trial, slot_trial)
-        magnification = _factorise(program, slot_ridges, slot_trial, factors)
+            spread(budget_of, search.trial, trial)
+        magnification = _factorise(program, ridges, trial, factors)
         if coupled:
-            _solve_around(program, factors, slot_trial, centre, candidate)
+            _solve_around(program, factors, trial, centre, candidate)
         else:
-            _solve_blocks(program, factors, program.targets, candidate)
-        measure_powers(program, candidate, solution, slot_powers, slot_mixed)
+            solve_blocks(factors, program.block_of, program.targets, candidate)
+        measure_powers(program, candidate, solution, powers, mixed)
         if budget_of.rows:
-            collect(budget_of, slot_powers, trial_powers)
-            collect(budget_of, slot_mixed, mixed)
-        # This equals the rise of the dual, without the cancellation in a difference of values.
-        rise = real(0.0)
-        for budget in range(count):
-            rise += (trial[budget] - multipliers[budget]) * (mixed[budget] - limits[budget])
-        remaining = _violation(trial_powers, limits, trial)
-        solved = remaining <= _POWER_TOLERANCE
-        accepted = searching
-        if evaluation > 0 and count > 1:  # with one budget, the iteration converges unguarded
-            accepted = searching & ((rise >= 0.0) | solved)
-        assign_where(accepted, solution, candidate)
-        assign_where(accepted, multipliers, trial)
-        assign_where(accepted, powers, trial_powers)
-        at_rounding = (violation < 1e-14 * magnification) & (violation < 1e-4)
-        stalled = at_rounding & (~accepted | (remaining > 0.5 * violation))
-        violation = where(accepted, remaining, violation)
-        damping = where(accepted, 0.1 * damping, maximum(10.0 * damping, 1e-3))
-        searching = searching & (violation > _POWER_TOLERANCE) & ~stalled & (damping < 1e14)
-        if not any_lane(searching):
+            collect(budget_of, powers, search.trial_powers)
+            collect(budget_of, mixed, search.mixed)
+        progress = judge_trial(search, progress, evaluation == 0, magnification)
+        assign_where(progress.accepted, solution, candidate)
+        if not any_lane(progress.searching):
             break
-        _dual_curvature(program, factors, candidate, trial_curvature, work)
-        assign_where(accepted, curvature, trial_curvature)
-        for budget in range(count):
-            # Newton's model holds poorly near zero, so a multiplier gets there in stages.
-            staged = multipliers[budget] > 10.0 * ridges[budget] + 1e-7 * typical
-            floors[budget] = where(staged, (0.03 if count > 1 else 0.0) * multipliers[budget], 0.0)
-        newton_goal(curvature, damping, powers, limits, multipliers, floors, trial, searching, work)
-    load = real(1.0)
-    for budget in range(count):
-        load = maximum(powers[budget] / limits[budget], load)
-        warm_start[budget] = multipliers[budget] / typical
-    scale(solution, 1.0 / sqrt(load))
+        _dual_curvature(program, factors, candidate, search.trial_curvature, work)
+        next_trial(search, progress, typical, work)
+    end_search(search, typical, warm_start, solution)

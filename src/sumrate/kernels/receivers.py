@@ -4,6 +4,7 @@ from sumrate.kernels.signals import (
     Links,
     cross_gains,
     effective_rows,
+    is_large_array,
     listen,
     noisy_ports,
     propagate,
@@ -13,10 +14,21 @@ from sumrate.kernels.signals import (
     weighted_rate,
 )
 from sumrate.model.checks import Array
-from sumrate.simd.algebra import cholesky, gram, shift_diagonal, solve
-from sumrate.simd.compiler import Kernel, routine
+from sumrate.simd.algebra import clear, factor_shifted_gram, multiply, shift_diagonal, solve
+from sumrate.simd.compiler import Kernel, inlined, routine
 from sumrate.simd.lanes import real
 from sumrate.simd.views import Matrix, Work, columns, rows, scratch, view, workspace
+
+
+@inlined
+def push_through(factor: Matrix, arrivals: Matrix, first: int, filters: Matrix, work: Work) -> None:
+    """The columns from `first` on of `(I + Y Yᴴ)⁻¹ Y = Y (I + YᴴY)⁻¹`, for Y = `arrivals`."""
+    mixture, work = scratch(work, factor.rows, filters.columns)
+    factor_shifted_gram(factor, arrivals.H)
+    clear(mixture)
+    shift_diagonal(rows(mixture, first, filters.columns), real(1.0))
+    solve(factor, mixture, mixture)
+    multiply(filters, arrivals, mixture)
 
 
 @routine
@@ -25,15 +37,19 @@ def mmse(
 ) -> None:
     """`u_s = (I + Σ y yᴴ)⁻¹ y_s`, with the (stream, source) gains and SINRs that it gives."""
     antennas = receive.columns
-    covariance, work = scratch(work, antennas, antennas)
+    is_wide = is_large_array(antennas, sources.rows)
+    size = sources.rows if is_wide else antennas
+    factor, work = scratch(work, size, size)
     first = 0
     while first < receive.rows:
         count = run_length(receiver_of, first)
-        arrivals = columns(sources, receiver_of[first] * antennas, antennas)
-        gram(covariance, arrivals.T)
-        shift_diagonal(covariance, real(1.0))
-        cholesky(covariance)
-        solve(covariance, rows(arrivals, first, count).T, rows(receive, first, count).T)
+        arrivals = columns(sources, receiver_of[first] * antennas, antennas).T
+        filters = rows(receive, first, count).T
+        if is_wide:
+            push_through(factor, arrivals, first, filters, work)
+        else:
+            factor_shifted_gram(factor, arrivals)
+            solve(factor, columns(arrivals, first, count), filters)
         first += count
     listen(sources.T, receiver_of, receive, gains)
     sinr_from_gains(gains, receive, sinr)

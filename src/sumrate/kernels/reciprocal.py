@@ -4,6 +4,7 @@ from sumrate.kernels.blocks import relay_hessian, relay_shortfall, relay_target
 from sumrate.kernels.signals import (
     Links,
     effective_rows,
+    is_large_array,
     listen,
     power_of_others,
     propagate,
@@ -32,6 +33,7 @@ from sumrate.simd.algebra import (
 from sumrate.simd.compiler import Kernel, inlined, routine
 from sumrate.simd.eigen import least_direction
 from sumrate.simd.lanes import conj, inner, real, sqrt, where
+from sumrate.simd.reflections import compress, expand
 from sumrate.simd.views import (
     Matrix,
     Work,
@@ -61,30 +63,46 @@ def _least_leakage(arrivals: Matrix, stream: int, direction: Matrix, work: Work)
     least_direction(covariance, rows(arrivals, stream, 1).T, direction, work)
 
 
+@inlined
+def _node_filters(rule: int, arrivals: Matrix, first: int, filters: Matrix, work: Work) -> None:
+    """The filters of the streams from `first` on, from the (stream, antenna) arrivals of all."""
+    if rule == LEAST_LEAKAGE:
+        for index in range(filters.rows):
+            _least_leakage(arrivals, first + index, rows(filters, index, 1).T, work)
+        return
+    # Counting the stream's own signal in Q changes only the filter's length.
+    covariance, work = scratch(work, filters.columns, filters.columns)
+    gram(covariance, arrivals.T)
+    ridge = real(1.0) if rule == MAX_SINR else _RIDGE * trace(covariance) + TINY
+    shift_diagonal(covariance, ridge)
+    cholesky(covariance)
+    solve(covariance, rows(arrivals, first, filters.rows).T, filters.T)
+    if rule == UNIT_GAIN:
+        for index in range(filters.rows):
+            gain = overlap(rows(filters, index, 1), rows(arrivals, first + index, 1))
+            scale(rows(filters, index, 1), where(gain <= 1e-30, 0.0, 1.0 / gain))
+
+
 @routine
 def _apply_rule(rule: int, signals: Matrix, node_of: Array, filters: Matrix, work: Work) -> None:
     """Set each stream's filter from the (stream, port) signals that reach its node."""
-    antennas = filters.columns
-    covariance, work = scratch(work, antennas, antennas)
+    streams, antennas = signals.rows, filters.columns
+    is_wide = is_large_array(antennas, streams)  # every rule's filter lies in the signals' span
+    size = streams if is_wide else antennas
+    coordinates, work = scratch(work, streams, antennas)
+    mirrors, work = scratch(work, streams, antennas)
     first = 0
     while first < filters.rows:
-        count = run_length(node_of, first)
+        own = rows(filters, first, run_length(node_of, first))
         arrivals = columns(signals, node_of[first] * antennas, antennas)
-        if rule == LEAST_LEAKAGE:
-            for stream in range(first, first + count):
-                _least_leakage(arrivals, stream, rows(filters, stream, 1).T, work)
-        else:
-            # Counting the stream's own signal in Q changes only the filter's length.
-            gram(covariance, arrivals.T)
-            ridge = real(1.0) if rule == MAX_SINR else _RIDGE * trace(covariance) + TINY
-            shift_diagonal(covariance, ridge)
-            cholesky(covariance)
-            solve(covariance, rows(arrivals, first, count).T, rows(filters, first, count).T)
-        if rule == UNIT_GAIN:
-            for stream in range(first, first + count):
-                gain = overlap(rows(filters, stream, 1), rows(arrivals, stream, 1))
-                scale(rows(filters, stream, 1), where(gain <= 1e-30, 0.0, 1.0 / gain))
-        first += count
+        if is_wide:
+            assign(coordinates, arrivals)
+            compress(coordinates, mirrors)
+            arrivals = columns(coordinates, 0, size)
+        _node_filters(rule, arrivals, first, columns(own, 0, size), work)
+        if is_wide:
+            expand(mirrors, own)
+        first += own.rows
     if rule != UNIT_GAIN:
         normalise_rows(filters)
 

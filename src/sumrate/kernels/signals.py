@@ -8,7 +8,7 @@ The elements of surfaces are relay ports without budgets, and those add no noise
 from typing import NamedTuple
 
 from sumrate.model.checks import Array
-from sumrate.simd.algebra import TINY, accumulate, clear, gram, log1p, multiply, overlap
+from sumrate.simd.algebra import TINY, accumulate, assign, clear, gram, log1p, multiply, overlap
 from sumrate.simd.compiler import inlined, routine
 from sumrate.simd.lanes import Real, add_product, as_complex, inner, real
 from sumrate.simd.views import Matrix, Work, columns, rows, scratch, view
@@ -71,12 +71,40 @@ def noisy_ports(links: Links, ports: int) -> int:
 
 
 @inlined
+def is_large_array(antennas: int, signals: int) -> bool:
+    """Whether it pays to work in the span of so many signals, rather than on the antennas."""
+    return antennas >= max(2 * signals, 8)
+
+
+@inlined
 def run_length(node_of: Array, first: int) -> int:
     """How many consecutive streams share the node of stream `first`."""
     last = first + 1
     while last < len(node_of) and node_of[last] == node_of[first]:
         last += 1
     return last - first
+
+
+@routine
+def gather_streams(node_of: Array, node: int, source: Matrix, work: Work) -> tuple[Matrix, Work]:
+    """A copy of the rows that belong to one node's streams."""
+    own, work = scratch(work, source.rows, source.columns)
+    count = 0
+    for stream in range(source.rows):
+        if node_of[stream] == node:
+            assign(rows(own, count, 1), rows(source, stream, 1))
+            count += 1
+    return rows(own, 0, count), work
+
+
+@routine
+def scatter_streams(node_of: Array, node: int, own: Matrix, target: Matrix) -> None:
+    """Undo `gather_streams`."""
+    count = 0
+    for stream in range(target.rows):
+        if node_of[stream] == node:
+            assign(rows(target, stream, 1), rows(own, count, 1))
+            count += 1
 
 
 @routine

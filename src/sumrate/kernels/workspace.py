@@ -16,7 +16,10 @@ def working_entries(system: System) -> int:
     per_node = np.bincount(system.transmitter_of).max()
     entries = 4 * sources * (ports + system.receivers * system.receive_antennas + 3 * sources)
     entries += 4 * (antennas + system.receive_antennas) ** 2 + (2 + others) * ports * antennas
-    entries += 4 * (own + others + 4) ** 2 + antennas * per_node * (min(slots, antennas) + others)
+    images = per_node * (min(slots, antennas) + others)
+    entries += 4 * (own + others + 4) ** 2 + antennas * (
+        images if others else min(images, antennas)
+    )
     entries += relay_entries * (2 * relay_entries + streams + others + 16)
     entries += 3 * sources * (sources + ports + system.receivers * system.receive_antennas)
     entries += ports * antennas + 4 * streams * (antennas + system.receive_antennas + 4)
@@ -27,5 +30,7 @@ def working_entries(system: System) -> int:
 def alignment_entries(system: System) -> int:
     """The same with the Jacobian and the normal equations of `alignment`."""
     streams, relay_entries = system.streams, system.relay_ports * system.relay_antennas
-    unknowns = streams * (system.transmit_antennas + system.receive_antennas) + relay_entries
-    return working_entries(system) + (streams**2 + 1) * (streams**2 + unknowns)
+    antennas = system.transmit_antennas + system.receive_antennas
+    equations, unknowns = streams**2, streams * antennas + relay_entries
+    jacobian = equations * (antennas + relay_entries + 1)
+    return working_entries(system) + jacobian + unknowns + min(equations, unknowns) ** 2

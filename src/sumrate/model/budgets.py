@@ -56,8 +56,14 @@ def _by_run(port_power: Array, run_of: Array) -> Array:
 
 def transmit_load(problem: Problem, transmit: Array) -> Array:
     """(snapshot, budget): the power of the transmitters as a share of each budget."""
-    system = problem.system
-    powers = _by_run(energy(problem.precoder(transmit)), system.transmit_slot_of)
+    system, (count, _, antennas) = problem.system, transmit.shape
+    ports = system.transmitters * antennas
+    port_of = system.transmitter_of[:, None] * antennas + np.arange(antennas)
+    places = np.add.outer(np.arange(count) * ports, port_of.ravel())
+    by_port = np.bincount(
+        places.ravel(), np.ravel(transmit.real**2 + transmit.imag**2), count * ports
+    )
+    powers = _by_run(by_port.reshape(count, ports), system.transmit_slot_of)
     if (budget_of := problem.slot_budgets()) is not None:
         powers, by_slot = np.zeros((len(powers), len(system.transmit_tightness))), powers
         np.add.at(powers, (np.arange(len(powers))[:, None], budget_of), by_slot)

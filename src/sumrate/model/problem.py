@@ -71,11 +71,16 @@ class Problem:
 
     def overflows(self) -> Array:
         """(snapshot,): whether a gain times its power is beyond what double precision can solve."""
-        links = (self.direct, self.first_hop, self.second_hop)
+        links, largest = (
+            (self.direct, self.first_hop, self.second_hop),
+            10 ** (MAX_RECEIVED_SNR_DB / 20),
+        )
+        if all(np.vdot(link, link).real < largest for link in links):  # as usual, and found faster
+            return np.zeros(len(self), bool)
         peaks = [np.abs(link).max(axis=(1, 2), initial=0) for link in links]
         if self.system.elements:
             peaks.append(peaks[1] * peaks[2])
-        return np.asarray(np.max(peaks, axis=0) > 10 ** (MAX_RECEIVED_SNR_DB / 20))
+        return np.asarray(np.max(peaks, axis=0) > largest)
 
     def relay_outputs(self, relay: Array) -> Array:
         """G F: (snapshot, relay port, transmit port)."""

@@ -122,6 +122,11 @@ class System:
         )
         return slots.reshape(self.transmitters, -1)
 
+    @property
+    def stream_slot_of(self) -> Array:
+        """(stream,): the slot of each stream's transmitter, or its first."""
+        return self.transmit_slot_of[:, 0].take(self.transmitter_of)
+
     @cached_property
     def relay_budget_of(self) -> Array:
         """(relay, antenna): the index of the budget that each antenna draws on."""

@@ -17,7 +17,7 @@ from sumrate.simd.lanes import (
     sqrt,
     where,
 )
-from sumrate.simd.views import Matrix
+from sumrate.simd.views import Matrix, Work, columns, rows, scratch
 
 TINY = 1e-140  # added to divisors that may be zero; its square is still a normal number
 _LN2 = math.log(2)
@@ -69,6 +69,13 @@ def scale(matrix: Matrix, factor: Real) -> None:
     for row in range(matrix.rows):
         for column in range(matrix.columns):
             matrix[row, column] = factor * matrix[row, column]
+
+
+@routine
+def scale_rows(matrix: Matrix, factors: Matrix) -> None:
+    """Multiply each row by its own real factor."""
+    for row in range(matrix.rows):
+        scale(rows(matrix, row, 1), factors[row])
 
 
 @inlined
@@ -177,6 +184,14 @@ def cholesky(matrix: Matrix) -> Real:
     return magnification
 
 
+@inlined
+def factor_shifted_gram(factor: Matrix, vectors: Matrix) -> Real:
+    """The `cholesky` of `I + vectors @ vectorsᴴ`."""
+    gram(factor, vectors)
+    shift_diagonal(factor, real(1.0))
+    return cholesky(factor)
+
+
 @routine
 def solve_lower(factor: Matrix, source: Matrix, target: Matrix) -> None:
     """`target = L⁻¹ source`, for a factor from `cholesky`. The two may be the same matrix."""
@@ -213,6 +228,22 @@ def solve(factor: Matrix, source: Matrix, target: Matrix) -> None:
     """`target = (L Lᴴ)⁻¹ source`."""
     solve_lower(factor, source, target)
     solve_upper(factor, target)
+
+
+@routine
+def invert(factor: Matrix, inverse: Matrix, work: Work) -> None:
+    """The lower triangle of `(L Lᴴ)⁻¹`, for a factor from `cholesky`."""
+    size = factor.rows
+    root, work = scratch(work, size, size)
+    clear(root)
+    shift_diagonal(root, real(1.0))
+    # Two columns or rows at a time, so that the zeros above the diagonal of L⁻¹ cost nothing.
+    for first in range(0, size, 2):
+        below, width = size - first, min(2, size - first)
+        pair = columns(rows(root, first, below), first, width)
+        solve_lower(columns(rows(factor, first, below), first, below), pair, pair)
+        before = columns(rows(root, first, below), 0, first + width)
+        multiply(columns(rows(inverse, first, width), 0, first + width), pair.H, before)
 
 
 @inlined

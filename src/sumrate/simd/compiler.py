@@ -14,9 +14,10 @@ import llvmlite.binding
 import numba
 import platformdirs
 from filelock import FileLock
-from numba.core import caching, codegen, compiler
+from numba.core import caching
 
 from sumrate.simd.notices import on_compiling
+from sumrate.simd.pipelines import KernelCompiler, RoutineCompiler
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _thread = threading.local()
@@ -90,7 +91,9 @@ class Kernel:
         self.__doc__ = function.__doc__
         self.name = function.__name__
         self.source = Path(function.__code__.co_filename).parent
-        self.dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+        self.dispatcher: Any = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(
+            function
+        )
         self._loaded = False
 
     def __call__(self, *arguments: Any) -> Any:
@@ -113,29 +116,7 @@ def cpu_clock() -> float:
     return time.thread_time() - getattr(_thread, "loading", 0.0)
 
 
-class _LinkedOnly(codegen.JITCodeLibrary):
-    """Code that is optimised and turned into instructions only as part of a kernel.
-
-    Numba would do both for every routine with all that it calls, once at each level of calls.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # keeps a copy for the callers
-        for function in self.get_defined_functions():
-            function.linkage = "available_externally"
-        super()._finalize_final_module()
-
-
-class _RoutineCompiler(compiler.Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _LinkedOnly(target.codegen(), "routine"), *rest)
-
-
-_ROUTINE_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _RoutineCompiler}
+_ROUTINE_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": RoutineCompiler}
 
 
 def routine(function: Callable[..., Any]) -> Any:

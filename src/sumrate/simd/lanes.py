@@ -13,10 +13,16 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing import signature
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
 from numba.extending import (
     intrinsic,
     lower_builtin,
+    lower_getattr,
     make_attribute_wrapper,
     models,
     register_model,
@@ -54,6 +60,19 @@ register_model(_ComplexType)(
 )
 make_attribute_wrapper(_ComplexType, "real", "real")
 make_attribute_wrapper(_ComplexType, "imag", "imag")
+
+
+@infer_getattr
+class _RealAttributes(AttributeTemplate):
+    """Real lanes are their own real part, so that one routine can serve both kinds of matrix."""
+
+    key = _RealType
+
+    def resolve_real(self, kind: _RealType) -> _RealType:
+        return kind
+
+
+lower_getattr(_RealType, "real")(lambda context, builder, kind, value: value)
 
 
 def _kind(*kinds: Any) -> Any:
@@ -211,7 +230,7 @@ def inner(typing: Any, left: Any, right: Any) -> Any:
     """`Re(conj(left) * right)`; `inner(z, z)` is the squared magnitude."""
 
     def emit(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-        first = builder.fmul(a[0], b[0], flags=_FUSE)
+        first = builder.fmul(a[0], b[0])  # never fused, so that real and complex ones round alike
         return [first if len(a) == 1 else _call(builder, "fmuladd", a[1], b[1], first)]
 
     return REAL(left, right), _on_parts(emit)

@@ -5,6 +5,7 @@ Complex values are stored as (group, row, column, 2, lane), real part first, and
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,10 @@ LANES = 8
 _ALIGNMENT = 8 * LANES
 
 
-def aligned(shape: tuple[int, ...]) -> Array:
-    """Zeros that begin on a cache line, so that no vector load straddles two."""
+def aligned(shape: tuple[int, ...], allocate: Callable[[int], Array] = np.zeros) -> Array:
+    """Zeros, by default, that begin on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
-    padded = np.zeros(size + LANES)
+    padded = allocate(size + LANES)
     skip = -padded.__array_interface__["data"][0] % _ALIGNMENT // 8
     return padded[skip : skip + size].reshape(shape)
 
@@ -46,7 +47,7 @@ def pack(values: Array) -> Array:
     if spare := groups * LANES - len(values):
         # Spare lanes repeat a real snapshot, so they never hold a group's loops back.
         values = np.concatenate([values, np.repeat(values[-1:], spare, axis=0)])
-    lanes = aligned((groups, math.prod(shape), LANES))
+    lanes = aligned((groups, math.prod(shape), LANES), np.empty)
     lanes[...] = values.reshape(groups, LANES, math.prod(shape)).swapaxes(1, 2)
     return lanes.reshape(groups, *shape, LANES)
 

@@ -62,9 +62,8 @@ class Run:
         entries = self.system.channel_entries
         entries += sum(map(math.prod, self.system.filter_shapes().values()))
         at_once = math.ceil(self.settings.starts / 4)  # `graduated` climbs a quarter at a time
-        size = max(LANES, _CHUNK_BYTES * min(threads, 2) // (16 * entries * at_once))
-        if self.settings.starts == 1:
-            size = max(size, min(_LEAST_CHUNK, 4 * size))
+        size = _CHUNK_BYTES * min(threads, 2) // (16 * entries * at_once)
+        size = max(LANES, size, min(_LEAST_CHUNK, 4 * size) if self.settings.starts == 1 else 0)
         count = threads * math.ceil(len(self.channels) / (size * threads))
         fitting = _MAX_CHUNK_BYTES // starts_bytes(self.settings, self.system)
         return max(1, min(LANES * math.ceil(len(self.channels) / (count * LANES)), fitting))

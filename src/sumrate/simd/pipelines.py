@@ -1,0 +1,59 @@
+"""What Numba and LLVM are told to leave out, so that a first solve compiles in seconds."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import codegen, compiler
+
+
+class _ShortLoops(codegen.JITCodeLibrary):
+    """Code whose loops are unrolled only if their length is a constant.
+
+    Most run a few times, so copies of their bodies would double the compile time for nothing.
+    """
+
+    def add_ir_module(self, module: Any) -> None:
+        hint = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+        loop = module.add_metadata([hint])
+        loop.operands = (loop, hint)  # LLVM knows a loop's node by its reference to itself
+        for function in module.functions:
+            earlier = set()
+            for block in function.blocks:
+                earlier.add(block)
+                jump = block.terminator
+                if isinstance(jump, ir.Branch) and jump.operands[0] in earlier:
+                    jump.set_metadata("llvm.loop", loop)
+        super().add_ir_module(module)
+
+
+class _LinkedOnly(_ShortLoops):
+    """Code that is optimised and turned into instructions only as part of a kernel.
+
+    Numba would do both for every routine with all that it calls, once at each level of calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # keeps a copy for the callers
+        for function in self.get_defined_functions():
+            function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class RoutineCompiler(compiler.Compiler):
+    """For functions that only kernels call."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _LinkedOnly(target.codegen(), "routine"), *rest)
+
+
+class KernelCompiler(compiler.Compiler):
+    """For functions that Python calls."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        library = _ShortLoops(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
