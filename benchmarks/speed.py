@@ -226,7 +226,8 @@ def large_networks() -> None:
     for case, (channels, keywords, alternating) in cases.items():
         for algorithm, iterations in ((alternating, 50), ("graduated", None)):
             code = (
-                "from sumrate import *; from sumrate.ensembles.models import ChannelModel, Square\n"
+                "from sumrate import Network, rayleigh, solve\n"
+                "from sumrate.ensembles.models import ChannelModel, Square\n"
                 f"result = solve({channels}, {algorithm!r}, {keywords}, "
                 f"max_iterations={iterations})\n"
                 "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]\n"

@@ -5,6 +5,6 @@ from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
 
 for name in ALGORITHMS.keys() - CLOSED_FORMS:
     sumrate.solve(sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2)), name, snr_db=0)
-for network in (sumrate.Network(2, 1, 1), sumrate.Network(1, 2, 8)):  # its two shortcuts
+for network in (sumrate.Network(2, 1, 1), sumrate.Network(1, 2, 8)):  # the shortcuts
     sumrate.solve(sumrate.rayleigh(network), "wmmse", snr_db=0, power="per_antenna")
 sumrate.bound(sumrate.rayleigh(sumrate.Network(1, 2, 2)), "optimum", snr_db=0)

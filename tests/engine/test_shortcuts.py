@@ -49,7 +49,10 @@ def test_power_control_returns_the_iterate_at_which_it_stops(monkeypatch, weight
     np.testing.assert_allclose(short.history, general.history, rtol=1e-6)
     np.testing.assert_array_equal(short.iterations, general.iterations)
     for name, values in general.filters.arrays.items():
-        np.testing.assert_allclose(short.filters.arrays[name][4:], values[4:], atol=1e-6)
+        ours, theirs = short.filters.arrays[name][4:], values[4:]
+        if not tolerance:  # late iterates tie in rate, which fixes powers and not their roots
+            ours, theirs = ours * abs(ours), theirs * abs(theirs)
+        np.testing.assert_allclose(ours, theirs, atol=1e-6 if tolerance else 1e-8)
 
 
 def test_many_strong_links_do_not_overflow_their_product():
