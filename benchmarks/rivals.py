@@ -65,8 +65,8 @@ def random_trial(seed: int, snapshots: int = 8, most_users: int = 32) -> Trial:
 def rival_rates(trial: Trial) -> Iterator[tuple[str, float]]:
     """The mean weighted sum rate of every other algorithm and start that serves the system."""
     streams = trial.network.users * trial.keywords["streams"]
-    # The work of `ia_exact` grows with the sixth power of the streams.
-    skipped = {"graduated", "ia_exact"} if streams > 12 else {"graduated"}
+    # `ia_exact` solves one equation per pair of streams, which takes minutes from every start.
+    skipped = {"graduated", "ia_exact"} if streams > 24 else {"graduated"}
     for name, algorithm in ALGORITHMS.items():
         for start in ["random", *CLOSED_FORMS] if algorithm.max_iterations else ["random"]:
             if name not in skipped:

@@ -8,6 +8,8 @@ import sumrate
 from sumrate.algorithms.table import ALGORITHMS
 from sumrate.cli import main, make_parser
 from sumrate.model import surrogate
+from sumrate.model.topology import network_topology
+from sumrate.solver.checks import check_settings, check_system
 from sumrate.study.config import schema
 
 SIGNATURES = {
@@ -106,6 +108,21 @@ def test_signatures(function):
 @pytest.mark.parametrize("section", CONFIG_KEYS, ids=lambda section: section.__name__)
 def test_config_keys(section):
     assert set(CONFIG_KEYS[section].split()) <= set(section.model_fields)
+
+
+@pytest.mark.parametrize(
+    ("name", "network"),
+    [
+        ("wmmse", sumrate.Network(1, 1440, 4)),
+        ("wmmse", sumrate.Network(1, 4, 2340)),
+        ("wmmse", sumrate.Network(1, 1110, 1110)),
+        ("ia_exact", sumrate.Network(1, 63, 63)),
+    ],
+)
+def test_the_largest_networks_are_still_accepted(name, network):
+    settings = check_settings(ALGORITHMS[name], {})
+    system = check_system(ALGORITHMS[name], settings, network_topology(network), range(1))
+    assert system.streams == network.users
 
 
 @pytest.mark.parametrize("line", COMMAND_LINES)

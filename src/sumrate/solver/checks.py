@@ -12,7 +12,7 @@ from sumrate.model.system import System, describe_system
 from sumrate.model.topology import Topology
 
 MAX_SNR_DB = 300.0
-MAX_SNAPSHOT_BYTES = 2**29  # the working memory of one snapshot; eight are solved at once
+MAX_SNAPSHOT_BYTES = 2**30  # the working memory of one snapshot; eight are solved at once
 
 
 def check_settings(algorithm: Algorithm, given: dict[str, Any]) -> Settings:
