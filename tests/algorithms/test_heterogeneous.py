@@ -105,9 +105,18 @@ def test_subproblems_agree_with_cvxpy(seed):
     # One step at a time, since further ones magnify the interior-point solver's own error.
     for start in ("random", run(max_iterations=3).filters):
         reference = run(start=start, max_iterations=1, engine="cvxpy")
-        np.testing.assert_allclose(
-            run(start=start, max_iterations=1).history, reference.history, atol=1e-4
-        )
+        result = run(start=start, max_iterations=1)
+        # The subproblems fix what the receive filters of their own step hear.
+        receive = run(start=start, max_iterations=0).filters.receive
+        pair = [replace(each.filters, receive=receive) for each in (result, reference)]
+        np.testing.assert_allclose(*(sumrate.evaluate(channels, each) for each in pair), atol=1e-4)
+        # With a single, slack budget they leave the rest free: both take the least power, and
+        # rounding in the free directions reaches the next receive filters.
+        used = [np.sum(abs(each.transmit) ** 2, axis=(1, 2, 3)) for each in pair]
+        np.testing.assert_allclose(*used, rtol=1e-5)
+        is_single = keywords["power"] == "sum" and result.filters.relay is None
+        is_fixed = ~(is_single & (used[1] < 0.999 * 10 ** (keywords["snr_db"] / 10)))
+        np.testing.assert_allclose(result.history[is_fixed], reference.history[is_fixed], atol=1e-4)
         check_design(channels, reference, keywords)
 
 
