@@ -41,6 +41,13 @@ def test_a_large_sweep_takes_few_processes_and_few_lines(empty):
     assert len(list(empty.results.glob("logs/small/*/*.log"))) <= 12
 
 
+def test_a_run_goes_on_quietly_when_its_reader_leaves(empty):
+    empty.configure(algorithms="mrt", snr_db=5)
+    output = empty.execute(["bash", "-o", "pipefail", "-c", "sumrate run summarise | head -1"])
+    assert len(output.splitlines()) == 1
+    assert len(empty.summary()) == 1
+
+
 def test_a_failure_is_named_once(empty):
     (empty.path / "own.py").write_text("def broken(channels, budgets):\n    yield 1 / 0")
     empty.configure(algorithms="own.py:broken", snr_db=5)

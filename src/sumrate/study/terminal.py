@@ -1,6 +1,7 @@
 """What `sumrate run` shows: a Snakemake logger that prints the plan, one bar, and the rates."""
 
 import logging
+import os
 import sys
 import threading
 import time
@@ -32,9 +33,12 @@ def _at_most(lines: list[str], count: int, where: str = "") -> list[str]:
 
 
 def _say(*lines: str) -> None:
-    for line in lines:
-        tqdm.write(line, sys.stdout)
-    sys.stdout.flush()
+    try:
+        for line in lines:
+            tqdm.write(line, sys.stdout)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has left, as `head` does; the study goes on
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class Progress(threading.Thread):
