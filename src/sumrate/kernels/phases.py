@@ -28,19 +28,13 @@ def _next_target(
 ) -> Complex:
     """Add the change of the element before to R, and in that pass sum this one's `hᴴ R conj(x)`."""
     before, target = max(element - 1, 0), as_complex(0.0)
-    for top in range(0, residual.rows, 2):  # at an odd edge, the last row is passed twice
-        bottom = min(top + 1, residual.rows - 1)
-        up, down = change * heard[before, top], change * heard[before, bottom]
-        upper = under = as_complex(0.0)
+    for row in range(residual.rows):
+        moved, total = change * heard[before, row], as_complex(0.0)
         for source in range(residual.columns):
-            old, new = inputs[before, source], conj(inputs[element, source])
-            a = add_product(residual[top, source], up, old)
-            b = add_product(residual[bottom, source], down, old)
-            residual[top, source], residual[bottom, source] = a, b
-            upper, under = add_product(upper, a, new), add_product(under, b, new)
-        target = add_product(target, conj(heard[element, top]), upper)
-        if bottom > top:
-            target = add_product(target, conj(heard[element, bottom]), under)
+            entry = add_product(residual[row, source], moved, inputs[before, source])
+            residual[row, source] = entry
+            total = add_product(total, entry, conj(inputs[element, source]))
+        target = add_product(target, conj(heard[element, row]), total)
     return target
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from sumrate.simd.compiler import inlined, routine
+from sumrate.simd.compiler import HAS_WIDE_REGISTERS, inlined, routine
 from sumrate.simd.lanes import (
     Complex,
     Mask,
@@ -121,10 +121,15 @@ def _multiply(target: Matrix, left: Matrix, right: Matrix, add: bool, lower: boo
                 a, b = target[top, first], target[top, second]
                 c, d = target[bottom, first], target[bottom, second]
             for index in range(left.columns):
-                upper, under = left[top, index], left[bottom, index]
-                before, after = right[index, first], right[index, second]
+                upper, before, after = left[top, index], right[index, first], right[index, second]
                 a, b = add_product(a, upper, before), add_product(b, upper, after)
-                c, d = add_product(c, under, before), add_product(d, under, after)
+                if HAS_WIDE_REGISTERS:
+                    under = left[bottom, index]
+                    c, d = add_product(c, under, before), add_product(d, under, after)
+            if not HAS_WIDE_REGISTERS:  # only half a tile fits; the sums keep their order
+                for index in range(left.columns):
+                    c = add_product(c, left[bottom, index], right[index, first])
+                    d = add_product(d, left[bottom, index], right[index, second])
             target[top, first], target[top, second] = a, b
             target[bottom, first], target[bottom, second] = c, d
 

@@ -14,11 +14,12 @@ import llvmlite.binding
 import numba
 import platformdirs
 from filelock import FileLock
-from numba.core import caching
+from numba.core import caching, codegen
 
 from sumrate.simd.notices import on_compiling
 from sumrate.simd.pipelines import KernelCompiler, RoutineCompiler
 
+HAS_WIDE_REGISTERS = "+avx512f" in codegen.get_host_cpu_features()  # one holds all eight lanes
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _thread = threading.local()
 
