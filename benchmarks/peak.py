@@ -15,6 +15,7 @@ from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.channels import topology_of
 from sumrate.model.problem import split_power, stack_problem
 from sumrate.model.system import System, describe_system
+from sumrate.simd.compiler import HAS_WIDE_REGISTERS
 from sumrate.simd.lanes import add_product
 from sumrate.simd.layout import LANES, real_zeros
 from sumrate.simd.views import view
@@ -22,7 +23,7 @@ from sumrate.simd.views import view
 
 @numba.njit
 def _multiply_adds(values: Any, count: int) -> None:
-    """Ten independent chains, enough to fill both multiply-add units."""
+    """Independent chains, enough to fill both multiply-add units and few enough for registers."""
     v = view(values, 0)
     a, b, c, d, e, f, g, h, i, j, x = (
         v[0],
@@ -40,15 +41,17 @@ def _multiply_adds(values: Any, count: int) -> None:
     for _ in range(count):
         a, b, c = add_product(a, x, x), add_product(b, x, x), add_product(c, x, x)
         d, e, f = add_product(d, x, x), add_product(e, x, x), add_product(f, x, x)
-        g, h, i = add_product(g, x, x), add_product(h, x, x), add_product(i, x, x)
-        j = add_product(j, x, x)
+        if HAS_WIDE_REGISTERS:
+            g, h, i = add_product(g, x, x), add_product(h, x, x), add_product(i, x, x)
+            j = add_product(j, x, x)
     v[0] = a + b + c + d + e + f + g + h + i + j
 
 
 def peak_rate() -> float:
     """Floating-point operations per second of nothing but fused multiply-adds."""
     values, count = real_zeros(LANES, 11), 10**7
-    return 2 * 10 * LANES * count / side_by_side(lambda: _multiply_adds(values, count))[0][0]
+    chains = 10 if HAS_WIDE_REGISTERS else 6
+    return 2 * chains * LANES * count / side_by_side(lambda: _multiply_adds(values, count))[0][0]
 
 
 def step_operations(system: System) -> float:
