@@ -10,6 +10,7 @@ run: setup
 
 setup: $(UV)
 	$(UV) sync --quiet --frozen --all-extras --compile-bytecode --python $(PYTHON)
+	$(BIN)/python -m compileall -q src
 
 .uv/bin/uv:
 	$(PYTHON) -m venv .uv

@@ -1,5 +1,6 @@
 """One file per Snakemake rule. `run_job` runs each, and reports a failure in a few lines."""
 
+import gc
 import json
 import os
 import sys
@@ -18,6 +19,7 @@ WATCHED_VARIABLE = "SUMRATE_SHOWS_LOGS"  # set where `sumrate run` prints a fail
 def run_job(function: Callable[[dict[str, Any]], None]) -> None:
     """Run with the command line `JOB_FILE THREADS LOG`, and write the job's stamp at the end."""
     path, threads, log = sys.argv[1:]
+    gc.freeze()  # scanning all that was imported would slow a short job
     failure = None
     try:
         job = json.loads(Path(path).read_bytes())
