@@ -2,12 +2,10 @@
 
 import math
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sumrate.algorithms.table import ALGORITHMS
 from sumrate.bounds import capacity, optimum
@@ -22,6 +20,7 @@ from sumrate.model.topology import Topology
 from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_system
 from sumrate.solver.solve import solve
 from sumrate.solver.surfaces import held_channels
+from sumrate.solver.threads import map_chunks
 
 TOLERANCES = {"capacity": 5e-4, "optimum": 0.01}
 MAX_BOXES = 10_000_000
@@ -148,8 +147,7 @@ def compute_bound(channels: Channels, request: Request, snr_db: float) -> Bound:
     entries = capacity.unknowns(system) ** 2 + system.channel_entries
     size = min(max(1, _CHUNK_ENTRIES // entries), math.ceil(len(channels) / settings.threads))
     slices = [slice(start, start + size) for start in range(0, len(channels), size)]
-    with threadpool_limits(1), ThreadPoolExecutor(settings.threads) as pool:
-        parts = list((pool.map if settings.threads > 1 else map)(part, slices))
+    parts = map_chunks(part, slices, settings.threads)
     fields: dict[str, Any] = {
         name: np.concatenate([each[name] for each in parts]) for name in parts[0]
     }

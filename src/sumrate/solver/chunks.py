@@ -1,16 +1,12 @@
 """Run an algorithm over a batch of any size, a cache-sized chunk at a time."""
 
 import math
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from sumrate.algorithms.table import Algorithm, find_start
@@ -31,17 +27,13 @@ from sumrate.simd.denormals import flushed_denormals
 from sumrate.simd.layout import LANES
 from sumrate.solver.checks import starts_bytes
 from sumrate.solver.result import Result, extend, make_result
+from sumrate.solver.threads import map_chunks
 
 # Larger chunks leave the cache; in smaller ones Python's share of the time, and the GIL, tell.
 _CHUNK_BYTES = 2**21
 _LEAST_CHUNK = 128  # snapshots, if they take at most four times those bytes
 _MAX_CHUNK_BYTES = 2**30
 PROGRESS_DELAY = 2  # seconds
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController()
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,14 +128,8 @@ class Run:
             disable=None,
             leave=False,
         )
-        pool = ThreadPoolExecutor(min(threads, os.cpu_count() or 1))
-        # BLAS threads would compete with ours, and could change the rounding.
-        with bar, _blas().limit(limits=1):
-            try:
-                each = pool.map if threads > 1 else map
-                outcomes = list(each(self.solve_chunk, parts, [bar] * len(parts)))
-            finally:
-                pool.shutdown(cancel_futures=True)
+        with bar:
+            outcomes = map_chunks(lambda part: self.solve_chunk(part, bar), parts, threads)
         return self._collect(*zip(*outcomes, strict=True))
 
     def _collect(self, outcomes: Sequence[Outcome], parts: Sequence[dict[str, Array]]) -> Result:
