@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sumrate.model.checks import Array
 from sumrate.solver.bound import Bound
 from sumrate.solver.custom import BUDGET_TOLERANCE
 from sumrate.study.plan.cases import Case, Plan
@@ -20,11 +21,17 @@ def _read(plan: Plan, case: Case) -> tuple[Bound, float]:
     return read_bound(plan.blocks(case), case.curve.ensemble.snapshots)
 
 
-def share_columns(plan: Plan, case: Case, samples: Samples) -> Row:
+def read_uppers(plan: Plan, cases: list[Case]) -> dict[Case, Array]:
+    """The (snapshot,) values of each bound above these cases, which mostly share them."""
+    bounds = dict.fromkeys(bound for case in cases for bound in plan.bounds_of[case])
+    return {bound: _read(plan, bound)[0].upper for bound in bounds}
+
+
+def share_columns(plan: Plan, case: Case, samples: Samples, upper_of: dict[Case, Array]) -> Row:
     """The mean of each snapshot's tightest bound, and the share reached. None may be exceeded."""
     if not plan.bounds_of[case]:
         return {}
-    uppers = np.array([_read(plan, each)[0].upper for each in plan.bounds_of[case]])
+    uppers = np.array([upper_of[each] for each in plan.bounds_of[case]])
     tightest, rates = uppers.min(axis=0), samples.weighted_sum_rate
     # Filters may exceed a budget by its tolerance, on each of two hops.
     if len(over := np.flatnonzero(rates > tightest * (1 + 3 * BUDGET_TOLERANCE) + 1e-12)):

@@ -11,7 +11,7 @@ from sumrate.solver.audit import joint_gain, mostly_ran_out
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.report import statistics
 from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
-from sumrate.study.report.headroom import share_columns
+from sumrate.study.report.headroom import read_uppers, share_columns
 from sumrate.study.report.tables import Row
 from sumrate.study.store.samples import Samples, read_samples
 
@@ -74,6 +74,7 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
     figures: dict[str, list[Row]] = {name: [] for name in DISTRIBUTIONS}
     for cases in together.values():
         baseline = read(next(case for case in cases if case.curve.label == config.baseline))
+        upper_of = read_uppers(plan, cases)
         for case in cases:
             samples = baseline if case.curve.label == config.baseline else read(case)
             identity = _identity(plan, case) | case.curve.point
@@ -82,7 +83,7 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
                 | summary_row(samples, baseline, case.curve.ensemble.samples_per_drop)
                 | {"baseline": config.baseline}
             )
-            rows[case] |= share_columns(plan, case, samples)
+            rows[case] |= share_columns(plan, case, samples, upper_of)
             rows[case] |= {
                 "cpu_seconds": samples.cpu_seconds[-1],
                 "ran_out": case.curve.has_default_limit and mostly_ran_out(samples.status),
