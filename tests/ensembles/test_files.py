@@ -12,6 +12,9 @@ import scipy.io
 import sumrate
 from sumrate.ensembles.files.reader import ChannelFile
 
+# Many of these files are real, with two users or antennas.
+pytestmark = pytest.mark.filterwarnings("ignore:.* is real and has an axis of size 2")
+
 OCTAVE = Path(__file__).parents[1] / "fixtures" / "octave"
 COUNT = np.arange(1, 241.0).reshape((2, 3, 4, 2, 5), order="F")
 SAVED = COUNT + 1j * COUNT**2
@@ -193,6 +196,6 @@ def test_nan_ragged_cells_pickles_and_octave_text(tmp_path):
     with pytest.raises(ValueError, match="pickled"):
         load(tmp_path / "bad.npz", "objects[user]")
     with pytest.raises(ValueError, match=r"H\{2\} has the sizes"):
-        load(tmp_path / "ragged.mat", "H{user}[user_antenna, bs_antenna]")
+        load(tmp_path / "ragged.mat", "H{snapshot}[user_antenna, bs_antenna]")
     with pytest.raises(ValueError, match=r"Octave's text format.*-v7.*first \(2, 3, 4\)"):
         load(OCTAVE / "text.mat", f"first{AXES}")

@@ -156,3 +156,20 @@ def test_each_hop_of_a_surface_has_its_own_gain_and_line_of_sight():
     layout = Layout(ris_positions_m=((0, 100),), bs_to_ris_path_loss_exponent=2.5)
     placed = ChannelModel(layout=layout).draw(network, MANY, 0)
     assert np.mean(abs(placed.bs_to_ris) ** 2) / 10 ** (-3 - 5) == pytest.approx(1, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "model", [ChannelModel(other_cell_gain_db=-30), ChannelModel(layout=Layout(shadowing_db=0))]
+)
+def test_users_stand_in_the_cell_of_their_listed_bs(model):
+    serving_bs = (1, 0, 0, 0)
+    channels = model.draw(sumrate.Network(2, 2, 64), range(50), 0, serving_bs)
+    strongest = np.sum(abs(channels.bs_to_user) ** 2, axis=(3, 4)).argmax(axis=2)
+    assert np.mean(strongest == serving_bs) > 0.95
+
+
+def test_a_surface_keeps_the_direct_link_unless_it_is_switched_off():
+    plain = sumrate.Network(1, 2, 2)
+    assert "bs_to_user" in replace(plain, ris=1).link_shapes()
+    assert "bs_to_user" not in replace(plain, ris=1, direct_link=False).link_shapes()
+    assert "bs_to_user" not in replace(replace(plain, ris=1), ris=0, relays=1).link_shapes()

@@ -14,6 +14,9 @@ from support import gaussian
 import sumrate
 from sumrate.ensembles.files.reader import ChannelFile
 
+# Many of these files are real, with two users or antennas.
+pytestmark = pytest.mark.filterwarnings("ignore:.* is real and has an axis of size 2")
+
 H = gaussian(np.random.default_rng(0), 6, 4, 2, 2, 3)
 GAIN = np.random.default_rng(1).uniform(1, 9, (6, 4, 2))
 AXES = "snapshot, user, bs, user_antenna, bs_antenna"
@@ -204,7 +207,7 @@ def test_axes_that_were_taken_as_one_are_pointed_out(folder):
             {},
             "H has 6 along its snapshot axis but gain has 4",
         ),
-        (f"H[{AXES}] + 1", {}, r"expected '\*' or the end before '\+ 1'"),
+        (f"H[{AXES}] ^ 2", {}, r"or the end before '\^ 2'"),
         ("__import__('os').getcwd()[user]", {}, "expected an axis"),
         ("sqrt(" * 300, {}, "less nesting"),
         ("2", {}, "must name a variable"),

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,16 +44,20 @@ class Geometry(ABC):
         """Refuse a layout that does not fit the network."""
 
     @abstractmethod
-    def positions(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+    def positions(
+        self, network: Network, snapshots: range, seed: int, serving_bs: Any = None
+    ) -> dict[str, Array]:
         """(snapshot, node) positions x + iy of "bs", "relay", "ris" and "user", in metres."""
 
     def shortest(self, offsets: Array) -> Array:
         """The way that a signal takes between two nodes whose positions differ by so much."""
         return offsets
 
-    def gains_db(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+    def gains_db(
+        self, network: Network, snapshots: range, seed: int, serving_bs: Any = None
+    ) -> dict[str, Array]:
         """(snapshot, receiver, transmitter) gains of each link, with independent shadowing."""
-        places, gains = self.positions(network, snapshots, seed), {}
+        places, gains = self.positions(network, snapshots, seed, serving_bs), {}
         for link, shape in network.link_shapes().items():
             receivers, transmitters = (places[node] for node in LINK_AXES[link][1:3])
             offsets = self.shortest(receivers[:, :, None] - transmitters[:, None])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,9 @@ class Layout(Geometry):
             centres[cell] + self.relay_distance * self.cell_radius_m * np.exp(1j * angles)
         )
 
-    def positions(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+    def positions(
+        self, network: Network, snapshots: range, seed: int, serving_bs: Any = None
+    ) -> dict[str, Array]:
         centres = cell_centres(network.cells, self.cell_radius_m)
         draws = uniform(seed, "user drop", snapshots, (3, network.users, _TRIES))
         # A hexagon is three rhombi, each spanned by two corners 120 degrees apart.
@@ -65,4 +68,4 @@ class Layout(Geometry):
         }
         fixed["ris"] = self._place(self.ris_positions_m, network.ris, centres)
         places = {node: np.tile(at, (len(snapshots), 1)) for node, at in fixed.items()}
-        return places | {"user": users + centres[home_cells(network)]}
+        return places | {"user": users + centres[home_cells(network, serving_bs)]}

@@ -45,12 +45,14 @@ class ChannelModel:
             layout = (Square if "side_m" in layout else Layout)(**layout)
         return cls(**values | {"layout": layout})
 
-    def gains(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+    def gains(
+        self, network: Network, snapshots: range, seed: int, serving_bs: Any = None
+    ) -> dict[str, Array]:
         """(snapshot, receiver, transmitter): the mean power of each link's entries."""
-        serving = home_cells(network)[:, None] == np.arange(network.cells)
+        serving = home_cells(network, serving_bs)[:, None] == np.arange(network.cells)
         fixed = {link: np.array(getattr(self, f"{link}_gain_db", 0)) for link in LINK_AXES}
         fixed["bs_to_user"] = np.where(serving, self.serving_gain_db, self.other_cell_gain_db)
-        drawn = self.layout.gains_db(network, snapshots, seed) if self.layout else {}
+        drawn = self.layout.gains_db(network, snapshots, seed, serving_bs) if self.layout else {}
         return {
             link: np.broadcast_to(
                 10 ** ((fixed[link] + drawn.get(link, 0)) / 10), (len(snapshots), *shape[:2])
@@ -67,7 +69,7 @@ class ChannelModel:
         cluster_size: int | None = None,
     ) -> Channels:
         """The channels of these snapshots. "strongest" chooses by the mean gains."""
-        gains = self.gains(network, snapshots, seed)
+        gains = self.gains(network, snapshots, seed, serving_bs)
         links = {}
         for link, shape in network.link_shapes().items():
             receive, transmit = (

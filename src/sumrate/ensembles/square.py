@@ -1,6 +1,7 @@
 """A cell-free layout: access points and users dropped on a square."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,9 @@ class Square(Geometry):
                 f"bs_positions_m must lie within ±{self.side_m / 2:g} with wrap_around"
             )
 
-    def positions(self, network: Network, snapshots: range, seed: int) -> dict[str, Array]:
+    def positions(
+        self, network: Network, snapshots: range, seed: int, serving_bs: Any = None
+    ) -> dict[str, Array]:
         counts = {
             "bs": network.cells,
             "relay": network.relays,

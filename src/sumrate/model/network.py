@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sumrate.model.checks import Array, InputError, whole_number, whole_numbers
+from sumrate.model.serving import assign_users
 
 MAX_COUNT = 4096
 LINK_AXES = {
@@ -27,6 +28,13 @@ class _Derived(int):
     """A count that was not given. `dataclasses.replace` hands it back, and it is derived anew."""
 
 
+class _DerivedFlag(_Derived):
+    """The same for True or False."""
+
+    def __repr__(self) -> str:
+        return repr(bool(self))
+
+
 def _antennas(name: str, counts: Any, nodes: int) -> int | tuple[int, ...]:
     each = whole_numbers(name, counts, 1, MAX_COUNT, nodes if np.ndim(counts) else 1)
     return each[0] if len(set(each)) == 1 else each
@@ -38,7 +46,8 @@ class Network:
 
     Give `users_per_cell`, or `users` for their total. `bs_antennas` and `user_antennas` may list
     one count per node. `relays=0` is a single-hop network. With relays, users hear only the relays
-    unless `direct_link` is set. `ris` passive surfaces of `ris_elements` each may take their place.
+    unless `direct_link` is set. `ris` passive surfaces of `ris_elements` each may take their place;
+    beside those the direct link stays, unless `direct_link=False` is given.
     """
 
     cells: int
@@ -48,7 +57,7 @@ class Network:
     relays: int = 0
     relay_antennas: int = 1
     _: KW_ONLY
-    direct_link: bool = False
+    direct_link: bool = cast(bool, _DerivedFlag())
     users: int = _Derived()
     ris: int = 0
     ris_elements: int = 1
@@ -74,7 +83,9 @@ class Network:
             put("users", _Derived(self.cells * per_cell))
         put("bs_antennas", _antennas("bs_antennas", self.bs_antennas, self.cells))
         put("user_antennas", _antennas("user_antennas", self.user_antennas, self.users))
-        if not isinstance(self.direct_link, bool):
+        if isinstance(self.direct_link, _DerivedFlag):
+            put("direct_link", _DerivedFlag(self.ris > 0))
+        elif not isinstance(self.direct_link, bool):
             raise InputError(f"direct_link must be True or False, got {self.direct_link!r}")
 
     def link_shapes(self) -> LinkShapes:
@@ -86,11 +97,13 @@ class Network:
         sizes |= {"ris": self.ris, "ris_element": self.ris_elements}
         links = ["bs_to_relay", "relay_to_user"] if self.relays else []
         links += ["bs_to_ris", "ris_to_user"] if self.ris else []
-        if self.direct_link or not self.relays:
+        if self.direct_link or not links:
             links.insert(0, "bs_to_user")
         return {link: tuple(sizes[axis] for axis in LINK_AXES[link][1:]) for link in links}
 
 
-def home_cells(network: Network) -> Array:
-    """(user,): the cell in which each user stands, when they are dealt out evenly and in order."""
-    return np.arange(network.users) * network.cells // network.users
+def home_cells(network: Network, serving_bs: Any = None) -> Array:
+    """(user,): the cell in which each user stands: its listed BS's, or else dealt out in order."""
+    if serving_bs is None or isinstance(serving_bs, str):
+        return np.arange(network.users) * network.cells // network.users
+    return np.array(assign_users(serving_bs, network.users, network.cells))

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,11 @@ from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, Unus
 from sumrate.model.checks import InputError
 
 _OCTAVE_REMEDY = "save it again with `save -v7 FILE`"
+_TORCH = (
+    "is a PyTorch file, which is a pickle and so is never loaded. Convert it with "
+    "numpy.save('h.npy', torch.load(FILE).numpy(force=True)), or several tensors with numpy.savez"
+)
+_OLD_TORCH = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46"  # how files began before PyTorch 1.6
 _OBJECT = Unusable("a MATLAB object")
 _PICKLED = Unusable("pickled Python objects, which are never loaded; save a numeric array")
 
@@ -48,7 +54,13 @@ def _mat_file(path: Path) -> Node:
 
     @cache
     def variable(name: str) -> Node:
-        return _mat_node(scipy.io.loadmat(str(path), variable_names=[name], appendmat=False)[name])
+        # After `save -append` a name may stand twice. The last counts, which takes a whole read.
+        only = [name] if [entry[0] for entry in found].count(name) == 1 else None
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Duplicate variable name")
+            return _mat_node(
+                scipy.io.loadmat(str(path), variable_names=only, appendmat=False)[name]
+            )
 
     def member(name: str, shape: tuple[int, ...], kind: str) -> Node:
         if kind.startswith(("double", "single", "int", "uint", "logical")):
@@ -132,6 +144,10 @@ def _refuse_other_formats(path: Path, head: bytes) -> None:
         )
     if head.startswith((b"Octave-1-", b"\x1f\x8b")):
         raise InputError(f"{path} is gzipped or in Octave's own binary format; {_OCTAVE_REMEDY}")
+    if head.startswith(_OLD_TORCH):
+        raise InputError(f"{path} {_TORCH}")
+    if head.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")):
+        raise InputError(f"{path} holds {_PICKLED.description} with numpy.save")
     if head.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is a Git LFS pointer, not the data; run `git lfs pull`")
     if not head:
@@ -153,6 +169,8 @@ def open_file(path: Path) -> Iterator[Node]:
         yield _npy_file(path)
     elif head.startswith(b"PK"):
         with zipfile.ZipFile(path) as archive:
+            if any(name.endswith("/data.pkl") for name in archive.namelist()):
+                raise InputError(f"{path} {_TORCH}")
             yield _npz_file(archive)
     elif is_matlab or head.startswith(b"\x89HDF") or h5py.is_hdf5(path):
         with h5py.File(path, "r", locking=False) as file:

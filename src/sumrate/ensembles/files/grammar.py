@@ -1,90 +1,50 @@
 """The strings that say how a link was saved. They are parsed, and never evaluated as Python.
 
-    product   = factor { "*" factor }
-    factor    = number | path [ axes ] | function "(" product { "," product } ")" [ axes ]
-    function  = "sqrt" | "conj" | "complex"
-    path      = { name | "." | "/" | "{" dimensions "}" | "(" dimensions ")" }
+    sum       = product { ( "+" | "-" ) product }
+    product   = factor { ( "*" | "/" ) factor }
+    factor    = ( "+" | "-" ) factor | number | ( path | call | "(" sum ")" ) [ axes ]
+    call      = function "(" sum { "," sum } ")"
+    function  = "sqrt" | "conj" | "complex" | "db2pow" | "db2mag"
+    path      = [ name ] { ( "." | "/" ) name | "{" dimensions "}" | "(" dimensions ")" }
+    name      = identifier | any text in quotes
     axes      = "[" dimensions "]"
     dimension = axis | "(" axis { "," axis } ")"
     axis      = name [ "=" ( size | "[" size { "," size } "]" ) ]
 
-Axes after a function belong to each array within it that has none of its own.
+Axes after round brackets belong to each array within them that has none of its own. A variable
+without axes is a scalar. Between two names, "/" leads into a group; with spaces, it divides.
 """
 
-import math
+import cmath
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple, NoReturn, TypeVar
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NoReturn, TypeVar
 
+from sumrate.ensembles.files.expressions import (
+    SAMPLE_AXES,
+    Axis,
+    Call,
+    Dimension,
+    Expression,
+    Selector,
+    Step,
+    selectors,
+)
 from sumrate.model.checks import InputError, plain_name, suggestion
 
-SAMPLE_AXES = ("subcarrier", "symbol")  # they count samples of one drop
-_OPERANDS = {"sqrt": 1, "conj": 1, "complex": 2}
+_OPERANDS = {"sqrt": 1, "conj": 1, "complex": 2, "db2pow": 1, "db2mag": 1}
+_CALL = rf"(?:{'|'.join(_OPERANDS)})(?=\s*\()"
+_NAME = r"""[^\W\d]\w*|"[^"]+"|'[^']+'"""
+# In `0/H`, the digits name a group.
+_NUMBER = (
+    rf"(?!\d+/(?!{_CALL})[^\W\d])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[ij]?(?=\s*(?:[-+*/),]|$))"
+)
 _MAX_LENGTH = 2000
 _MAX_DEPTH = 20
+_MAX_OPERATORS = 200
+
 Item = TypeVar("Item")
-
-
-class Axis(NamedTuple):
-    """A name, with its size if that is given; or with one size per node, for their antennas."""
-
-    name: str
-    size: int | tuple[int, ...] | None = None
-
-
-Dimension = tuple[Axis, ...]  # the axes stacked into one saved axis, the last varying fastest
-
-
-class Step(NamedTuple):
-    """One move into the file: to a named member, or into a cell or struct array."""
-
-    kind: str  # "member", "cell" or "struct"
-    name: str = ""
-    dimensions: tuple[Dimension, ...] = ()
-
-
-@dataclass(frozen=True)
-class Selector:
-    """The way to a numeric array, and its axes."""
-
-    steps: tuple[Step, ...]
-    array_dimensions: tuple[Dimension, ...] | None
-
-    @property
-    def outer_dimensions(self) -> tuple[Dimension, ...]:
-        """Those of the cell and struct arrays on the way."""
-        return tuple(dimension for step in self.steps for dimension in step.dimensions)
-
-    @property
-    def dimensions(self) -> tuple[Dimension, ...]:
-        """All, in the order written."""
-        return self.outer_dimensions + (self.array_dimensions or ())
-
-    @property
-    def names(self) -> list[str]:
-        """The names of all axes, in the order written."""
-        return [axis.name for dimension in self.dimensions for axis in dimension]
-
-
-@dataclass(frozen=True)
-class Call:
-    """A function of the grammar, or "*", with its operands."""
-
-    function: str
-    operands: tuple["Expression", ...]
-
-
-Expression = Selector | Call | float
-
-
-def selectors(expression: Expression) -> Iterator[Selector]:
-    """The arrays in an expression, in the order written."""
-    if isinstance(expression, Selector):
-        yield expression
-    elif isinstance(expression, Call):
-        for operand in expression.operands:
-            yield from selectors(operand)
 
 
 def _with_axes(expression: Expression, dimensions: tuple[Dimension, ...]) -> Expression:
@@ -92,13 +52,14 @@ def _with_axes(expression: Expression, dimensions: tuple[Dimension, ...]) -> Exp
         operands = tuple(_with_axes(operand, dimensions) for operand in expression.operands)
         return Call(expression.function, operands)
     if isinstance(expression, Selector) and expression.array_dimensions is None:
-        return replace(expression, array_dimensions=dimensions)
+        return replace(expression, array_dimensions=dimensions, inherits_axes=True)
     return expression
 
 
 class _Parser:
     def __init__(self, key: str, text: str, axes: tuple[str, ...]) -> None:
         self.key, self.text, self.axes, self.position = key, text, axes, 0
+        self.known, self.operators = (*axes, *SAMPLE_AXES, "complex"), 0
 
     def fail(self, expected: str) -> NoReturn:
         rest = self.text[self.position :].strip()
@@ -128,7 +89,7 @@ class _Parser:
 
     def axis(self) -> Axis:
         name = plain_name(self.take(r"\w[\w -]*") or self.fail("an axis"))
-        if name not in (known := (*self.axes, *SAMPLE_AXES, "complex")):
+        if name not in (known := self.known):
             raise InputError(
                 f"{self.key} names the axis {name!r}, but its axes are {', '.join(known)}"
                 f"{suggestion(name, known)}"
@@ -141,42 +102,100 @@ class _Parser:
         axes = self.listed(self.axis, ")") if self.take(r"\(") else (self.axis(),)
         return axes or self.fail("an axis")
 
+    def name(self, is_first: bool, is_nested: bool) -> str | None:
+        """The next member of a path. A "/" must touch both names, or it is a division."""
+        lead = r"\s*/?" if is_first else rf"(?:\s*\.\s*|/(?!{_CALL}))"
+        if not (found := re.compile(f"{lead}({_NAME})").match(self.text, self.position)):
+            return None
+        self.position = found.end()
+        return found[1][1:-1] if found[1][0] in "\"'" else found[1]
+
     def path(self, is_nested: bool) -> Selector:
-        steps = []
+        steps: list[Step] = []
         while True:
-            if name := self.take(rf"[./]?[^./{{}}()\[\]{',*' * is_nested}]+"):
-                steps += [Step("member", name.lstrip("./").strip())] if name.strip() else []
+            if name := self.name(not steps, is_nested):
+                steps.append(Step("member", name))
             elif opening := self.take(r"[{(]"):
+                if opening == "(" and self.take(r"(?=[^()]*\[)") is not None:
+                    self.fail(f"an axis, or one of the functions {', '.join(_OPERANDS)},")
                 kind, closing = ("cell", "}") if opening == "{" else ("struct", ")")
                 steps.append(Step(kind, dimensions=self.listed(self.dimension, closing)))
-            else:
+            elif steps or self.take(r"(?=\[)") is not None:  # a .npy file needs no name
                 return Selector(tuple(steps), None)
+            else:
+                self.fail("a number, a variable or a function")
+
+    def variable(self, depth: int) -> Selector:
+        path = self.path(is_nested=depth > 0)
+        if self.take(r"\["):
+            return replace(path, array_dimensions=self.listed(self.dimension, "]"))
+        return path
+
+    def function(self) -> str | None:
+        """The name of a call; but `conj(user).H` is a struct array of that name."""
+        axes = "|".join(self.known)
+        return self.take(rf"{_CALL}(?!\s*\((?:{axes}|[\s,])+\)\s*[./])")
 
     def factor(self, depth: int) -> Expression:
-        if number := self.take(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?=\s*(?:[*),]|$))"):
-            return float(number) if math.isfinite(float(number)) else self.fail("a finite number")
-        # `conj(user).H` is a struct array of that name.
-        if function := self.take(r"(?:sqrt|conj|complex)(?=\s*\((?![^()\[\]]*\)\s*[./]))"):
-            if depth == _MAX_DEPTH:
-                self.fail("less nesting")
+        if depth > _MAX_DEPTH:
+            self.fail("less nesting")
+        if sign := self.take(r"[-+]"):
+            return Call("*", (complex(f"{sign}1"), self.factor(depth + 1)))
+        if number := self.take(_NUMBER):
+            value = complex(number.replace("i", "j"))
+            return value if cmath.isfinite(value) else self.fail("a finite number")
+        if function := self.function():
             self.take(r"\(")
-            operands = self.listed(lambda: self.product(depth + 1), ")")
+            operands = self.listed(lambda: self.sum(depth + 1), ")")
             if len(operands) != _OPERANDS[function]:
                 self.fail(f"{_OPERANDS[function]} within {function}(), not {len(operands)},")
             found: Expression = Call(function, operands)
+        elif self.take(r"\("):
+            found = self.sum(depth + 1)
+            self.take(r"\)") or self.fail("')'")
         else:
-            found = self.path(is_nested=depth > 0)
-        if self.take(r"\["):
-            return _with_axes(found, self.listed(self.dimension, "]"))
-        if not depth and any(each.array_dimensions is None for each in selectors(found)):
-            self.fail("[axes]")
+            return self.variable(depth)
+        if not self.take(r"\["):
+            return found
+        if all(each.array_dimensions is not None for each in selectors(found)):
+            self.fail("a variable without axes within these brackets,")
+        return _with_axes(found, self.listed(self.dimension, "]"))
+
+    def chain(self, operators: str, operand: Callable[[], Expression]) -> Expression:
+        found = operand()
+        while operator := self.take(operators):
+            self.operators += 1
+            if self.operators > _MAX_OPERATORS:
+                self.fail("fewer terms")
+            found = Call(operator, (found, operand()))
         return found
 
-    def product(self, depth: int) -> Expression:
-        factors = [self.factor(depth)]
-        while self.take(r"\*"):
-            factors.append(self.factor(depth))
-        return Call("*", tuple(factors)) if len(factors) > 1 else factors[0]
+    def sum(self, depth: int) -> Expression:
+        return self.chain(r"[-+]", lambda: self.chain(r"[*/]", lambda: self.factor(depth)))
+
+    def whole(self) -> Expression:
+        expression = self.sum(0)
+        if self.take("$") is None:
+            self.fail("one of + - * /, [axes] or the end")
+        return expression
+
+
+class _OddNames(_Parser):
+    """Reads a name such as `H-1` or `drop 3` without quotes, which only the file can confirm."""
+
+    doubt = ""
+
+    def name(self, is_first: bool, is_nested: bool) -> str | None:
+        name = self.take(rf"[./]?[^./{{}}()\[\]{',*' * is_nested}]+")
+        return name and name.lstrip("./").strip()
+
+    def path(self, is_nested: bool) -> Selector:
+        return replace(super().path(is_nested), doubt=self.doubt)
+
+    def factor(self, depth: int) -> Expression:
+        if re.compile(r"\s*(?:\d+[-+]|\d\w*/)").match(self.text, self.position):
+            return self.variable(depth)
+        return super().factor(depth)
 
 
 def _check_axes(key: str, text: str, selector: Selector) -> None:
@@ -204,9 +223,17 @@ def parse(key: str, text: object, axes: tuple[str, ...]) -> Expression:
     parser = _Parser(key, str(text)[:_MAX_LENGTH], axes)
     if not isinstance(text, str) or len(text) > _MAX_LENGTH:
         parser.fail(f"a string of at most {_MAX_LENGTH:,} characters")
-    expression = parser.product(0)
-    if parser.take("$") is None:
-        parser.fail("'*' or the end")
+    try:
+        expression = parser.whole()
+    except InputError as error:
+        second = _OddNames(key, text, axes)
+        second.doubt = str(error)
+        try:
+            expression = second.whole()
+        except InputError:
+            raise error from None
+        if not any(selectors(expression)):
+            raise
     for selector in selectors(expression):
         _check_axes(key, text, selector)
     return expression

@@ -1,14 +1,23 @@
 """The value of one string in an open file."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from sumrate.ensembles.files.grammar import Expression, Selector, selectors
-from sumrate.ensembles.files.nodes import Node
+from sumrate.ensembles.files.expressions import Call, Expression, Selector, selectors
+from sumrate.ensembles.files.nodes import Node, Numbers
 from sumrate.ensembles.files.variable import Variable
 from sumrate.model.checks import Array, InputError
+
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "conj": np.conj,
+}
+_DECIBELS = {"db2pow": 10, "db2mag": 20}
 
 
 class Link:
@@ -16,6 +25,12 @@ class Link:
 
     def __init__(self, root: Node, expression: Expression) -> None:
         self.expression = expression
+        names = {each.steps[0].name for each in selectors(expression) if each.steps}
+        if isinstance(root, Numbers) and len(names) > 1:
+            raise InputError(
+                f"a .npy file holds one array, but the string names {' and '.join(sorted(names))}; "
+                "save several in one .npz file"
+            )
         self.variables = {each: Variable(root, each) for each in selectors(expression)}
         self.sizes: dict[str, int] = {}
         seen_in: dict[str, str] = {}
@@ -31,28 +46,49 @@ class Link:
 
     def _names(self, expression: Expression) -> str:
         names = [self.variables[each].name for each in selectors(expression)]
-        return " times ".join(names) or "the number"
+        return " with ".join(names) or "the number"
 
     def _value(self, expression: Expression, index: Mapping[str, Array]) -> Array:
-        if isinstance(expression, float):
-            return np.array(expression, complex)
+        if isinstance(expression, complex):
+            return np.array(expression)
         if isinstance(expression, Selector):
             return self.variables[expression].read(index)
         values = [self._value(operand, index) for operand in expression.operands]
-        if expression.function == "*":
-            return np.asarray(math.prod(values[1:], start=values[0]))
-        if expression.function == "conj":
-            return np.asarray(values[0].conj())
+        if expression.function in _ARITHMETIC:
+            return np.asarray(_ARITHMETIC[expression.function](*values))
         if expression.function == "sqrt":
             return np.asarray(np.sqrt(power_gains(self._names(expression), values[0])))
         for operand, part in zip(expression.operands, values, strict=True):
             if np.any(part.imag):
-                raise InputError(f"{self._names(operand)} is complex already, so it is no part")
+                what = "part" if expression.function == "complex" else "number of decibels"
+                raise InputError(f"{self._names(operand)} is complex already, so it is no {what}")
+        if expression.function in _DECIBELS:
+            return np.asarray(10 ** (values[0].real / _DECIBELS[expression.function]))
         return np.asarray(values[0] + 1j * values[1])
+
+    def _amplitudes(self, expression: Expression) -> Iterator[Expression]:
+        """The terms that are not under a function which shows what they are."""
+        if isinstance(expression, Call) and expression.function in _ARITHMETIC:
+            for operand in expression.operands:
+                yield from self._amplitudes(operand)
+        elif not isinstance(expression, Call):
+            yield expression
+        elif expression.function == "complex":
+            yield 1j
+
+    def may_hold_parts(self) -> bool:
+        """Whether the value is real, and some axis of size 2 could be its two parts."""
+        terms = list(self._amplitudes(self.expression))
+        variables = [self.variables[each] for each in terms if isinstance(each, Selector)]
+        return (
+            any(2 in each.saved for each in variables)
+            and not any(each.imag for each in terms if isinstance(each, complex))
+            and all(each.is_real for each in variables)
+        )
 
     def read(self, index: Mapping[str, Array]) -> Array:
         """The values at five-dimensional index arrays, one per axis name, which broadcast."""
-        with np.errstate(over="ignore", invalid="ignore"):  # `Channels` names what is not finite
+        with np.errstate(all="ignore"):  # `Channels` names what is not finite
             return self._value(self.expression, index)
 
 

@@ -3,7 +3,7 @@
 import warnings
 
 from sumrate.ensembles.files.paths import Paths
-from sumrate.ensembles.files.reader import REPEATED_SNAPSHOT, ChannelFile
+from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.ensembles.files.subset import Pick
 from sumrate.model.channels import Channels
 from sumrate.model.serving import ServingArgument
@@ -34,7 +34,8 @@ def load_channels(
             H{user, bs}[bs_antenna]     data.H[...]     links(user, bs).H[...]
             H[(user, user_antenna=2), bs_antenna]       two axes in one, the last the fastest
             complex(H_re, H_im)[...]    H[..., complex]     conj(H[...])
-            sqrt(gain[user, snapshot]) * fading[snapshot, user, bs_antenna]
+            db2mag(gain_db[user, snapshot]) * fading[snapshot, user, bs_antenna]
+            los[user, bs_antenna] + k * nlos[snapshot, user, bs_antenna]      with a scalar k
 
         Axes named `subcarrier` and `symbol` hold samples of one drop. They become consecutive
         snapshots of the result.
@@ -48,6 +49,6 @@ def load_channels(
     file = ChannelFile(
         path, links, serving_bs, pick, draw_users, snapshots, seed, cluster_size=cluster_size
     )
-    if REPEATED_SNAPSHOT in file.notes:
-        warnings.warn(REPEATED_SNAPSHOT, stacklevel=2)
+    for doubt in file.doubts:
+        warnings.warn(doubt, stacklevel=2)
     return file.read(range(file.snapshots))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from sumrate.ensembles.files.grammar import SAMPLE_AXES, Expression
+from sumrate.ensembles.files.expressions import SAMPLE_AXES, Expression
 from sumrate.ensembles.files.link import Link
 from sumrate.ensembles.files.nodes import listing
 from sumrate.model.checks import InputError
@@ -36,18 +36,70 @@ def opened(path: Path, expressions: Mapping[str, Expression]) -> Iterator[dict[s
 
 
 def saved_sizes(links: Mapping[str, Link]) -> dict[str, int]:
-    """The size of every axis in one file, with the axes of samples in the order written."""
+    """The size of every axis in one file, with the axes of samples in the order written.
+
+    A link without the axis `snapshot`, or without one of samples, is the same along it.
+    """
     own = {key: link for key, link in links.items() if key in LINK_AXES}
     check_link_names(own)
-    sizes = axis_sizes(
-        {key: tuple(own[key].sizes.get(axis, 1) for axis in LINK_AXES[key]) for key in own}
+    named = {axis: size for link in own.values() for axis, size in link.sizes.items()}
+    shared = {"snapshot": named.get("snapshot", 1)}
+    sizes = named | axis_sizes(
+        {
+            key: tuple((shared | own[key].sizes).get(axis, 1) for axis in LINK_AXES[key])
+            for key in own
+        }
     )
-    sizes = {axis: size for link in own.values() for axis, size in link.sizes.items()} | sizes
     for key, link in links.items():
-        for axis in (*link.sizes, *(SAMPLE_AXES if key in own else ())):
-            if (size := link.sizes.get(axis, 1)) != sizes.get(axis, 1):
+        for axis, size in link.sizes.items():
+            if size != sizes.get(axis, 1):
                 raise InputError(
                     f"{key} has {size} along its {axis} axis but the channels have "
                     f"{sizes.get(axis, 1)}; they must agree"
                 )
     return sizes
+
+
+def saved_antennas(links: Mapping[str, Link]) -> dict[str, tuple[int, ...]]:
+    """The antennas of each node, by the name of their axis, where they are unequal."""
+    found: dict[str, tuple[int, ...]] = {}
+    for variable in (each for link in links.values() for each in link.variables.values()):
+        for axis, counts in variable.antennas.items():
+            if found.setdefault(axis, counts) != counts:
+                raise InputError(
+                    f"{variable.name} has {list(counts)} along {axis} but another variable has "
+                    f"{list(found[axis])}; they must agree"
+                )
+    return found
+
+
+def assumptions(links: Mapping[str, Link], sizes: Mapping[str, int]) -> list[str]:
+    """What was taken for axes that the links do not have."""
+    notes = []
+    for key in sorted(LINK_AXES.keys() & links.keys()):
+        padded = {axis for each in links[key].variables.values() for axis in each.padded}
+        saved = links[key].sizes.keys() - {axis for axis in padded if sizes.get(axis) == 1}
+        if ones := [axis for axis in LINK_AXES[key][1:] if axis not in saved]:
+            notes.append(f"In {key}, size one is taken for: {', '.join(ones)}.")
+        shared = [axis for axis in ("snapshot", *SAMPLE_AXES) if axis not in links[key].sizes]
+        if shared := [axis for axis in shared if sizes.get(axis, 1) > 1]:
+            notes.append(f"{key} is the same for every {' and '.join(shared)}.")
+    return notes
+
+
+def doubts(links: Mapping[str, Link]) -> list[str]:
+    """What is read as the strings say, but is often a mistake."""
+    found = [
+        f"{key} is real and has an axis of size 2. If that holds the real and the imaginary part, "
+        "name it `complex`; for a channel that is real, write complex(H, 0)."
+        for key, link in links.items()
+        if key in LINK_AXES and link.may_hold_parts()
+    ]
+    variables = [each for link in links.values() for each in link.variables.values()]
+    if any(each.selector.names.count("snapshot") > 1 for each in variables):
+        found.append(
+            "The axis snapshot is named more than once, so all its entries count as independent. "
+            "Name samples of one drop subcarrier or symbol, or the confidence intervals will be "
+            "too narrow."
+        )
+    return found

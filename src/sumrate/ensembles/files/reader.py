@@ -1,19 +1,28 @@
 """The channels of some files: their sizes at once, and their snapshots block by block."""
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sumrate.ensembles.files.grammar import SAMPLE_AXES, parse, selectors
+from sumrate.ensembles.files.expressions import SAMPLE_AXES, selectors
+from sumrate.ensembles.files.grammar import parse
 from sumrate.ensembles.files.link import power_gains
-from sumrate.ensembles.files.opened import opened, saved_sizes
+from sumrate.ensembles.files.opened import assumptions, doubts, opened, saved_antennas, saved_sizes
 from sumrate.ensembles.files.paths import Paths, expand
 from sumrate.ensembles.files.subset import Pick, check_pick, draw
 from sumrate.model.channels import Channels, associate, check_strongest, from_ensemble
-from sumrate.model.checks import MAX_SEED, Array, InputError, check_allocation, whole_number
+from sumrate.model.checks import (
+    MAX_SEED,
+    Array,
+    InputError,
+    check_allocation,
+    check_finite,
+    whole_number,
+)
 from sumrate.model.network import LINK_AXES
 from sumrate.model.serving import Serving, check_association, check_mask, plan_serving, serving_of
 from sumrate.model.topology import Topology
@@ -21,10 +30,6 @@ from sumrate.model.topology import Topology
 _BLOCK_ENTRIES = 2**21
 _GAIN = "mean_gain of "  # before a link's name, this names the string of its mean gain
 _USER_AXES = LINK_AXES["bs_to_user"][:3]
-REPEATED_SNAPSHOT = (
-    "The axis snapshot is named more than once, so all its entries count as independent. Name "
-    "samples of one drop subcarrier or symbol, or the confidence intervals will be too narrow."
-)
 
 
 class ChannelFile:
@@ -35,7 +40,7 @@ class ChannelFile:
     drops, samples_per_drop: the size of the axis `snapshot`, and of `subcarrier` times `symbol`.
     snapshots: their product, which is how many snapshots are solved.
     sources: for each file, the arrays that it takes from other files.
-    notes: what the reader assumed, for the user to check.
+    notes: what the reader assumed, for the user to check. Those in `doubts` are often mistakes.
     """
 
     def __init__(
@@ -58,7 +63,7 @@ class ChannelFile:
             link: parse(link, text, LINK_AXES[link]) for link, text in texts.items()
         }
         for link, expression in self.expressions.items():
-            if not any(selectors(expression)):
+            if all(each.array_dimensions is None for each in selectors(expression)):
                 raise InputError(f"{link} must name a variable and its axes, got {texts[link]!r}")
         for link, text in (mean_gains or {}).items():
             self.expressions[_GAIN + link] = parse(_GAIN + link, text, LINK_AXES[link][:3])
@@ -85,7 +90,7 @@ class ChannelFile:
             link: tuple(self.sizes[axis] for axis in LINK_AXES[link][1:]) for link in texts
         }
         if serving_bs is None:
-            serving_bs = self._saved_cells(saved)
+            serving_bs = self._saved_cells(saved) if cluster_size is None else "strongest"
         self.serving_bs, self.cluster_size = serving_bs, cluster_size
         serving = self._plan_serving(cluster_sizes)
         self.topology = Topology(self.shapes, serving, self._counts("bs"), self._counts("user"))
@@ -105,16 +110,31 @@ class ChannelFile:
         if is_array:
             self.serving_bs = check_association(self.serving_bs, self.snapshots, *counts)
             return serving_of(self.serving_bs)
-        if cluster_sizes is None:
-            step, whole = max(1, _BLOCK_ENTRIES // math.prod(counts)), range(self.snapshots)
-            sizes = [
-                np.unique(self._mask(whole[at : at + step]).sum(axis=2)) for at in whole[::step]
-            ]
-            cluster_sizes = (
-                int(min(each[0] for each in sizes)),
-                int(max(each[-1] for each in sizes)),
-            )
-        return Serving(None, cluster_sizes[0], cluster_sizes[1], is_joint=True)
+        least, most = cluster_sizes or self._cluster_sizes()
+        return Serving(None, least, most, is_joint=True)
+
+    def _cluster_sizes(self) -> tuple[int, int]:
+        """The least and the most BSs that the mask gives a user of any snapshot."""
+        possible = None
+        if self.draws:  # no draw goes beyond the whole mask, and one soon reaches its extremes
+            whole = copy.copy(self)
+            whole.draws, whole.sizes = False, self.picked
+            whole.snapshots = min(self.drops, self.picked["snapshot"]) * self.samples_per_drop
+            *_, possible = whole._running_extremes(checks=False)
+        for found in self._running_extremes(checks=True):
+            if found == possible:
+                break
+        return found
+
+    def _running_extremes(self, checks: bool) -> Iterator[tuple[int, int]]:
+        shape, whole = (self.sizes["user"], self.sizes["bs"]), range(self.snapshots)
+        least, most, step = shape[1], 0, max(1, _BLOCK_ENTRIES // 16 // math.prod(shape))
+        for at in whole[::step]:
+            part = whole[at : at + step]
+            mask = self._mask(part) if checks else self._per_node("serving_bs", part, shape) > 0
+            sizes = mask.sum(axis=2)
+            least, most = min(least, int(sizes.min())), max(most, int(sizes.max()))
+            yield least, most
 
     def _counts(self, node: str) -> tuple[int, ...]:
         """The antennas of each picked node."""
@@ -141,34 +161,43 @@ class ChannelFile:
         for path in self.paths:
             with opened(path, self.expressions) as links:
                 found.append(sizes := saved_sizes(links))
-                for axis in sizes.keys() - {"snapshot"}:
-                    if sizes[axis] != found[0][axis]:
-                        raise InputError(
-                            f"it has {sizes[axis]} along the {axis} axis but {self.paths[0]} has "
-                            f"{found[0][axis]}; all files must agree"
-                        )
+                if len(found) == 1:
+                    self.antennas, self.doubts = saved_antennas(links), doubts(links)
+                    self.notes = assumptions(links, sizes) + self.doubts
+                for own, first in ((sizes, found[0]), (saved_antennas(links), self.antennas)):
+                    for axis in (own.keys() | first.keys()) - {"snapshot"}:
+                        if own.get(axis) != first.get(axis):
+                            raise InputError(
+                                f"it has {own.get(axis, 'equal nodes')} along the {axis} axis but "
+                                f"{self.paths[0]} has {first.get(axis, 'equal nodes')}; all files "
+                                "must agree"
+                            )
                 variables = [each for link in links.values() for each in link.variables.values()]
                 self.sources.append([pair for each in variables for pair in each.first.sources()])
         self.ends = np.cumsum([sizes["snapshot"] for sizes in found])
-        self.antennas = {axis: size for each in variables for axis, size in each.antennas.items()}
-        self.notes = []
-        for key in LINK_AXES.keys() & links.keys():
-            padded = {axis for each in links[key].variables.values() for axis in each.padded}
-            saved = links[key].sizes.keys() - {axis for axis in padded if sizes.get(axis) == 1}
-            if ones := [axis for axis in LINK_AXES[key][1:] if axis not in saved]:
-                self.notes.append(f"In {key}, size one is taken for: {', '.join(ones)}.")
-        self.notes.sort()
-        if any(each.selector.names.count("snapshot") > 1 for each in variables):
-            self.notes.append(REPEATED_SNAPSHOT)
         return found[0] | {"snapshot": int(self.ends[-1])}
 
     def _saved_cells(self, saved: Mapping[str, int]) -> list[int] | None:
-        """The cells that picked users had in the whole file, if those BSs are picked too."""
+        """The cells that picked users had in the whole file. None deals them out in order."""
+        users, cells = self.sizes["user"], self.sizes["bs"]
+        if self.draws and cells > 1:
+            self.notes.append("Drawn users are dealt out to the BSs in order; see serving_bs.")
         if self.draws or saved["user"] % saved["bs"]:
             return None
-        cells = self._saved("user", np.arange(self.sizes["user"])) // (saved["user"] // saved["bs"])
-        kept = self._saved("bs", np.arange(self.sizes["bs"])).tolist()
-        return [kept.index(cell) for cell in cells] if set(cells) <= set(kept) else None
+        homes = self._saved("user", np.arange(users)) // (saved["user"] // saved["bs"])
+        kept = self._saved("bs", np.arange(cells)).tolist()
+        own = [kept.index(home) if home in kept else -1 for home in homes]
+        if -1 not in own:
+            return own
+        if users % cells or any(
+            bs not in (-1, user * cells // users) for user, bs in enumerate(own)
+        ):
+            raise InputError(
+                f"pick leaves out the BS of user {own.index(-1)}; pick the users of the picked BSs "
+                "too, or give serving_bs"
+            )
+        self.notes.append("Users whose own BS is not picked are served by another.")
+        return None
 
     def _saved(self, axis: str, indices: Array) -> Array:
         return np.asarray(self.pick[axis][indices] if axis in self.pick else indices)
@@ -220,6 +249,8 @@ class ChannelFile:
             link: np.empty((len(snapshots), *shape), complex) for link, shape in self.shapes.items()
         }
         self._fill(links, snapshots)
+        for link in () if self.topology.has_equal_nodes else links:
+            links[link][:, ~self.topology.entries(link)] = 0  # a sum fills the padding too
         if "serving_bs" in self.expressions:
             association: Any = self._mask(snapshots)
         elif isinstance(self.serving_bs, np.ndarray) and self.serving_bs.ndim > 1:
@@ -237,7 +268,7 @@ class ChannelFile:
         """(snapshot, *shape): a string's values, which are real and not negative."""
         values = np.empty((len(snapshots), *shape, *[1] * (4 - len(shape))))
         self._fill({key: values}, snapshots)
-        return values.reshape(len(snapshots), *shape)
+        return check_finite(key, values.reshape(len(snapshots), *shape))
 
     def _mask(self, snapshots: range) -> Array:
         values = self._per_node("serving_bs", snapshots, (self.sizes["user"], self.sizes["bs"]))

@@ -40,6 +40,8 @@ def check_pick(pick: Pick | None, sizes: Mapping[str, int]) -> dict[str, Array]:
     if not isinstance(pick, Mapping | None):
         raise InputError(f"pick must map axes to indices, as in {{'user': [0, 2]}}, got {pick!r}")
     named = {one_of("each axis of pick", axis, sizes): each for axis, each in (pick or {}).items()}
+    if len(named) < len(pick or {}):
+        raise InputError(f"pick names an axis twice, among {', '.join(pick or {})}")
     return {axis: _indices(axis, wanted, sizes[axis]) for axis, wanted in named.items()}
 
 

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from sumrate.ensembles.files.grammar import Dimension, Selector
+from sumrate.ensembles.files.expressions import Dimension, Selector
 from sumrate.ensembles.files.nodes import Node, Numbers
-from sumrate.ensembles.files.walk import spelt, stored_index, walk
+from sumrate.ensembles.files.walk import find_array, is_scalar, spelt, stored_index, walk
 from sumrate.model.checks import Array, InputError
+from sumrate.model.network import MAX_COUNT
 
 _SMALL_READ = 2**16  # entries; reading so many costs no more than asking for them
 
@@ -54,9 +56,15 @@ class Variable:
     """
 
     def __init__(self, root: Node, selector: Selector) -> None:
+        first = (0,) * len(selector.outer_dimensions)
+        if selector.inherits_axes and is_scalar(find_array(root, selector, first)[0]):
+            selector = replace(selector, array_dimensions=None)
         self.root, self.selector, dimensions = root, selector, selector.dimensions
-        self.first, self.saved, self.name = walk(
-            root, selector, (0,) * len(selector.outer_dimensions)
+        self.first, self.saved, self.name = walk(root, selector, first)
+        self.ragged = self._antennas_by_cell()
+        self.saved = tuple(
+            max(self.ragged[place][1]) if place in self.ragged else size
+            for place, size in enumerate(self.saved)
         )
         self.parts = [
             _unstack(self.name, *pair) for pair in zip(dimensions, self.saved, strict=True)
@@ -69,6 +77,26 @@ class Variable:
         self.padded = [axis.name for dimension in missing for axis in dimension]
         last_axes = (dimension[-1] for dimension in dimensions)
         self.antennas = {name: size for name, size in last_axes if isinstance(size, tuple)}
+        self.antennas |= {dimensions[place][0].name: each[1] for place, each in self.ragged.items()}
+
+    def _antennas_by_cell(self) -> dict[int, tuple[int, tuple[int, ...]]]:
+        """For each saved antenna axis whose size varies: its node's axis, and each node's size."""
+        names = [each[0].name if len(each) == 1 else "" for each in self.selector.dimensions]
+        outer, ragged = len(self.selector.outer_dimensions), {}
+        for axis, node in enumerate(names[:outer]):
+            if f"{node}_antenna" in names[outer:] and self.saved[axis] <= MAX_COUNT:
+                place = names.index(f"{node}_antenna")
+                cells = np.outer(np.arange(self.saved[axis]), np.arange(outer) == axis).tolist()
+                counts = tuple(walk(self.root, self.selector, tuple(at))[1][place] for at in cells)
+                if len(set(counts)) > 1:
+                    ragged[place] = axis, counts
+        return ragged
+
+    @property
+    def is_real(self) -> bool:
+        """Whether it was saved as real numbers, with no axis for the two parts."""
+        corner = (slice(0, 1),) * len(self.first.shape)
+        return "complex" not in self.sizes and not np.iscomplexobj(self.first.read(corner))
 
     def _saved_indices(self, index: Mapping[str, Array]) -> tuple[list[Array], Array]:
         """One index array per saved axis, and where an antenna exists."""
@@ -89,17 +117,24 @@ class Variable:
 
     def _gather(self, saved: list[Array]) -> Array:
         outer, needed = len(self.selector.outer_dimensions), [np.unique(each) for each in saved]
-        values = np.empty(list(map(len, needed)), complex)
+        values = np.zeros(list(map(len, needed)), complex)
         for place in product(*(range(len(each)) for each in needed[:outer])):
             element = tuple(int(each[at]) for each, at in zip(needed, place, strict=False))
             array, sizes, name = walk(self.root, self.selector, element)
-            if sizes != self.saved:
+            expected = list(self.saved)
+            for axis, (node, counts) in self.ragged.items():
+                expected[axis] = counts[element[node]]
+            if sizes != tuple(expected):
                 axes = ", ".join(map(spelt, self.selector.dimensions))
                 raise InputError(
-                    f"{name} has the sizes {sizes} along ({axes}), but the first has "
-                    f"{self.saved}; all must agree"
+                    f"{name} has the sizes {sizes} along ({axes}), but the others have "
+                    f"{tuple(expected)}; all must agree, but for the antennas of different nodes"
                 )
-            values[place] = _take(array, needed[outer:])
+            present = [each[each < size] for each, size in zip(needed, sizes, strict=True)][outer:]
+            if all(map(len, present)):
+                values[(*place, ...)][tuple(slice(len(each)) for each in present)] = _take(
+                    array, present
+                )
         return np.asarray(values[tuple(map(np.searchsorted, needed, saved))])
 
     def read(self, index: Mapping[str, Array]) -> Array:

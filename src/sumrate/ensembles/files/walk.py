@@ -2,7 +2,7 @@
 
 import math
 
-from sumrate.ensembles.files.grammar import Dimension, Selector, Step
+from sumrate.ensembles.files.expressions import Dimension, Selector, Step
 from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, describe
 from sumrate.model.checks import InputError, suggestion
 
@@ -46,7 +46,8 @@ def _member(node: Node, name: str, member: str) -> Node:
     if isinstance(node, Container) and node.kind == "struct" and math.prod(node.shape) == 1:
         node = node.element((0,) * len(node.shape))
     if not isinstance(node, Record):
-        hint = f"; write it as {name}(axes).{member}" if isinstance(node, Container) else ""
+        hint = f"; write it as {name}(axes).{member}" * isinstance(node, Container)
+        hint += f"; to divide, write {name} / {member}" * isinstance(node, Numbers)
         raise InputError(f"{name} is {describe(node)}, so it has no member {member!r}{hint}")
     if member not in node.members:
         full_name = f"{name}.{member}".lstrip(".")
@@ -68,16 +69,25 @@ def _element(
     return node.element(tuple(part.start for part in stored)), sizes
 
 
-def walk(
+def is_scalar(array: Numbers) -> bool:
+    """Whether it has no axes; MATLAB saves a scalar as 1 x 1."""
+    return not array.shape or (array.from_matlab and array.shape == (1, 1))
+
+
+def find_array(
     root: Node, selector: Selector, index: tuple[int, ...]
 ) -> tuple[Numbers, tuple[int, ...], str]:
-    """The array at an index of the outer axes, the sizes of all saved axes, and its name."""
+    """The array at an index of the outer axes, the sizes of those, and its name."""
     node, name, steps = root, "", selector.steps
     sizes: tuple[int, ...] = ()
     if not isinstance(node, Record):  # a .npy file holds one array, whatever it is called
+        if isinstance(node, Numbers) and selector.doubt:
+            raise InputError(selector.doubt)
         name, steps = "the array", steps[1:] if steps and steps[0].kind == "member" else steps
     for step in steps:
         if step.kind == "member":
+            if selector.doubt and isinstance(node, Record) and step.name not in node.members:
+                raise InputError(selector.doubt)
             node, name = _member(node, name, step.name), f"{name}.{step.name}".lstrip(".")
             continue
         own = index[len(sizes) : len(sizes) + len(step.dimensions)]
@@ -88,5 +98,18 @@ def walk(
     if not isinstance(node, Numbers):
         hint = "; write it as NAME{axes}[axes]" if isinstance(node, Container) else ""
         raise InputError(f"{name or 'the file'} is {describe(node)}, not a numeric array{hint}")
-    sizes += _fit(name, node.shape, selector.array_dimensions or (), node.from_matlab)
+    return node, sizes, name
+
+
+def walk(
+    root: Node, selector: Selector, index: tuple[int, ...]
+) -> tuple[Numbers, tuple[int, ...], str]:
+    """The same, with the sizes of all saved axes."""
+    node, sizes, name = find_array(root, selector, index)
+    if selector.array_dimensions is None and math.prod(node.shape) != 1:
+        raise InputError(
+            f"{name} has the shape {node.shape}, so it is no scalar; expected [axes] after it"
+        )
+    if selector.array_dimensions is not None:
+        sizes += _fit(name, node.shape, selector.array_dimensions, node.from_matlab)
     return node, sizes, name

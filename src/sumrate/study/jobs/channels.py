@@ -40,7 +40,9 @@ def _write_block(block: Block, task: dict[str, Any]) -> None:
         channels = model.draw(
             network, snapshots, recipe["seed"], recipe["serving_bs"], recipe["cluster_size"]
         )
-        gains = model.gains(network, snapshots, recipe["seed"]) if error else {}
+        gains = (
+            model.gains(network, snapshots, recipe["seed"], recipe["serving_bs"]) if error else {}
+        )
     estimate = estimate_channels(channels, error, recipe["seed"], gains) if error else None
     write_channels(block, recipe, channels, estimate, weights)
 

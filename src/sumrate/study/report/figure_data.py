@@ -60,9 +60,8 @@ def layout_rows(plan: Plan) -> Iterator[Row]:
         if (layout := model.layout) is None:
             continue
         shared = {name: getattr(layout, name, math.nan) for name in _LAYOUT_COLUMNS} | curve.point
-        places = {
-            node: at[0] for node, at in layout.positions(network, range(1), recipe["seed"]).items()
-        }
+        positions = layout.positions(network, range(1), recipe["seed"], recipe["serving_bs"])
+        places = {node: at[0] for node, at in positions.items()}
         for node, own in places.items():
             for place in own:
                 yield shared | {"node": node, "x_m": place.real, "y_m": place.imag}
