@@ -31,6 +31,17 @@ onsuccess:
     study.end()
 
 
+# Snakemake takes no rule with wildcards as a target, so these two stand in for them.
+rule all_channels:
+    input:
+        study.drawn,
+
+
+rule all_solutions:
+    input:
+        study.solved,
+
+
 rule all:
     default_target: True
     input:

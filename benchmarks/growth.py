@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 import sumrate
 from benchmarks.timing import side_by_side
 from sumrate import Network
-from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
+from sumrate.algorithms.table import ALGORITHMS
 from sumrate.ensembles.models import ChannelModel
 
 
@@ -57,7 +57,9 @@ def exponent(algorithm: str, sweep: Sweep) -> float:
 
 def main() -> None:
     """Print the table of the docs."""
-    names = [name for name in ALGORITHMS if name not in CLOSED_FORMS]
+    names = [
+        name for name, each in ALGORITHMS.items() if each.max_iterations and not each.needs_cvxpy
+    ]
     print("| Size | From |", " | ".join(f"`{name}`" for name in names), "|")
     for title, sweep in SWEEPS.items():
         has_surface = sweep.network(sweep.size).ris

@@ -4,7 +4,9 @@ import sumrate
 from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
 
 for name in ALGORITHMS.keys() - CLOSED_FORMS:
-    sumrate.solve(sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2)), name, snr_db=0)
+    if not ALGORITHMS[name].needs_cvxpy:
+        channels = sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2))
+        sumrate.solve(channels, name, snr_db=0, streams=2)
 for network in (sumrate.Network(2, 1, 1), sumrate.Network(1, 2, 8)):  # the shortcuts
     sumrate.solve(sumrate.rayleigh(network), "wmmse", snr_db=0, power="per_antenna")
 sumrate.bound(sumrate.rayleigh(sumrate.Network(1, 2, 2)), "optimum", snr_db=0)

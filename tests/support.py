@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 import sumrate
+from sumrate.algorithms.table import ALGORITHMS
 
 PAPER = sumrate.Network(2, 3, 3, 2, relays=4, relay_antennas=2)
 SINGLE_HOP = sumrate.Network(2, 3, 3, 2)
 BOTH_LINKS = sumrate.Network(2, 2, 3, 2, relays=2, relay_antennas=2, direct_link=True)
 SURFACES = sumrate.Network(2, 2, 3, 2, ris=2, ris_elements=3)
+# `dc` and `gp` take seconds per snapshot, so they have tests of their own.
+COMPILED = [name for name, entry in ALGORITHMS.items() if not entry.needs_cvxpy]
 
 
 def unless_refused(algorithm, run, may_refuse=("zf_greedy", "bd")):

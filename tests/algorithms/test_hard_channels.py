@@ -4,11 +4,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import BOTH_LINKS, PAPER, SINGLE_HOP, budget_use, unless_refused
+from support import BOTH_LINKS, COMPILED, PAPER, SINGLE_HOP, budget_use, unless_refused
 
 import sumrate
 from sumrate import Status
-from sumrate.algorithms.table import ALGORITHMS
 
 
 def hard_channels(network, seed=0, serving_bs=None):
@@ -24,7 +23,7 @@ def hard_channels(network, seed=0, serving_bs=None):
 
 
 def check(channels, algorithm, **keywords):
-    run = partial(sumrate.solve, channels, algorithm, max_iterations=30, **keywords)
+    run = partial(sumrate.solve, channels, algorithm, **{"max_iterations": 30} | keywords)
     if (result := unless_refused(algorithm, run)) is None:
         return
     assert not np.any(result.status == Status.FAILED)
@@ -52,14 +51,14 @@ NETWORKS = [
 
 
 @pytest.mark.parametrize("network", NETWORKS)
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", COMPILED)
 def test_degenerate_channels_from_low_to_high_snr(algorithm, network):
     for snr_db in (-40, 30, 100):
         check(hard_channels(network), algorithm, snr_db=snr_db)
 
 
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", COMPILED)
 def test_degenerate_channels_on_large_arrays(algorithm, direction):
     channels = hard_channels(sumrate.Network(2, 2, 12, 2))
     for snr_db in (-40, 30, 100):
@@ -90,11 +89,11 @@ def test_random_systems(seed):
         "start": generator.choice(["random", "matched", "zf", "rzf"]),
         "decoding": generator.choice(["separate", "joint"]),
     }
-    for algorithm in ALGORITHMS:
+    for algorithm in COMPILED:
         check(channels, algorithm, **keywords)
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", COMPILED)
 def test_tiny_gains_with_more_power_change_nothing(algorithm):
     channels = sumrate.rayleigh(sumrate.Network(2, 2, 3, 2), 8)
     tiny = sumrate.Channels(bs_to_user=1e-7 * channels.bs_to_user)
@@ -105,8 +104,8 @@ def test_tiny_gains_with_more_power_change_nothing(algorithm):
 
 @pytest.mark.parametrize(
     ("algorithm", "network"),
-    [(name, PAPER) for name in ALGORITHMS if name not in ("zf_greedy", "bd")]
-    + [(name, sumrate.Network(1, 2, 8)) for name in ALGORITHMS],
+    [(name, PAPER) for name in COMPILED if name not in ("zf_greedy", "bd")]
+    + [(name, sumrate.Network(1, 2, 8)) for name in COMPILED],
 )
 def test_a_failed_snapshot_is_marked_and_harms_no_other(algorithm, network):
     channels = sumrate.rayleigh(network, 4)
@@ -118,3 +117,16 @@ def test_a_failed_snapshot_is_marked_and_harms_no_other(algorithm, network):
     assert list(result.status == Status.FAILED) == [False, True, False, False]
     assert np.isnan(result.sum_rate[1])
     np.testing.assert_array_equal(result.sum_rate[[0, 2, 3]], clean.sum_rate[[0, 2, 3]])
+
+
+@pytest.mark.parametrize("algorithm", ["dc", "gp"])
+@pytest.mark.parametrize(
+    ("network", "keywords"),
+    [
+        (sumrate.Network(2, 1, 2, 2), {"streams": 2, "power": "per_antenna", "snr_db": 100}),
+        (sumrate.Network(1, 3, 2), {"direction": "uplink", "power": "per_node", "snr_db": -40}),
+        (sumrate.Network(1, 3, 2, 2), {"weights": [1, 0, 2], "snr_db": 30}),
+    ],
+)
+def test_degenerate_channels_in_cvxpy(algorithm, network, keywords):
+    check(hard_channels(network), algorithm, max_iterations=4, **keywords)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from support import (
+    COMPILED,
     as_one_bs,
     node_powers,
     random_system,
@@ -16,7 +17,6 @@ from support import (
 
 import sumrate
 from sumrate import Status
-from sumrate.algorithms.table import ALGORITHMS
 from sumrate.ensembles.models import ChannelModel
 from sumrate.ensembles.square import Square
 
@@ -66,7 +66,7 @@ def check_design(channels, result, keywords):
 @pytest.mark.parametrize("seed", range(35))
 def test_every_algorithm_on_hard_channels(seed):
     channels, keywords = random_system(seed, hard=True)
-    for algorithm in ALGORITHMS:
+    for algorithm in COMPILED:
         run = partial(sumrate.solve, channels, algorithm, max_iterations=26, **keywords)
         if result := unless_refused(algorithm, run, MAY_REFUSE):
             assert not np.any(result.status == Status.FAILED), algorithm

@@ -6,10 +6,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import optimize
-from support import PAPER, SURFACES, random_system, unless_refused
+from support import COMPILED, PAPER, SURFACES, random_system, unless_refused
 
 import sumrate
-from sumrate.algorithms.table import ALGORITHMS
 from sumrate.bounds import multiple_access
 
 WEIGHTS = np.array([0.5, 2.0, 1.2])
@@ -93,9 +92,9 @@ def test_no_algorithm_exceeds_it(seed, hard):
     channels, keywords = random_system(100 + seed, hard=hard)
     bound = sumrate.bound(channels, **keywords)
     assert np.isfinite(bound.upper).all()
-    for algorithm in ALGORITHMS:
+    for algorithm in COMPILED:
         run = partial(sumrate.solve, channels, algorithm, max_iterations=26, decoding="joint")
-        if result := unless_refused(algorithm, partial(run, **keywords), ALGORITHMS):
+        if result := unless_refused(algorithm, partial(run, **keywords), COMPILED):
             assert np.all(result.weighted_sum_rate <= bound.upper), algorithm
     alone = sumrate.bound(channels[2:3], **keywords | {"weights": keywords["weights"][2:3]})
     np.testing.assert_array_equal(alone.upper, bound.upper[2:3])

@@ -5,10 +5,9 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import budget_use, unless_refused
+from support import COMPILED, budget_use, unless_refused
 
 import sumrate
-from sumrate.algorithms.table import ALGORITHMS
 from sumrate.bounds import optimum
 
 SYSTEMS = [
@@ -64,7 +63,7 @@ def test_no_algorithm_exceeds_it_and_its_design_is_real(poor_start, network, key
         budget_use(channels, bound.filters, snr_db, keywords.get("power", "sum")).max() <= 1 + 1e-9
     )
     assert np.all(bound.lower <= sumrate.bound(channels, **keywords).upper)
-    for algorithm in ALGORITHMS:
+    for algorithm in COMPILED:
         if result := unless_refused(
             algorithm, partial(sumrate.solve, channels, algorithm, **keywords)
         ):

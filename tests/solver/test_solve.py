@@ -8,26 +8,26 @@ import termios
 
 import numpy as np
 import pytest
-from support import BOTH_LINKS, PAPER, SINGLE_HOP, as_one_bs, budget_use, unless_refused
+from support import BOTH_LINKS, COMPILED, PAPER, SINGLE_HOP, as_one_bs, budget_use, unless_refused
 
 import sumrate
 from examples.slnr import slnr
 from sumrate import Status
-from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
+from sumrate.algorithms.table import CLOSED_FORMS
 from sumrate.ensembles.estimation import estimate_channels
 from sumrate.model.channels import topology_of
 from sumrate.model.problem import split_power
 from sumrate.model.system import describe_system
 from sumrate.solver.mismatch import design_with_error_as_noise, score_on_truth
 
-ITERATIVE = [name for name, entry in ALGORITHMS.items() if entry.max_iterations]
+ITERATIVE = [name for name in COMPILED if name not in CLOSED_FORMS]
 
 
 @pytest.mark.parametrize(
     ("network", "power"),
     [(PAPER, "sum"), (BOTH_LINKS, "per_antenna"), (sumrate.Network(2, 2, 9, 2), "per_node")],
 )
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", COMPILED)
 def test_a_snapshot_does_not_depend_on_its_batch_or_on_threads(algorithm, network, power):
     keywords = {"snr_db": 25, "power": power, "max_iterations": 60, "tolerance": 3e-3}
     channels = sumrate.rayleigh(network, 37)

@@ -29,12 +29,13 @@ def test_a_study_ends_with_its_notes(empty):
     notes = [line for line in empty.run("summarise").splitlines() if line.startswith("Note:")]
     mixed, together, wmmse, _ = empty.summary()
     gain = float(together["mean"]) - float(mixed["mean"])
-    assert len(notes) == 2
+    assert len(notes) == 3
     assert (
         f"mixed is scored with each stream decoded alone. At the log-det rate it has {gain:.3g}"
         in notes[0]
     )
     assert "wmmse mostly stopped at its default limit of 500 iterations (50 dB)" in notes[1]
+    assert "wmmse ends below rzf" in notes[2]
     assert "mostly stopped" in (empty.results / "small/summary.html").read_text()
     shares = [float(row["budget_used_share"]) for row in (mixed, wmmse)]
     assert shares == pytest.approx([0.5, 1])
@@ -53,3 +54,15 @@ def test_solving_one_file_gives_the_same_notes(empty):
     ):
         output = empty.sumrate(*command, *flags.split())
         assert expected in output if expected else "Note" not in output
+
+
+def test_a_baseline_that_ends_below_rzf_is_named(empty):
+    network = {"cells": 1, "users_per_cell": 3, "bs_antennas": 96, "user_antennas": 2}
+    algorithms = ["wmmse", {"name": "wmmse", "label": "fair", "start": "rzf"}]
+    empty.configure(network=network, snr_db=35, solver={"streams": 2}, algorithms=algorithms)
+    output = empty.run("summarise")
+    channels = sumrate.rayleigh(sumrate.Network(**network), 12)
+    lead = sumrate.solve(channels, "rzf", snr_db=35, streams=2).sum_rate.mean()
+    lead -= float(empty.summary()[0]["mean"])
+    assert f"wmmse ends below rzf on the same system, by {lead:.3g} bits at 35 dB" in output
+    assert "fair ends below" not in output

@@ -1,6 +1,7 @@
 rule summarise:
     """Write the summary and the data of the figures."""
     input:
+        study.drawn,
         study.solved,
         study.reminders["summarise"],
     output:

@@ -15,12 +15,24 @@ from sumrate.simd.layout import aligned
 _NEGLIGIBLE_LEAKAGE = 1e-14  # keeps the stopping rule from chasing rounding errors
 
 
+def _update_transmit(batch: Batch, rule: int, filters: tuple[Array, ...]) -> None:
+    each = batch.system.streams_per_user
+    reciprocal.update_transmit(rule, each, batch.links, *filters, batch.space)
+
+
+def _update_receive(batch: Batch, rule: int, filters: tuple[Array, ...]) -> Array:
+    """Returns the leakage."""
+    each = batch.system.streams_per_user
+    reciprocal.update_receive(rule, each, batch.links, *filters, batch.leakage, batch.space)
+    return batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
+
+
 def score(batch: Batch) -> Array:
     """Refresh u by the leakage rule, measure the rate, and return the leakage."""
     rule = UNIT_GAIN if batch.system.relays else LEAST_LEAKAGE
-    reciprocal.update_receive(rule, batch.links, *batch.filters, batch.leakage, batch.space)
+    leakage = _update_receive(batch, rule, batch.filters)
     batch.measure()
-    return batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
+    return leakage
 
 
 def begin(batch: Batch, iteration: int) -> Array:
@@ -33,23 +45,33 @@ def begin(batch: Batch, iteration: int) -> Array:
     return leakage
 
 
-def iterate_single_hop(batch: Batch, iteration: int) -> Array:
-    """V, then u: each the unit-norm direction that leaks least."""
-    if iteration == 1:
-        batch.give_equal_power()
-        score(batch)
-    reciprocal.update_transmit(LEAST_LEAKAGE, batch.links, *batch.filters, batch.space)
+def equalise_and_score(batch: Batch) -> Array:
+    """Score orthonormal filters at equal powers, which only a user's subspaces determine."""
+    batch.separate_streams()
     batch.give_equal_power()
-    return score(batch)
+    if batch.system.streams_per_user == 1:
+        return score(batch)
+    _update_receive(batch, LEAST_LEAKAGE, batch.filters)
+    batch.separate_streams()
+    batch.give_equal_power()
+    batch.measure()
+    return batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
+
+
+def iterate_single_hop(batch: Batch, iteration: int) -> Array:
+    """V, then u: for each user, the subspace that leaks least."""
+    if iteration == 1:
+        equalise_and_score(batch)
+    _update_transmit(batch, LEAST_LEAKAGE, batch.filters)
+    return equalise_and_score(batch)
 
 
 def iterate_two_hop(batch: Batch, iteration: int) -> Array:
     """V, G, then u: each with the least leakage at useful gains of 1."""
     transmit, relay, _ = iterate = tuple(batch.extras.values())
-    reciprocal.update_transmit(UNIT_GAIN, batch.links, *iterate, batch.space)
+    _update_transmit(batch, UNIT_GAIN, iterate)
     reciprocal.update_relays_at_unit_gain(batch.links, *iterate, batch.space)
-    reciprocal.update_receive(UNIT_GAIN, batch.links, *iterate, batch.leakage, batch.space)
-    leakage = batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
+    leakage = _update_receive(batch, UNIT_GAIN, iterate)
     batch.transmit[...], batch.relay[...] = transmit, relay
     batch.give_equal_power()
     score(batch)

@@ -1,10 +1,11 @@
 """Exact interference alignment: Newton's method on the alignment equations.
 
-Alternation stalls far from alignment, and so does Newton's method from a random start. It needs
-two or three steps from a design that `graduated`'s stages made for high SNR with all streams on.
+Alternation stalls far from alignment. Newton's method begins at a design that an ascent made for
+high SNR with all streams on, which lies close to an alignment with a high rate.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 from sumrate.model.rates import worst_leakage
+from sumrate.model.system import System
 
 ALIGNED_LEAKAGE = 1e-16  # interference over signal power, in the worst stream
 _DESIGN_SNR_DB = 50
@@ -52,9 +54,15 @@ def near_alignment(problem: Problem, starts: Design) -> Design:
     return design._replace(relay=design.relay * at_relays.reshape(*design.relay.shape[:3], 1))
 
 
+def _step(batch: Batch, move: bool) -> None:
+    each = batch.system.streams_per_user
+    alignment_step(batch.links, *batch.filters, batch.leakage, each, move, batch.space)
+
+
 def score(batch: Batch, iteration: int = 0) -> Array:
     """Scale onto the budgets in a way that keeps alignment, and return the worst leakage."""
     before = np.abs(batch.relay).max(axis=(1, 2, 3), initial=0)
+    batch.separate_streams()
     batch.give_equal_power()
     if batch.system.relays and batch.system.has_direct_link:
         # The second slot's part of u undoes the change of G against the direct link.
@@ -62,19 +70,32 @@ def score(batch: Batch, iteration: int = 0) -> Array:
         factor = np.where(after > 0, before / after, 1)
         batch.receive[:, :, batch.system.receive_antennas // 2 :] *= factor[:, None, None, None]
     batch.measure()
-    alignment_step(batch.links, *batch.filters, batch.leakage, False, batch.space)
+    _step(batch, move=False)
     return batch.values(batch.leakage)
 
 
 def newton_step(batch: Batch, iteration: int) -> Array:
     """The shortest change of u, V and G that solves the linearised equations."""
-    alignment_step(batch.links, *batch.filters, batch.leakage, True, batch.space)
+    _step(batch, move=True)
     return score(batch)
 
 
-def is_done(leakage: Array, previous: Array, tolerance: float) -> Array:
-    """The tolerance bounds the leakage itself. Near alignment it plunges, so a rise is final."""
-    return ~((leakage > tolerance) & (leakage < previous))
+def is_proper(system: System) -> bool:
+    """Whether there are as many unknowns as equations, so that a solution is likely."""
+    each = system.streams_per_user
+    unknowns = system.streams * (system.transmit_antennas + system.receive_antennas - 2 * each)
+    relayed = system.relay_ports * system.relay_antennas
+    return unknowns + relayed >= system.streams * (system.streams - each)
+
+
+def is_done(persists: bool, leakage: Array, previous: Array, tolerance: float) -> Array:
+    """The tolerance bounds the leakage itself.
+
+    On the way to a solution the leakage may rise for a while. Where none is to be expected, or
+    only rounding errors are left, a rise ends the search.
+    """
+    may_rise = persists & (previous > ALIGNED_LEAKAGE)
+    return ~((leakage > tolerance) & (may_rise | (leakage < previous)))
 
 
 def fall_back(outcome: Outcome, rows: Array, problem: Problem, near: Design) -> None:
@@ -98,7 +119,7 @@ def run(task: Task) -> Outcome:
         newton_step,
         settings.max_iterations,
         settings.tolerance,
-        is_done,
+        partial(is_done, is_proper(problem.system)),
         task.progress,
     )
     aligned = worst_leakage(problem, outcome.design) <= ALIGNED_LEAKAGE

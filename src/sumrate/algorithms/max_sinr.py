@@ -25,7 +25,8 @@ def iterate(batch: Batch, iteration: int) -> Array:
         amplify_and_forward(batch)
         batch.give_equal_power()
         batch.refresh_receive_filters()
-    reciprocal.update_transmit(reciprocal.MAX_SINR, batch.links, *batch.filters, batch.space)
+    each = batch.system.streams_per_user
+    reciprocal.update_transmit(reciprocal.MAX_SINR, each, batch.links, *batch.filters, batch.space)
     batch.give_equal_power()
     return score_with_mmse(batch)
 

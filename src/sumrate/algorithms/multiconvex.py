@@ -18,15 +18,22 @@ def update_w_and_t(batch: Batch) -> None:
     batch.weigh_by_sinr()
 
 
+def score(batch: Batch, iteration: int = 0) -> Array:
+    """Refresh u, and return the weighted sum rate."""
+    rate = score_with_mmse(batch)
+    batch.report_best_on_a_grid()
+    return rate
+
+
 def iterate(batch: Batch, iteration: int) -> Array:
     """V, G or the phases, w and t, then the next iteration's u, which also scores this one."""
     batch.minimise_over_transmit()
     batch.minimise_over_relays()
     batch.minimise_over_phases()
     update_w_and_t(batch)
-    return score_with_mmse(batch)
+    return score(batch)
 
 
 def run(task: Task) -> Outcome:
     """Maximise the weighted sum rate, from t equal to the users' weights."""
-    return run_iterations(task, score_with_mmse, iterate, fastest_batch(task.problem.system))
+    return run_iterations(task, score, iterate, fastest_batch(task.problem.system))

@@ -10,6 +10,7 @@ from sumrate.model.checks import Array
 def score(batch: Batch, iteration: int = 0) -> Array:
     """Refresh u, and return `Σ weight MSE`, where `MSE = 1 / (1 + SINR)`."""
     batch.refresh_receive_filters()
+    batch.report_best_on_a_grid()
     return batch.values((batch.user_weights / (1 + batch.sinr)).sum(axis=1))
 
 

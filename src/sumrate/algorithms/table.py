@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
 
+from sumrate.engine.settings import MAX_ITERATIONS
+from sumrate.engine.subspace import reduced_system
 from sumrate.engine.water_filling import water_filling_obstacle
 from sumrate.kernels.workspace import alignment_entries, working_entries
 from sumrate.model.checks import one_of
@@ -22,7 +24,8 @@ class Algorithm:
     max_iterations: int = 0
     tolerance: float = 0.0
     starts: int = 1
-    has_cvxpy_engine: bool = False
+    is_alternating: bool = False  # whether it takes the paper's block steps, on either engine
+    needs_cvxpy: bool = False
     optimises_phases: bool = False
     is_fair: bool = False  # whether it takes objectives other than the sum rate
     scratch: Callable[[System], int] = working_entries  # complex temporaries per snapshot
@@ -32,6 +35,11 @@ class Algorithm:
     def module(self) -> str:
         """Where the algorithm is written."""
         return f"sumrate.algorithms.{self.name}"
+
+    @property
+    def takes_starts(self) -> bool:
+        """Whether it is built in, and iterates."""
+        return self.name in ALGORITHMS and self.max_iterations > 0
 
     def load(self) -> ModuleType:
         """That module. It is imported only now, since Numba is slow to import."""
@@ -45,6 +53,17 @@ def _padding_obstacle(system: System) -> str | None:
     if not system.is_used.all():
         return "unequal streams per user"
     return "clusters of unequal size" if system.has_padding else None
+
+
+def _single_hop_obstacle(system: System) -> str | None:
+    return "relays" if system.relays else None
+
+
+def _covariance_entries(system: System) -> int:
+    """An interior-point method holds a dense matrix over the entries of each covariance."""
+    return (
+        working_entries(system) + 8 * system.users * reduced_system(system).transmit_antennas ** 4
+    )
 
 
 def _bd_obstacle(system: System) -> str | None:
@@ -66,12 +85,21 @@ ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
         Algorithm("graduated", 100, 1e-5, starts=24, is_fair=True, optimises_phases=True),
-        Algorithm("multiconvex", 500, 1e-6, has_cvxpy_engine=True, optimises_phases=True),
-        Algorithm("sum_mse", 500, 1e-6, has_cvxpy_engine=True, optimises_phases=True),
-        Algorithm("wmmse", 500, 1e-6, has_cvxpy_engine=True, optimises_phases=True),
+        Algorithm("multiconvex", 500, 1e-6, is_alternating=True, optimises_phases=True),
+        Algorithm("sum_mse", 500, 1e-6, is_alternating=True, optimises_phases=True),
+        Algorithm("wmmse", 500, 1e-6, is_alternating=True, optimises_phases=True),
+        Algorithm(
+            "dc",
+            100,
+            1e-4,
+            needs_cvxpy=True,
+            scratch=_covariance_entries,
+            obstacle=_single_hop_obstacle,
+        ),
+        Algorithm("gp", 100, 1e-4, needs_cvxpy=True, obstacle=_single_hop_obstacle),
         Algorithm("ia", 500, 1e-6, obstacle=_padding_obstacle),
         Algorithm(
-            "ia_exact", 50, 1e-16, starts=4, scratch=alignment_entries, obstacle=_padding_obstacle
+            "ia_exact", 200, 1e-16, starts=4, scratch=alignment_entries, obstacle=_padding_obstacle
         ),
         Algorithm("max_sinr", 500, 1e-6, obstacle=_padding_obstacle),
         Algorithm("mrt"),
@@ -82,7 +110,9 @@ ALGORITHMS = {
     )
 }
 CLOSED_FORMS = [name for name, algorithm in ALGORITHMS.items() if not algorithm.max_iterations]
-USER_ALGORITHM = Algorithm("a user-written algorithm", is_fair=True, optimises_phases=True)
+USER_ALGORITHM = Algorithm(
+    "a user-written algorithm", MAX_ITERATIONS, is_fair=True, optimises_phases=True
+)
 
 
 def find_algorithm(name: object) -> Algorithm:

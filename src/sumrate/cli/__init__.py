@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import sumrate
 from sumrate.cli import export, init, run, solve, store, ui
 from sumrate.model.checks import InputError
-from sumrate.study.store.disk import StudyError
+from sumrate.study.store.disk import StudyError, tolerate_any_text
 
 COMMANDS = {"run": run, "init": init, "ui": ui, "solve": solve, "export": export, "store": store}
 
@@ -28,6 +28,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
+    tolerate_any_text()
     parser = make_parser()
     options, others = parser.parse_known_args(arguments)
     if others and options.command not in (run, export):

@@ -6,6 +6,7 @@ from typing import Any
 
 from sumrate.model.checks import InputError, plain_name
 from sumrate.model.description import counted
+from sumrate.study.store.disk import STORE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +24,8 @@ def _sweep_point(flags: list[str]) -> dict[str, Any]:
     for flag in flags:
         if flag.startswith("--"):
             name, _, value = flag[2:].partition("=")
+            if plain_name(name) in words:
+                raise InputError(f"--{name} is given twice; an export holds one sweep point")
             words[plain_name(name)] = [value] * bool(value)
         elif words:
             words[next(reversed(words))].append(flag)
@@ -36,8 +39,10 @@ def execute(options: argparse.Namespace) -> None:
     # pandas and SciPy are slow to import.
     from sumrate.study.finished import case_arrays, load_study
     from sumrate.study.store.export import check_output, save_arrays
+    from sumrate.study.store.housekeeping import study_inputs
 
-    check_output(options.output)
+    results = options.study.resolve().parent
+    check_output(options.output, [*study_inputs(results), results / STORE.name])
     case = (options.algorithm, options.snr_db, options.power_dbm, _sweep_point(options.flags))
     arrays, settings = case_arrays(load_study(options.study), *case)
     save_arrays(options.output, arrays, settings)

@@ -11,6 +11,7 @@ from typing import Any
 
 from sumrate.study.config.locate import CONFIG_VARIABLE, workflow_root
 
+_TARGETS = {"channels": "all_channels", "solve": "all_solutions"}
 # With one of these, Snakemake does something else than run the study, or was asked for its output.
 _OWN_OUTPUT = """
     archive cleanup_metadata cleanup_shadow conda_cleanup_envs conda_create_envs_only
@@ -80,6 +81,7 @@ def execute(options: argparse.Namespace) -> None:
             f"--profile={shipped if shipped.is_dir() and not Path(profile).exists() else profile}"
         )
     parser, arguments = _parse(flags + options.flags)
+    arguments.targets = [_TARGETS.get(each, each) for each in arguments.targets or ()] or None
     files = _config_files(options.configfile, arguments.directory and Path(arguments.directory))
     os.environ[CONFIG_VARIABLE] = json.dumps([str(path.absolute()) for path in files])
     if arguments.cores is None and arguments.jobs is None:

@@ -3,6 +3,7 @@
 import argparse
 import math
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,22 @@ from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, find_algorithm
 from sumrate.engine.settings import KEYWORDS
 from sumrate.ensembles.files.paths import in_natural_order
 from sumrate.ensembles.files.reader import ChannelFile
+from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError, plain_name
 from sumrate.model.description import describe_network
 from sumrate.model.network import LINK_AXES
 from sumrate.model.objectives import OBJECTIVES
-from sumrate.solver.audit import audit, decoding_note, joint_gain, limit_note, mostly_ran_out
+from sumrate.solver.audit import (
+    audit,
+    decoding_note,
+    limit_note,
+    mostly_ran_out,
+    noticeable_gain,
+    rzf_note,
+)
 from sumrate.solver.checks import check_settings, check_system
-from sumrate.solver.result import extend, result_arrays
+from sumrate.solver.idle import idle_keywords
+from sumrate.solver.result import Result, extend, result_arrays
 from sumrate.solver.user_code import load_function, split_name
 
 _BLOCK_ENTRIES = 2**22
@@ -105,9 +115,13 @@ def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
     return arrays | {"cpu_seconds": seconds}
 
 
-def _solve_file(file: ChannelFile, algorithm: str, keywords: dict[str, Any]) -> dict[str, Array]:
+def _solve_file(
+    file: ChannelFile, algorithm: str, keywords: dict[str, Any], output: Path | None
+) -> dict[str, Array]:
     """The arrays of the result, solved block by block. What a reader should know is printed."""
-    own = split_name(algorithm)
+    from sumrate.study.store.export import check_size  # SciPy is slow to import
+
+    own, snr_db = split_name(algorithm), keywords["snr_db"]
     function = load_function(*own, {}) if own else algorithm
     entry = USER_ALGORITHM if own else find_algorithm(algorithm)
     size = max(1, _BLOCK_ENTRIES // sum(map(math.prod, file.shapes.values())))
@@ -118,14 +132,30 @@ def _solve_file(file: ChannelFile, algorithm: str, keywords: dict[str, Any]) -> 
             keywords = keywords | {"weights": weights}
         settings = check_settings(entry, keywords)
         system = check_system(entry, settings, file.topology, channels.snapshot_range)
+        if output:
+            sizes = [16 * math.prod(shape) for shape in system.filter_shapes().values()]
+            history = 8 * (settings.max_iterations + 1) * (not own and not settings.tolerance)
+            check_size(output, file.snapshots * max(*sizes, history))
+        for key, reason in idle_keywords(entry, settings, system).items() if not start else ():
+            if key in keywords and not (key == "seed" and file.draws):
+                print(f"No effect: --{key.replace('_', '-')} ({reason}).", file=sys.stderr)
+
+        def solve_alike(name: str, others: dict[str, Any], channels: Channels = channels) -> Result:
+            return sumrate.solve(channels, name, snr_db=snr_db, **others)
+
         result = sumrate.solve(channels, function, **keywords)
-        audited = audit(result, channels, entry, settings, system, keywords["snr_db"])
+        audited = audit(result, channels, entry, settings, system, snr_db, solve_alike)
         parts.append(result_arrays(result) | audited)
     arrays, label = _joined(parts), own[1] if own else entry.name
+    notes = []
     if "max_iterations" not in keywords and mostly_ran_out(arrays["status"]):
-        print(f"Note: {limit_note(label, entry, settings.start, '')}", file=sys.stderr)
-    if gain := joint_gain(arrays["sum_rate"], arrays.get("joint_sum_rate")):
-        print(f"Note: {decoding_note(label, gain, '')}", file=sys.stderr)
+        notes.append(limit_note(label, entry, settings.start, ""))
+    if lead := noticeable_gain(arrays["weighted_sum_rate"], arrays.get("rzf_rate")):
+        notes.append(rzf_note(label, lead, ""))
+    if gain := noticeable_gain(arrays["sum_rate"], arrays.get("joint_sum_rate")):
+        notes.append(decoding_note(label, gain, ""))
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
     return arrays
 
 
@@ -136,6 +166,8 @@ def _pick(words: list[str]) -> dict[str, list[int]]:
     pick = {}
     for word in words:
         axis, _, indices = word.partition("=")
+        if axis in pick:
+            raise InputError(f"--pick names {axis} twice; list its indices once, as {axis}=0,2")
         try:
             pick[axis] = list(map(int, as_list(indices.strip("[]").split(","))))
         except ValueError:
@@ -153,7 +185,7 @@ def execute(options: argparse.Namespace) -> None:
     file = ChannelFile(
         in_natural_order(options.file),  # a shell expands a pattern with 10 before 9
         {link: given.get(link) for link in LINK_AXES},
-        _single(options.serving_bs, str) or ("strongest" if options.cluster_size else None),
+        _single(options.serving_bs, str),
         _pick(options.pick),
         options.draw_users,
         options.snapshots,
@@ -168,7 +200,15 @@ def execute(options: argparse.Namespace) -> None:
     keywords = {name: given[name] for name in ("snr_db", *KEYWORDS) if name in given}
     if "streams" in keywords:
         keywords["streams"] = _single(keywords["streams"], object)
-    arrays = _solve_file(file, options.algorithm, keywords)
+    work = partial(_solve_file, file, options.algorithm, keywords, options.output)
+    if options.output and options.output.exists() and split_name(options.algorithm):
+        from sumrate.study.jobs.watch import watcher
+        from sumrate.study.store.inputs import own_files
+
+        arrays, record = watcher().run(work, [])  # the function may read that very file
+        check_output(options.output, own_files(record))
+    else:
+        arrays = work()
     if options.output:
         save_arrays(options.output, arrays, {"algorithm": options.algorithm, **keywords})
     solved = arrays["status"] != sumrate.Status.FAILED

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from sumrate.kernels import blocks, budgets, phases, receivers
+from sumrate.kernels import blocks, budgets, phases, receivers, subspaces
 from sumrate.kernels.budgets import Solution
 from sumrate.kernels.signals import Links
 from sumrate.kernels.workspace import working_entries
@@ -167,6 +167,11 @@ class Batch:
         """Give the streams equal power, and scale V and G onto the budgets."""
         budgets.equalise_power(self.links, self.transmit, self.relay, self.space)
 
+    def separate_streams(self) -> None:
+        """Make each user's filters orthonormal, in the basis in which its streams do not mix."""
+        if (each := self.system.streams_per_user) > 1:
+            subspaces.separate_streams(self.links, *self.filters, each, self.space)
+
     def _best(self) -> Solution:
         if self.best is None:
             self.best = Solution(*(gather(lanes, np.arange(self.count)) for lanes in self.present))
@@ -177,6 +182,11 @@ class Batch:
         better = (self.rate >= (best := self._best()).rate)[:, 0]
         for kept, lanes in zip(best, self.present, strict=True):
             np.copyto(kept, lanes, where=better.reshape(-1, *[1] * (lanes.ndim - 2), LANES))
+
+    def report_best_on_a_grid(self) -> None:
+        """The same with discrete phases, where one start is the continuous result, rounded."""
+        if self.system.phase_bits:
+            self.report_best()
 
     def report_best_at_full_power(self) -> None:
         """The same, with each scaled up if it left its budgets slack."""

@@ -40,26 +40,30 @@ def _least_norm(error: Any, constraints: list[Any]) -> Any:
     return cp.Problem(cp.Minimize(bound), [_within(error, bound), *constraints])
 
 
+def solve_or_give_up(program: Any, tolerances: tuple[float, ...] = (1e-8, 1e-5)) -> bool:
+    """Whether the program was solved, to the first of the tolerances that the solver reaches."""
+    for tolerance in tolerances:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            try:
+                program.solve(
+                    cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance
+                )
+            except cp.SolverError:
+                continue
+        if program.variables()[0].value is not None:
+            return True
+    return False
+
+
 def _solve(program: Any, unknown: Any, values: dict[Any, Array]) -> Array:
     """The minimiser for these parameters, or NaN, which marks the snapshot as failed."""
     if all(np.isfinite(value).all() for value in values.values()):
         for parameter, value in values.items():
             parameter.value = value
         # Close to rounding the solver may give up on the tight tolerance, but not on its default.
-        for tolerance in (1e-13, 1e-8):
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                try:
-                    program.solve(
-                        cp.CLARABEL,
-                        tol_gap_abs=tolerance,
-                        tol_gap_rel=tolerance,
-                        tol_feas=tolerance,
-                    )
-                except cp.SolverError:
-                    continue
-            if unknown.value is not None:
-                return np.asarray(unknown.value)
+        if solve_or_give_up(program, (1e-13, 1e-8)):
+            return np.asarray(unknown.value)
     return np.full(unknown.shape, np.nan, complex)
 
 

@@ -34,7 +34,6 @@ class Keyword:
     default: Any
     check: Check
     help: str
-    for_iterating: bool = False  # closed forms do not inherit it from a config's `solver`
     changes_results: bool = True
 
 
@@ -109,15 +108,13 @@ def _streams(name: str, streams: Any) -> int | tuple[int, ...]:
 class Settings:
     """The checked keywords of one solve, besides the SNR."""
 
-    max_iterations: int = _whole(None, 0, MAX_ITERATIONS, "the most iterations", for_iterating=True)
-    tolerance: float = _real(
-        None, 0, 1e12, "stop at this change of the objective; 0 never stops", for_iterating=True
-    )
+    max_iterations: int = _whole(None, 0, MAX_ITERATIONS, "the most iterations")
+    tolerance: float = _real(None, 0, 1e12, "stop at this change of the objective; 0 never stops")
     start: str | Filters = _keyword(
-        str, "random", _start, "random, matched, or a closed form such as rzf", for_iterating=True
+        str, "random", _start, "random, matched, or a closed form such as rzf"
     )
-    seed: int = _whole(0, 0, MAX_SEED, "the seed of the random starts", for_iterating=True)
-    starts: int = _whole(None, 1, 4096, "how many starts to keep the best of", for_iterating=True)
+    seed: int = _whole(0, 0, MAX_SEED, "the seed of the random starts")
+    starts: int = _whole(None, 1, 4096, "how many starts to keep the best of")
     streams: int | tuple[int, ...] = _keyword(
         tuple, 1, _streams, "for all users, or one number for each"
     )

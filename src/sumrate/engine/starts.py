@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from sumrate.engine.settings import Settings
-from sumrate.engine.task import interleave
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.checks import Array
 from sumrate.model.phases import nearest_phases, random_phases
@@ -34,21 +33,19 @@ def closed_form_start(
     return design(problem.with_held_phases(relay))._replace(relay=relay)
 
 
+def fitted_start(problem: Problem, design: Design) -> Design:
+    """The design on the budgets, with the nearest allowed phases."""
+    if (system := problem.system).elements:
+        design = design._replace(relay=nearest_phases(design.relay, system.phase_bits))
+    return scale_onto_budgets(problem, problem.without_padding(design))
+
+
 def make_starts(
     problem: Problem, settings: Settings, snapshots: range, given: Design | None
-) -> Design:
-    """Each snapshot's starts in turn, on the budgets: the given one, and then random ones."""
-    if given is not None and (system := problem.system).elements:
-        given = given._replace(relay=nearest_phases(given.relay, system.phase_bits))
-    designs = [
-        scale_onto_budgets(
-            problem,
-            problem.without_padding(
-                given
-                if number == 0 and given is not None
-                else random_start(problem, settings.seed, snapshots, number)
-            ),
-        )
-        for number in range(settings.starts)
-    ]
-    return interleave(designs)
+) -> list[Design]:
+    """The starts, on the budgets: the given one, and then random ones."""
+    starts = [] if given is None else [fitted_start(problem, given)]
+    for number in range(len(starts), settings.starts):
+        drawn = random_start(problem, settings.seed, snapshots, number)
+        starts.append(scale_onto_budgets(problem, problem.without_padding(drawn)))
+    return starts

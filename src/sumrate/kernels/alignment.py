@@ -21,7 +21,7 @@ from sumrate.simd.compiler import Kernel, inlined
 from sumrate.simd.lanes import Real, conj, inner, maximum, minimum, real, sqrt
 from sumrate.simd.views import Matrix, real_scratch, reshape, rows, scratch, view, workspace
 
-_LONGEST_STEP = 0.3  # relative to the filters; far from alignment a full step overshoots
+_LONGEST_STEP = 1.5  # relative to the filters; far from alignment a full step can overshoot
 
 
 @inlined
@@ -46,13 +46,15 @@ def alignment_step(
     relay: Array,
     receive: Array,
     leakage: Array,
+    each: int,
     move: bool,
     space: Array,
 ) -> None:
     """Set `leakage` to the worst stream's interference over its signal; then step, if `move`.
 
     The equations are holomorphic in (conj u, v, G). Each filter's change is measured relative to
-    its own norm, and the step is the shortest that solves the linearised equations.
+    its own norm, and the step is the shortest that solves the linearised equations. Those between
+    the `each` streams of one user are left to `subspaces`.
     """
     streams, sent, received = transmit.shape[1], transmit.shape[2], receive.shape[2]
     ports, antennas = relay.shape[1], relay.shape[2]
@@ -104,7 +106,8 @@ def alignment_step(
                         relay_norm * slope
                     )
             row = rows(jacobian, equation, 1)
-            factor = 1.0 / sqrt(overlap(row, row) + TINY)
+            is_leakage = 0.0 if stream // each == other // each else 1.0
+            factor = is_leakage / sqrt(overlap(row, row) + TINY)
             scale(row, factor)
             residual[equation] = -factor * gains[stream, other]
         shortest_step(jacobian, residual, (streams, received, sent), step, work)

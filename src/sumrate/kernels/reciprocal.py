@@ -31,7 +31,7 @@ from sumrate.simd.algebra import (
     trace,
 )
 from sumrate.simd.compiler import Kernel, inlined, routine
-from sumrate.simd.eigen import least_direction
+from sumrate.simd.eigen import least_directions
 from sumrate.simd.lanes import conj, inner, real, sqrt, where
 from sumrate.simd.reflections import compress, expand
 from sumrate.simd.views import (
@@ -47,28 +47,31 @@ from sumrate.simd.views import (
 )
 
 # How a filter follows from the signal y and the leakage covariance Q at its node.
-LEAST_LEAKAGE = 0  # the least eigenvector of Q, with norm 1
+LEAST_LEAKAGE = 0  # the least eigenvectors of Q, one for each of the user's streams
 UNIT_GAIN = 1  # the least leakage with `uᴴ y = 1`
 MAX_SINR = 2  # `(Q + I)⁻¹ y`, with norm 1
 _RIDGE = 1e-14  # relative to the trace: picks the least norm where several filters leak nothing
 
 
 @inlined
-def _least_leakage(arrivals: Matrix, stream: int, direction: Matrix, work: Work) -> None:
+def _least_leakage(arrivals: Matrix, first: int, filters: Matrix, work: Work) -> None:
+    """One user's filters, for its streams from `first` on. Those are no leakage to each other."""
     covariance, work = scratch(work, arrivals.columns, arrivals.columns)
     others, work = scratch(work, arrivals.rows, arrivals.columns)
     assign(others, arrivals)
-    clear(rows(others, stream, 1))
+    clear(rows(others, first, filters.rows))
     gram(covariance, others.T)
-    least_direction(covariance, rows(arrivals, stream, 1).T, direction, work)
+    least_directions(covariance, rows(arrivals, first, filters.rows).T, filters.T, work)
 
 
 @inlined
-def _node_filters(rule: int, arrivals: Matrix, first: int, filters: Matrix, work: Work) -> None:
+def _node_filters(
+    rule: int, each: int, arrivals: Matrix, first: int, filters: Matrix, work: Work
+) -> None:
     """The filters of the streams from `first` on, from the (stream, antenna) arrivals of all."""
     if rule == LEAST_LEAKAGE:
-        for index in range(filters.rows):
-            _least_leakage(arrivals, first + index, rows(filters, index, 1).T, work)
+        for index in range(0, filters.rows, each):
+            _least_leakage(arrivals, first + index, rows(filters, index, each), work)
         return
     # Counting the stream's own signal in Q changes only the filter's length.
     covariance, work = scratch(work, filters.columns, filters.columns)
@@ -84,8 +87,13 @@ def _node_filters(rule: int, arrivals: Matrix, first: int, filters: Matrix, work
 
 
 @routine
-def _apply_rule(rule: int, signals: Matrix, node_of: Array, filters: Matrix, work: Work) -> None:
-    """Set each stream's filter from the (stream, port) signals that reach its node."""
+def _apply_rule(
+    rule: int, each: int, signals: Matrix, node_of: Array, filters: Matrix, work: Work
+) -> None:
+    """Set each stream's filter from the (stream, port) signals that reach its node.
+
+    A user has `each` streams.
+    """
     streams, antennas = signals.rows, filters.columns
     is_wide = is_large_array(antennas, streams)  # every rule's filter lies in the signals' span
     size = streams if is_wide else antennas
@@ -99,7 +107,7 @@ def _apply_rule(rule: int, signals: Matrix, node_of: Array, filters: Matrix, wor
             assign(coordinates, arrivals)
             compress(coordinates, mirrors)
             arrivals = columns(coordinates, 0, size)
-        _node_filters(rule, arrivals, first, columns(own, 0, size), work)
+        _node_filters(rule, each, arrivals, first, columns(own, 0, size), work)
         if is_wide:
             expand(mirrors, own)
         first += own.rows
@@ -110,6 +118,7 @@ def _apply_rule(rule: int, signals: Matrix, node_of: Array, filters: Matrix, wor
 @Kernel
 def update_receive(
     rule: int,
+    each: int,
     links: Links,
     transmit: Array,
     relay: Array,
@@ -125,8 +134,13 @@ def update_receive(
     for group in range(len(transmit)):
         local = select_group(links, group)
         propagate(local, view(transmit, group), view(relay, group), sources, work)
-        _apply_rule(rule, signals, links.receiver_of, view(receive, group), work)
+        _apply_rule(rule, each, signals, links.receiver_of, view(receive, group), work)
         listen(signals.T, links.receiver_of, view(receive, group), gains)
+        for first in range(0, streams if rule == LEAST_LEAKAGE else 0, each):
+            for stream in range(first, first + each):
+                for other in range(first, first + each):
+                    if other != stream:
+                        gains[stream, other] = 0.0
         leaked, useful = real(0.0), real(TINY)
         for stream in range(streams):
             leaked += power_of_others(gains, stream)
@@ -136,7 +150,7 @@ def update_receive(
 
 @Kernel
 def update_transmit(
-    rule: int, links: Links, transmit: Array, relay: Array, receive: Array, space: Array
+    rule: int, each: int, links: Links, transmit: Array, relay: Array, receive: Array, space: Array
 ) -> None:
     """Set `transmit` by a rule in the reverse network, where the receive filters send.
 
@@ -155,7 +169,7 @@ def update_transmit(
             scale(senders, sqrt(overlap(filters, filters) * (1.0 / streams)))
         effective_rows(select_group(links, group), view(relay, group), senders, heard, noise, work)
         assign(signals, heard.H.T)
-        _apply_rule(rule, signals, links.transmitter_of, filters, work)
+        _apply_rule(rule, each, signals, links.transmitter_of, filters, work)
 
 
 @inlined

@@ -1,5 +1,7 @@
 """Eigenvectors of Hermitian matrices, by Jacobi rotations, which need no branch per lane."""
 
+import math
+
 from sumrate.simd.algebra import TINY, clear, dot, shift_diagonal, trace
 from sumrate.simd.compiler import inlined, routine
 from sumrate.simd.lanes import Complex, Real, any_lane, conj, inner, minimum, real, sqrt, where
@@ -55,25 +57,34 @@ def diagonalise(matrix: Matrix, vectors: Matrix) -> None:
             break
 
 
-@routine
-def least_direction(matrix: Matrix, useful: Matrix, direction: Matrix, work: Work) -> Real:
-    """Project the column `useful` onto the least eigenspace of `matrix`, which is destroyed.
+@inlined
+def _ranked_eigenvalue(matrix: Matrix, rank: int) -> Real:
+    """The least of the diagonal entries that have at least `rank` at or below them."""
+    found = real(math.inf)
+    for index in range(matrix.rows):
+        value, below = matrix[index, index].real, real(0.0)
+        for other in range(matrix.rows):
+            below += where(matrix[other, other].real <= value, 1.0, 0.0)
+        found = where(below >= float(rank), minimum(found, value), found)
+    return found
 
-    Returns the least eigenvalue. Among directions that tie, the projection has the most signal.
+
+@routine
+def least_directions(matrix: Matrix, useful: Matrix, directions: Matrix, work: Work) -> None:
+    """Project d columns `useful` onto the d least eigenvectors of `matrix`, which is destroyed.
+
+    Further eigenvectors that tie with those count too, and the projection has the most signal.
     """
     size = matrix.rows
     vectors, work = scratch(work, size, size)
     diagonalise(matrix, vectors)
-    least = matrix[0, 0].real
-    for index in range(1, size):
-        least = minimum(least, matrix[index, index].real)
-    tied = least + _TIE * trace(matrix)
-    clear(direction)
+    tied = _ranked_eigenvalue(matrix, useful.columns) + _TIE * trace(matrix)
+    clear(directions)
     for index in range(size):
-        # TINY picks a direction even where no signal arrives.
-        share = where(
-            matrix[index, index].real <= tied, dot(vectors.H, index, useful, 0) + TINY, 0.0
-        )
-        for row in range(size):
-            direction[row] += share * vectors[row, index]
-    return least
+        nudge = TINY  # picks independent directions even where no signal arrives
+        for column in range(useful.columns):
+            along = dot(vectors.H, index, useful, column) + nudge
+            share = where(matrix[index, index].real > tied, 0.0, along)
+            for row in range(size):
+                directions[row, column] += share * vectors[row, index]
+            nudge *= index + 1.0

@@ -1,5 +1,6 @@
 """Whether an algorithm can serve some settings, on a network of some size."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sumrate.model.topology import Topology
 
 MAX_SNR_DB = 300.0
 MAX_SNAPSHOT_BYTES = 2**30  # the working memory of one snapshot; eight are solved at once
+_MAX_STREAMS = 100_000
 
 
 def check_settings(algorithm: Algorithm, given: dict[str, Any]) -> Settings:
@@ -25,10 +27,12 @@ def check_settings(algorithm: Algorithm, given: dict[str, Any]) -> Settings:
         values[name] = keyword.check(name, value)
     settings = Settings(**values)
     find_start(settings.start)
-    if settings.engine == "cvxpy" and not algorithm.has_cvxpy_engine:
+    if algorithm.needs_cvxpy:
+        settings = replace(settings, engine="cvxpy")
+    elif settings.engine == "cvxpy" and not algorithm.is_alternating:
         raise InputError(
-            f"{algorithm.name} cannot use engine='cvxpy', which serves multiconvex, sum_mse and "
-            "wmmse; use engine='compiled'"
+            f"{algorithm.name} cannot use engine='cvxpy', which serves multiconvex, sum_mse, "
+            "wmmse, dc and gp; use engine='compiled'"
         )
     if settings.objective != "sum_rate" and not algorithm.is_fair:
         raise InputError(
@@ -40,8 +44,10 @@ def check_settings(algorithm: Algorithm, given: dict[str, Any]) -> Settings:
             "power_shares and relay_power_shares need power='per_node' or 'per_antenna'"
         )
     has_starts = settings.starts > 1 or isinstance(settings.start, Filters)
-    if has_starts and not algorithm.max_iterations:
-        raise InputError(f"{algorithm.name} does not iterate, so it takes no start or starts")
+    if has_starts and not algorithm.takes_starts:
+        raise InputError(
+            f"{algorithm.name} does not iterate from a start, so it takes no start or starts"
+        )
     return settings
 
 
@@ -74,6 +80,9 @@ def check_system(
             f"weights must have a row for each of {len(snapshots)} snapshots, got shape "
             f"{settings.weights.shape}"
         )
+    # Before the tables of the streams are made, which would take gigabytes themselves.
+    if (streams := topology.sizes["user"] * int(np.max(settings.streams))) > _MAX_STREAMS:
+        raise InputError(f"the network is too large for {algorithm.name}: {streams:,} streams")
     system = describe_system(
         topology,
         settings.streams,

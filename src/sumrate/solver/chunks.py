@@ -1,9 +1,9 @@
 """Run an algorithm over a batch of any size, a cache-sized chunk at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,14 @@ from tqdm import tqdm
 from sumrate.algorithms.table import Algorithm, find_start
 from sumrate.engine.closed_form import score_design
 from sumrate.engine.settings import Settings
-from sumrate.engine.starts import closed_form_start, make_starts, random_start
+from sumrate.engine.starts import closed_form_start, fitted_start, make_starts, random_start
 from sumrate.engine.status import Status
 from sumrate.engine.subspace import expand_transmit, reduce_task
-from sumrate.engine.task import Outcome, Task
+from sumrate.engine.task import Outcome, Task, interleave
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
-from sumrate.model.problem import Powers, stack_problem, to_design, to_filter_arrays
+from sumrate.model.problem import Powers, Problem, stack_problem, to_design, to_filter_arrays
 from sumrate.model.rates import user_rates
 from sumrate.model.system import System
 from sumrate.simd.compiler import cpu_clock
@@ -72,9 +72,40 @@ class Run:
             start += size
         return parts
 
+    def _outcome(self, problem: Problem, part: slice, progress: Callable[[int], None]) -> Outcome:
+        """Run the algorithm from its starts."""
+        module, settings, system = self.algorithm.load(), self.settings, problem.system
+        snapshots, given = self.channels.snapshot_range[part], None
+        if isinstance(settings.start, Filters):
+            given = to_design(settings.start[part], problem, self.powers)
+        elif closed_form := find_start(settings.start):
+            phases = (
+                random_start(problem, settings.seed, snapshots, 0).relay
+                if system.elements
+                else np.empty(0)
+            )
+            given = closed_form_start(closed_form.load().design, problem, phases)
+        starts = make_starts(problem, settings, snapshots, given)
+        if system.phase_bits and self.algorithm.is_alternating and settings.max_iterations:
+            # On a grid the steps of single elements stall, so the continuous result is a start too.
+            continuous = replace(problem, system=replace(system, phase_bits=0))
+            found = self._outcome(continuous, part, progress).design
+            starts.append(fitted_start(problem, found))
+            settings = replace(settings, starts=len(starts))
+        task, basis = reduce_task(Task(problem, settings, snapshots, interleave(starts), progress))
+        if self.algorithm.max_iterations:
+            outcome: Outcome = module.run(task)
+        else:
+            outcome = score_design(task.problem, module.design(task.problem))
+        if basis is not None:
+            transmit = expand_transmit(system, outcome.design.transmit, basis)
+            outcome.design = outcome.design._replace(transmit=transmit)
+        outcome.design = problem.without_padding(outcome.design)
+        return outcome
+
     def solve_chunk(self, part: slice, bar: Any) -> tuple[Outcome, dict[str, Array]]:
         """The outcome, whose clock counts from the chunk's beginning, and its filters by name."""
-        module = self.algorithm.load()
+        self.algorithm.load()  # before the clock starts
         settings, channels = self.settings, self.channels[part]
         shown, count = 0.0, len(channels)
 
@@ -88,27 +119,7 @@ class Run:
         with np.errstate(all="ignore"), flushing:
             began = cpu_clock()
             problem = stack_problem(channels, self.system, self.powers)
-            snapshots = channels.snapshot_range
-            given = None
-            if isinstance(settings.start, Filters):
-                given = to_design(settings.start[part], problem, self.powers)
-            elif closed_form := find_start(settings.start):
-                phases = (
-                    random_start(problem, settings.seed, snapshots, 0).relay
-                    if self.system.elements
-                    else np.empty(0)
-                )
-                given = closed_form_start(closed_form.load().design, problem, phases)
-            starts = make_starts(problem, settings, snapshots, given)
-            task, basis = reduce_task(Task(problem, settings, snapshots, starts, progress))
-            if self.algorithm.max_iterations:
-                outcome: Outcome = module.run(task)
-            else:
-                outcome = score_design(task.problem, module.design(task.problem))
-            if basis is not None:
-                transmit = expand_transmit(self.system, outcome.design.transmit, basis)
-                outcome.design = outcome.design._replace(transmit=transmit)
-            outcome.design = problem.without_padding(outcome.design)
+            outcome = self._outcome(problem, part, progress)
             _mark_failures(outcome, problem.overflows())
             if self.system.elements:
                 outcome.design.relay[outcome.status == Status.FAILED] = 1

@@ -1,6 +1,7 @@
 """A user's own algorithm: a plain function from channels and budgets to filters.
 
-It may yield them after each iteration instead: first its start, and last its result.
+It may yield them after each iteration instead: first its start, and last its result, which it
+may also return.
 """
 
 import time
@@ -9,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sumrate.engine.settings import MAX_ITERATIONS, Settings
+from sumrate.engine.settings import Settings
 from sumrate.engine.status import Status
 from sumrate.model.budgets import Budgets, loads
 from sumrate.model.channels import Channels
@@ -101,13 +102,22 @@ def _score(
 
 def _timed(
     function: UserAlgorithm, channels: Channels, budgets: Budgets
-) -> Iterator[tuple[object, float]]:
-    """What the function returns or yields, with the CPU time that it has taken so far."""
+) -> Iterator[tuple[object, float, bool]]:
+    """What the function yields and returns, its CPU time so far, and whether it has ended."""
     began = time.process_time()
     returned = function(channels, budgets)
-    for each in returned if isinstance(returned, Iterator) else [returned]:
+    if not isinstance(returned, Iterator):
+        yield returned, time.process_time() - began, True
+        return
+    while True:
+        try:
+            each = next(returned)
+        except StopIteration as end:
+            if end.value is not None:
+                yield end.value, time.process_time() - began, True
+            return
         paused = time.process_time()
-        yield each, paused - began
+        yield each, paused - began, False
         began += time.process_time() - paused
 
 
@@ -124,13 +134,16 @@ def run_custom(
     copy = channels.with_links({link: array.copy() for link, array in channels.links.items()})
     columns: list[Array] = []
     clock, status = [], Status.CLOSED_FORM
-    for returned, seconds in _timed(function, copy, budgets):
+    for returned, seconds, has_ended in _timed(function, copy, budgets):
         where = f"{name}, in iteration {len(columns)}," if columns else name
         filters, rates = _score(where, returned, channels, system, powers, settings.decoding)
-        columns.append(objective_value(system.objective, rates, system.user_weights))
+        column = objective_value(system.objective, rates, system.user_weights)
+        if has_ended and columns and np.array_equal(column, columns[-1], equal_nan=True):
+            break  # it returned what it had yielded last
+        columns.append(column)
         clock.append(seconds)
         check_allocation("the history", (count, len(columns)), 8)
-        if len(columns) > (settings.max_iterations or MAX_ITERATIONS):
+        if len(columns) > settings.max_iterations and not has_ended:
             status = Status.MAX_ITERATIONS
             break
     if not columns:

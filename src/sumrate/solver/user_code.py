@@ -4,10 +4,10 @@ import copy
 import importlib.util
 import sys
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from sumrate.model.checks import InputError
 from sumrate.solver.custom import UserAlgorithm
@@ -45,9 +45,9 @@ def load_function(path: Path, name: str, options: Mapping[str, Any]) -> UserAlgo
     if not callable(function):
         raise InputError(f"{path} has no function {name!r}")
 
-    def guarded(iterates: Iterator[Any]) -> Iterator[Any]:
+    def guarded(iterates: Iterator[Any]) -> Generator[Any, None, Any]:
         try:
-            yield from iterates
+            return (yield from cast(Generator[Any, None, Any], iterates))
         except Exception as error:
             raise _failure(path, error) from None
 

@@ -12,7 +12,7 @@ from sumrate.model.channels import Channels
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.solver.result import Result, result_arrays
 from sumrate.study.config.values import as_option, cell_text
-from sumrate.study.report.index import read_index
+from sumrate.study.report.index import read_index, spells
 from sumrate.study.report.tables import read_csv
 from sumrate.study.store.blocks import Block, channel_arrays, covering_blocks
 from sumrate.study.store.disk import STORE, StudyError
@@ -54,10 +54,14 @@ class Study:
     def summary(self) -> pd.DataFrame:
         """The table `summary.csv`."""
         table = pd.DataFrame(self._rows)
-        points = [curve["point"] for curve in self._curves for _ in curve["cases"]]
+        points = [curve["point"] for curve in self._curves]
         for column in table.columns.difference(["algorithm", "baseline"]):
-            if column in points[0]:
-                table[column] = [_cell(point[column]) for point in points]
+            if column in points[0]:  # by each row's own text, since the file may have been sorted
+                swept = {cell_text(point[column]): point[column] for point in points}.values()
+                table[column] = [
+                    _cell(next(value for value in swept if spells(text, value)))
+                    for text in table[column]
+                ]
             else:
                 values = [float(text or "nan") for text in table[column]]
                 is_count = column in ("snapshots", "failed", "drops")
@@ -88,7 +92,7 @@ class Study:
         if not (blocks := covering_blocks(kind, key, curve["snapshots"], self._store)):
             raise InputError(
                 f"{self._store / kind / key} lacks {kind} of {self._folder}. Keep `store` "
-                "beside the study's; solutions that were deleted come back when the study runs."
+                "beside the study's; blocks that were deleted come back when the study runs."
             )
         return blocks
 
@@ -207,6 +211,9 @@ def case_arrays(
     settings = {"algorithm": recipe["algorithm"], "label": curve["label"], "snr_db": snr_db}
     return arrays, settings | recipe["settings"] | {
         "options": recipe["options"],
+        "estimation_error": curve["channels"].get("estimation_error", 0.0),
+        "error_as_noise": bool(recipe.get("error_as_noise")),
+        "channel": {key: each for key, each in curve["channels"].items() if key != "code"},
         "sweep": curve["point"],
     }
 

@@ -1,5 +1,6 @@
-"""Two things that Snakemake has no setting for."""
+"""What Snakemake has no setting for."""
 
+import argparse
 import os
 import sys
 from pathlib import Path
@@ -8,11 +9,25 @@ from typing import Any
 from snakemake.persistence import file as file_persistence
 from snakemake.utils import listfiles
 
+from sumrate.model.checks import InputError
+from sumrate.study.config.locate import CONFIG_VARIABLE
+
 
 def allow_braces_in_the_path() -> None:
     """Snakemake finds its locks by a pattern, in which a folder such as `run{1}` is a wildcard."""
     if "{" in str(Path.cwd()):
         file_persistence.listfiles = lambda pattern: listfiles(os.path.relpath(pattern))
+
+
+def all_overrides(words: list[str], last: list[str]) -> list[str]:
+    """The values of every `--config` on a command line. Snakemake keeps only the last flag's."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--config", "-C", nargs="*", action="append", default=[])
+    parser.add_argument("--configfile", "--configfiles", nargs="*", action="append", default=[])
+    flags = parser.parse_known_args(words)[0]
+    if flags.configfile[1:] and CONFIG_VARIABLE not in os.environ:
+        raise InputError("Snakemake keeps only the last --configfile; list all files after one")
+    return [value for flag in flags.config[:-1] for value in flag] + list(last)
 
 
 def guard_report(workflow: Any, folder: Path, *stamps: str) -> None:

@@ -131,14 +131,16 @@ class LogHandler(LogHandlerBase):
                 earlier = read_index(launch.outputs.folder)
             except (StudyError, OSError, ValueError, KeyError):  # then all counts as new
                 earlier = []
-            lines = plan_lines(launch.missing, earlier, launch.config.level_unit)
+            lines = plan_lines(launch.plan, launch.missing, earlier)
             cases = len({piece.source for piece in launch.missing})
             _say(f"To solve: {cases:,} of {counted(len(launch.plan.case_of), 'case')}")
             _say(*(f"  {line}" for line in _at_most(lines, _PLAN_LINES)))
         stages = [rule for rule in _STAGES if rule in jobs]
         if "solve" not in jobs:
-            to_write = ", ".join(_STAGES[rule] for rule in stages)
-            _say("Nothing to solve." + f" To write: {to_write}." * bool(stages))
+            to_write = ", ".join(
+                ["channels"] * ("channels" in jobs) + [_STAGES[rule] for rule in stages]
+            )
+            _say("Nothing to solve." + f" To write: {to_write}." * bool(to_write))
         if not self.common_settings.dryrun and (stages or launch.missing):
             self.progress = Progress(launch, stages)
             self.progress.start()

@@ -18,15 +18,25 @@ from sumrate.study.config.schema import parse_config
 from sumrate.study.plan.batches import Job, batch_jobs, missing_solutions, summarise_resources
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.claims import claim_store
-from sumrate.study.plan.digests import digest
 from sumrate.study.plan.outputs import Outputs
-from sumrate.study.plan.sources import PACKAGE, code_digest
-from sumrate.study.snakemake_gaps import allow_braces_in_the_path, guard_report
-from sumrate.study.store.disk import RESULTS, STATE, StudyError, write_atomically
+from sumrate.study.plan.watched import NOT_WATCHED
+from sumrate.study.report.index import is_edited
+from sumrate.study.snakemake_gaps import all_overrides, allow_braces_in_the_path, guard_report
+from sumrate.study.store.digests import digest
+from sumrate.study.store.disk import (
+    LOGS,
+    RESULTS,
+    STATE,
+    StudyError,
+    tolerate_any_text,
+    write_atomically,
+)
+from sumrate.study.store.inputs import shown
+from sumrate.study.store.sources import PACKAGE, code_digest
 from sumrate.study.tracking import backend
 
 _FROZEN = "sumrate_run"  # the one key of the config that a cluster job's Snakemake is given
-_SHOWN_NETWORKS = 2
+_SHOWN_NETWORKS, _SHOWN_FILES = 2, 12
 
 
 class Launch:
@@ -39,6 +49,7 @@ class Launch:
     def __init__(self, workflow: Any) -> None:
         self.workflow, self.root = workflow, Path(workflow.basedir)
         allow_braces_in_the_path()
+        tolerate_any_text()
         self.reminders: dict[str, list[str]] = {"summarise": [], "plot": []}
         if frozen := workflow.config.get(_FROZEN):
             self.config = parse_config(frozen["config"])
@@ -46,11 +57,14 @@ class Launch:
             self.jobs = {key: Job(**job) for key, job in frozen["jobs"].items()}
         else:
             self._plan()
-        self.logs = RESULTS / "logs" / self.config.name
+        self.logs = LOGS / self.config.name
         self.stamps = {
             rule: str(self.stamp(self.jobs[rule])) for rule in ("summarise", "plot", "track")
         }
-        self.solved = [str(self.stamp(job)) for job in self.jobs.values() if job.rule == "solve"]
+        self.drawn, self.solved = (
+            [str(self.stamp(job)) for job in self.jobs.values() if job.rule == rule]
+            for rule in ("channels", "solve")
+        )
         self.python = [sys.executable]
         if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
             self.python = ["env", f"PYTHONPATH={_package_alone()}", "python"]
@@ -67,17 +81,19 @@ class Launch:
         workflow = self.workflow
         self.files = config_files(list(workflow.overwrite_configfiles), self.root)
         try:
-            self.config = load_config(self.files, workflow.config_settings.config_args or ())
+            overrides = all_overrides(sys.argv[1:], workflow.config_settings.config_args or [])
+            self.config = load_config(self.files, overrides)
             self.plan = plan = Plan(self.config)
         except InputError as error:
             raise InputError(f"Bad config {', '.join(map(str, self.files))}:\n{error}") from None
         self.outputs, self.missing = Outputs(self.config), missing_solutions(plan)
+        self.outputs.check_apart_from([*self.files, *plan.input_files])
         resources = workflow.resource_settings
         cores = None if resources.nodes else resources.cores or 1  # only a cluster has nodes
         self.jobs = {job.key: job for job in batch_jobs(plan, self.missing, cores)}
         drawn = digest([plan.digest, code_digest("sumrate.study.jobs.plot")])
         logged = digest([drawn, code_digest("sumrate.study.jobs.track"), backend.configured_uri()])
-        work = {"config": self.config.given(), "digest": plan.digest}
+        work = {"config": self.config.given(), "digest": plan.digest, "revisions": plan.revisions}
         for job in (
             Job("summarise", plan.digest, "Write the tables", *summarise_resources(plan)),
             Job("plot", drawn, "Draw the figures", 1000, 10),
@@ -86,7 +102,7 @@ class Launch:
             self.jobs[job.rule] = replace(job, work=work)
 
     def introduction(self) -> list[str]:
-        """The config, the networks as they were understood, and what was assumed of a file."""
+        """The config, the networks as understood, the watched files, and what was assumed."""
         ensembles = [curve.ensemble for curve in self.plan.curves]
         networks = list(dict.fromkeys(each.description for each in ensembles))
         lines = [f"Study {self.config.name}, from {', '.join(map(str, self.files))}"]
@@ -94,7 +110,14 @@ class Launch:
         if networks[_SHOWN_NETWORKS:]:
             lines[-1] += f"; and {len(networks) - _SHOWN_NETWORKS} more in the sweep"
         notes = dict.fromkeys(note for each in ensembles for note in each.notes)
-        return lines + [f"Note: {note}" for note in notes]
+        lines += [f"Note: {note}" for note in notes]
+        lines += [f"No effect: {key} ({reason})." for key, reason in self.plan.idle.items()]
+        if files := list(map(shown, self.plan.input_files)):
+            more = f" and {len(files) - _SHOWN_FILES:,} more" * (len(files) > _SHOWN_FILES)
+            lines.append(f"Watched: {', '.join(files[:_SHOWN_FILES])}{more}")
+        if self.plan.records:
+            lines[-1] += f", and what else your function opens. Not watched: {NOT_WATCHED}."
+        return lines
 
     def stamp(self, job: Job) -> Path:
         """The file that a job writes last. Snakemake might delete blocks that were outputs."""
@@ -104,7 +127,8 @@ class Launch:
 
     def _is_summarised(self) -> bool:
         """Whether the tables are of this config, and no block has changed since."""
-        if self.missing or not (stamp := Path(self.stamps["summarise"])).exists():
+        stamp = Path(self.stamps["summarise"])
+        if self.solved or self.drawn or not stamp.exists() or is_edited(self.outputs.folder):
             return False
         blocks = (block for case in self.plan.case_of.values() for block in self.plan.blocks(case))
         return all(block.path.stat().st_mtime <= stamp.stat().st_mtime for block in blocks)
@@ -133,7 +157,7 @@ class Launch:
         frozen = self.outputs.jobs / "run.json"
         jobs = {key: asdict(replace(job, work={})) for key, job in self.jobs.items()}
         try:
-            claim_store(self.plan)
+            claim_store(self.plan, self.files)
             for job in self.jobs.values():
                 places = {"stamp": str(self.stamp(job)), "compiling": str(self.outputs.compiling)}
                 write_atomically(self._job_file(job), json.dumps(job.work | places))

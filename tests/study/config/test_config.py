@@ -1,5 +1,6 @@
 """Configs as people type them, and the refusals."""
 
+import numpy as np
 import pytest
 from harness import ROOT
 
@@ -154,3 +155,32 @@ def test_a_sweep_of_the_seed_changes_the_channels_too(plan):
         curves = plan(CLEAN + f"solver: {{seed: 9}}\nsweep: {{{key}: [0, 1, 2]}}").curves[::2]
         assert [curve.recipe["settings"]["seed"] for curve in curves] == [0, 1, 2]
         assert len({curve.ensemble.key for curve in curves}) == ensembles
+
+
+def test_an_explicit_direct_link_acts_beside_a_surface(plan):
+    for given, links in (("", 3), (", direct_link: true", 3), (", direct_link: false", 2)):
+        text = CLEAN.replace("user_antennas: 2", f"ris: 1{given}")
+        assert len(plan(text).curves[0].ensemble.topology.shapes) == links
+    swept = plan(text + "sweep: {ris: [0, 1]}").idle
+    assert "network.direct_link at ris=0" in swept
+
+
+@pytest.mark.parametrize(("key", "nodes"), [("bs", 3), ("user", 6)])
+def test_one_power_for_each_node_of_a_file(plan, tmp_path, key, nodes):
+    np.save(tmp_path / "h.npy", 1j * np.ones((6, 3)))
+    text = "channel: {file: h.npy, bs_to_user: 'h[user, bs]'}\nnoise_dbm: -90\nalgorithms: mrt\n"
+    (case,) = plan(text + f"{key}_power_dbm: 20").cases
+    assert case.snr_db == pytest.approx(110 + 10 * np.log10(nodes))
+    assert case.curve.system.transmit_tightness == pytest.approx([nodes] * nodes)
+    assert case.curve.system.direction == ("uplink" if key == "user" else "downlink")
+    with pytest.raises(InputError, match="cannot be used with direction: downlink"):
+        plan(text + "user_power_dbm: 20\nsolver: {direction: downlink}")
+
+
+def test_whole_blocks_of_another_study_hide_none_of_this_ones(plan):
+    config = plan(CLEAN + "store: {history: false}\nblock_size: 100")
+    planned = config.blocks(case := config.cases[0])
+    planned[0].path.parent.mkdir(parents=True)
+    for block in (*planned, planned[0]._replace(stop=120)):
+        block.path.touch()
+    assert config.blocks(case) == planned

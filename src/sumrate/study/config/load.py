@@ -1,6 +1,7 @@
 """From config files and `--config` values to one checked, self-contained `Config`."""
 
 import glob
+import os
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -38,6 +39,13 @@ def _check_name(name: str) -> str:
         )
     if name.lower().startswith("mlflow.db") or name.lower() in _RESERVED_NAMES:
         raise InputError(f"name: results/{name} is reserved; choose another name")
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"name: {name!a} cannot be a folder in this locale's encoding, {error.encoding}; "
+            "choose another name, or set PYTHONUTF8=1"
+        ) from None
     return name
 
 
@@ -142,13 +150,16 @@ def load_config(files: Sequence[Path], overrides: Sequence[str] = ()) -> Config:
         values = _merge(values, {key: parse_yaml(text, key)})
     if values.get("name") is None:
         values["name"] = study_name(files[-1])
-    config = parse_config(with_total_power(parse_config(with_flat_sweep(values))))
+    config = parse_config(with_flat_sweep(values))
     folders = [*(path.parent for path in files), Path.cwd()]
+    located = config.given()
+    if config.channel.file is not None:
+        located["channel"]["file"] = _locate_channels("channel.file", config.channel.file, folders)
+    if swept := config.sweep.get("channel.file"):
+        located["sweep"]["channel.file"] = [
+            _locate_channels("sweep.file", name, folders) for name in swept
+        ]
+    config = parse_config(with_total_power(parse_config(located)))
     resolved: dict[str, Any] = config.given() | {"name": _check_name(config.name)}
     resolved |= _resolve_algorithms(config, folders) | _resolve_levels(config, overridden)
-    if config.channel.file is not None:
-        resolved["channel"]["file"] = _locate_channels("channel.file", config.channel.file, folders)
-    if files_swept := config.sweep.get("channel.file"):
-        located = [_locate_channels("sweep.file", name, folders) for name in files_swept]
-        resolved["sweep"]["channel.file"] = located
     return parse_config(resolved)

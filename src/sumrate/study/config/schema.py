@@ -64,7 +64,7 @@ class NetworkSection(Section):
     user_antennas: Counts = 1
     relays: Whole = 0
     relay_antennas: Whole = 1
-    direct_link: bool = False
+    direct_link: bool | None = None
     ris: Whole = 0
     ris_elements: Whole = 1
 
@@ -175,6 +175,7 @@ class Config(Section):
     focus_power_dbm: Real | None = None
     bs_power_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] | None = None
     relay_power_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] | None = None
+    user_power_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] | None = None
     noise_dbm: Decibels | None = None
     algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(_entries)]
     bounds: Annotated[tuple[BoundEntry, ...], BeforeValidator(_entries)] = ()

@@ -1,6 +1,6 @@
 """The job that solves blocks, each for one algorithm and SNR."""
 
-from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,50 +16,70 @@ from sumrate.solver.mismatch import design_with_error_as_noise, score_on_truth
 from sumrate.solver.result import Result
 from sumrate.solver.solve import solve
 from sumrate.solver.user_code import load_function
+from sumrate.study.jobs.watch import watcher
 from sumrate.study.plan.keys import solver_code, start_code
-from sumrate.study.plan.reads import Recorder
+from sumrate.study.plan.watched import named_paths
 from sumrate.study.store.blocks import Block, read_channels, read_weights, write_solution
 from sumrate.study.store.disk import StudyError
 
 
 def _solve(
-    block: Block, recipe: dict[str, Any], file: Path | None, threads: int
+    recipe: dict[str, Any],
+    channels: tuple[Channels, Channels | None, Array | None],
+    file: Path | None,
+    threads: int,
 ) -> tuple[Result, dict[str, Array]]:
     name, settings, snr_db = recipe["algorithm"], recipe["settings"], recipe["snr_db"]
     algorithm: str | UserAlgorithm = load_function(file, name, recipe["options"]) if file else name
-
-    def design(channels: Channels) -> Result:
-        return solve(channels, algorithm, snr_db=snr_db, threads=threads, **settings)
-
-    if (recipe["code"], recipe["start_code"]) != (
-        solver_code(name, file),
-        start_code(settings["start"]),
-    ):
-        raise StudyError("its source changed while the study ran; run again")
-    source = block._replace(kind="channels", key=recipe["channels"])
-    truth, estimate = read_channels(source)
-    if (weights := read_weights(source)) is not None:
+    truth, estimate, weights = channels
+    if weights is not None:
         settings = settings | {"weights": weights}
     entry = USER_ALGORITHM if file else ALGORITHMS[name]
     checked = check_settings(entry, settings)
     system = check_system(entry, checked, topology_of(truth), truth.snapshot_range)
-    if estimate is None:
-        result = design(truth)
-    else:
-        powers = split_power(system, snr_db, checked.bs_power_share)
+    powers = split_power(system, snr_db, checked.bs_power_share)
+
+    def scored(algorithm: str | UserAlgorithm, keywords: dict[str, Any]) -> Result:
+        def design(known: Channels) -> Result:
+            return solve(known, algorithm, snr_db=snr_db, threads=threads, **keywords)
+
+        if estimate is None:
+            return design(truth)
         if error := recipe["error_as_noise"]:
-            result = design_with_error_as_noise(design, estimate, error, system, powers)
+            reflects = checked.phases != "off"
+            result = design_with_error_as_noise(design, estimate, error, system, powers, reflects)
         else:
             result = design(estimate)
-        result = score_on_truth(result, truth, system, powers, checked.decoding)
-    return result, audit(result, truth, entry, checked, system, snr_db)
+        return score_on_truth(result, truth, system, powers, checked.decoding)
+
+    result = scored(algorithm, settings)
+    return result, audit(result, truth, entry, checked, system, snr_db, scored)
+
+
+def _check_code(recipe: dict[str, Any], file: Path | None) -> None:
+    code = solver_code(recipe["algorithm"], file), start_code(recipe["settings"]["start"])
+    if code != (recipe["code"], recipe["start_code"]):
+        raise StudyError("its source changed while the study ran; run again")
+
+
+def _solve_block(block: Block, recipe: dict[str, Any], file: Path | None, threads: int) -> None:
+    # Before and after: the code that runs must be the one that the key stands for.
+    _check_code(recipe, file)
+    source = block._replace(kind="channels", key=recipe["channels"])
+    channels = (*read_channels(source), read_weights(source))
+    work, inputs = partial(_solve, recipe, channels, file, threads), None
+    if file:
+        solved, inputs = watcher().run(work, named_paths(recipe["options"], file))
+    else:
+        solved = work()
+    _check_code(recipe, file)
+    write_solution(block, recipe, *solved, inputs)
 
 
 def solve_blocks(job: dict[str, Any]) -> None:
     """Solve and store one block after the other, so that a killed job loses only one."""
     notices.on_compiling.append(Path(job["compiling"]).touch)
     file = job["tasks"][0]["file"] and Path(job["tasks"][0]["file"])
-    recorder = file and Recorder(file)
     for task in job["tasks"]:
         recipe, block = task["recipe"], Block(*task["block"])
         if block.path.exists():
@@ -69,9 +89,7 @@ def solve_blocks(job: dict[str, Any]) -> None:
                 from sumrate.study.jobs.bound import bound_block  # Numba is slow to import
 
                 bound_block(block, recipe)
-                continue
-            with recorder.recording(recipe) if recorder else nullcontext():
-                result, audited = _solve(block, recipe, file, job["threads"])
+            else:
+                _solve_block(block, recipe, file, job["threads"])
         except (InputError, StudyError) as error:
             raise StudyError(f"{task['name']}: {error}") from None
-        write_solution(block, recipe, result, audited)

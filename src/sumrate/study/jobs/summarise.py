@@ -5,7 +5,7 @@ from typing import Any
 
 from sumrate.study.config.sweep import as_understood, swept_names
 from sumrate.study.config.text import write_yaml
-from sumrate.study.plan.cases import plan_of_job
+from sumrate.study.plan.cases import check_inputs, plan_of_job
 from sumrate.study.plan.claims import release_earlier_claims
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.figure_data import write_figure_data
@@ -22,6 +22,7 @@ def summarise_study(job: dict[str, Any]) -> None:
     """Write the tables. `summary.csv` holds no timings, so equal studies give equal files."""
     plan = plan_of_job(job)
     config, outputs, swept = plan.config, Outputs(plan.config), swept_names(plan.config)
+    check_inputs(plan)
     stamp = Path(job["stamp"])
     clear_stamps(stamp)
     rows, figures = collect_rows(plan)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from sumrate.study.plan.cases import Case, Plan
-from sumrate.study.plan.digests import digest
+from sumrate.study.plan.cases import Case, Plan, cover
 from sumrate.study.plan.ensembles import Ensemble
 from sumrate.study.store.blocks import Block
+from sumrate.study.store.digests import digest
 
 _BASE_MEGABYTES = 700
 # In seconds as `Curve` guesses them, which are several times too long.
@@ -61,9 +61,13 @@ def _channel_block(piece: Piece) -> Block:
     return piece.block._replace(kind="channels", key=piece.source.recipe["channels"])
 
 
-def missing_channels(solutions: list[Piece]) -> list[Piece]:
-    """The blocks of channels that those need."""
+def missing_channels(plan: Plan, solutions: list[Piece]) -> list[Piece]:
+    """The blocks of channels that those need, and any others that the store has lost."""
     needed = {_channel_block(piece): piece.source.curve.ensemble for piece in solutions}
+    for key, ensemble in {curve.ensemble.key: curve.ensemble for curve in plan.curves}.items():
+        coming = [block for block in needed if block.key == key]
+        blocks = cover("channels", key, ensemble.snapshots, plan.block_size, coming=coming)
+        needed |= dict.fromkeys(blocks, ensemble)
     pieces = []
     for block, ensemble in needed.items():
         if not block.path.exists():
@@ -140,7 +144,7 @@ def batch_jobs(plan: Plan, solutions: list[Piece], cores: int | None) -> list[Jo
     """The jobs of the rules `channels` and `solve`."""
     jobs = []
     writers: dict[Block, str] = {}
-    for batch in _pack(missing_channels(solutions), lambda piece: None, cores):
+    for batch in _pack(missing_channels(plan, solutions), lambda piece: None, cores):
         jobs.append(job := _channels_job(batch))
         writers |= {piece.block: job.key for piece in batch}
 

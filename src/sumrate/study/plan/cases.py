@@ -1,8 +1,11 @@
 """The job plan: which store files a config needs, given those that exist."""
 
 import math
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from sumrate.model.checks import InputError
@@ -11,11 +14,14 @@ from sumrate.study.config.schema import Config, parse_config
 from sumrate.study.config.sweep import sweep_points
 from sumrate.study.plan.ceilings import Ceiling, plan_ceilings
 from sumrate.study.plan.curves import Curve, plan_curve
-from sumrate.study.plan.digests import digest
 from sumrate.study.plan.ensembles import plan_ensemble
-from sumrate.study.plan.sources import code_digest
+from sumrate.study.plan.idle import idle_settings
+from sumrate.study.plan.watched import Revisions, named_paths, records_of, revision_key
 from sumrate.study.store.blocks import Block, stored_blocks
+from sumrate.study.store.digests import digest
 from sumrate.study.store.disk import StudyError
+from sumrate.study.store.inputs import UNSTEADY, Record, own_files
+from sumrate.study.store.sources import code_digest
 
 MAX_BLOCKS = 100_000
 MAX_CURVES = 2000
@@ -32,16 +38,18 @@ class Case:
     curve: Curve
     level: float  # the value of `snr_db` or `power_dbm`, whichever the config uses
     snr_db: float
+    revision: int | None = None  # of a user's function; see `watched`
 
     @cached_property
     def recipe(self) -> dict[str, Any]:
-        """All that determines the solutions."""
+        """All that determines the solutions, besides the files that a user's function reads."""
         return self.curve.recipe | {"snr_db": self.snr_db}
 
     @cached_property
     def key(self) -> str:
         """The name of its folder in the store."""
-        return digest(self.recipe)
+        key = digest(self.recipe)
+        return key if self.revision is None else revision_key(key, self.revision)
 
 
 def _default_block_size(curves: list[Curve]) -> int:
@@ -52,13 +60,24 @@ def _default_block_size(curves: list[Curve]) -> int:
     return max((size for size in _BLOCK_SIZES if size <= most), default=1)
 
 
-def cover(case: Case, block_size: int) -> list[Block]:
-    """Blocks that hold all of a case's snapshots: stored ones first, and new ones for the gaps.
+def cover(
+    kind: str,
+    key: str,
+    snapshots: int,
+    block_size: int,
+    can_cut: bool = True,
+    coming: Sequence[Block] = (),
+) -> list[Block]:
+    """Blocks that hold all the snapshots: stored or `coming` ones first, and new ones for the gaps.
 
     A snapshot's solution does not depend on its block, so any cover gives the same numbers.
     """
-    snapshots, stored = case.curve.ensemble.snapshots, stored_blocks(case.curve.kind, case.key)
-    can_cut = case.recipe["store"]["history"]  # a summed history holds for a whole block only
+    stored = [*stored_blocks(kind, key), *coming]
+    # Whole blocks that lead from a position to the end. Other studies may have added dead ends.
+    chains: dict[int, Block] = {}
+    for block in () if can_cut else sorted(stored, key=lambda block: block.stop, reverse=True):
+        if block.stop == snapshots or block.stop in chains:
+            chains.setdefault(block.start, block)
     blocks: list[Block] = []
     position = 0
     while position < snapshots:
@@ -70,23 +89,29 @@ def cover(case: Case, block_size: int) -> list[Block]:
         ]
         ends = [snapshots, (position // block_size + 1) * block_size]
         ends += [block.start for block in stored if block.start > position]
-        new = Block(case.curve.kind, case.key, position, min(ends))
-        blocks.append(max(usable, key=lambda block: (block.stop, block.start), default=new))
+        new = Block(kind, key, position, min(ends))
+        longest = max(usable, key=lambda block: (block.stop, block.start), default=new)
+        blocks.append(chains.get(position, longest))
         position = blocks[-1].stop
     return blocks
 
 
 class Plan:
-    """A config, checked in full. Making one reads files but writes none."""
+    """A config, checked in full. Making one reads files but writes none.
 
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    `revisions` are those that the run began with, by the key of each case without its revision.
+    """
+
+    def __init__(self, config: Config, revisions: dict[str, int] | None = None) -> None:
+        self.config, self.revisions = config, dict(revisions or {})
+        self.records: dict[Case, list[Record]] = {}  # what each case was last solved from
         levels = config.levels
         points = sweep_points(config)
         if (count := len(points) * len(config.algorithms)) > MAX_CURVES:
             raise InputError(f"sweep: {count:,} points x algorithms; the limit is {MAX_CURVES:,}")
         self.curves: list[Curve] = []
         above: dict[Curve, list[Ceiling]] = {}
+        uses = []
         for point, local in points:
             where = "".join(f" with {name}={value}" for name, value in point.items())
             ensemble = plan_ensemble(local)
@@ -98,6 +123,8 @@ class Plan:
                         f"algorithms[{index}] ({entry.label}){where}: {error}"
                     ) from None
             above |= plan_ceilings(local, self.curves[-len(local.algorithms) :])
+            uses.append((local, self.curves[-len(local.algorithms) :]))
+        self.idle = idle_settings(config, uses)
         self.ceilings = list(dict.fromkeys(each for own in above.values() for each in own))
         self.block_size = config.block_size or _default_block_size(self.curves)
         self._check_limits(len(levels))
@@ -105,7 +132,9 @@ class Plan:
         if max(map(abs, snrs)) > MAX_SNR_DB:
             raise InputError(f"{config.level_key}: must give SNRs within ±{MAX_SNR_DB:g} dB")
         self.cases = [
-            Case(curve, *pair) for curve in self.curves for pair in zip(levels, snrs, strict=True)
+            self._case(curve, *pair)
+            for curve in self.curves
+            for pair in zip(levels, snrs, strict=True)
         ]
         self.bounds = {
             (ceiling, level): Case(ceiling, level, snr_db)
@@ -117,6 +146,47 @@ class Plan:
             for case in self.cases
         }
         self.case_of = {case.key: case for case in (*self.cases, *self.bounds.values())}
+
+    @cached_property
+    def _stored(self) -> Revisions:
+        return Revisions()
+
+    def _case(self, curve: Curve, level: float, snr_db: float) -> Case:
+        if not curve.file:
+            return Case(curve, level, snr_db)
+        if (key := Case(curve, level, snr_db).key) in self.revisions:
+            records = records_of(revision_key(key, self.revisions[key]))
+        else:
+            self.revisions[key], records = self._stored.choose(key)
+        self.records[case := Case(curve, level, snr_db, self.revisions[key])] = records
+        return case
+
+    def changed_files(self, case: Case) -> list[Path]:
+        """Those that a user's function read when it last solved the case, and that differ now."""
+        return self._stored.changed(self.records.get(case, ()))
+
+    def read_files(self, curve: Curve) -> dict[Path, str]:
+        """The files that a curve's function is known to read, with what they held."""
+        found = {curve.file: ""} if curve.file else {}
+        for path in named_paths(curve.recipe["options"], curve.file) if curve.file else ():
+            found |= {path: ""} if os.path.exists(path) else {}  # noqa: PTH110 (never raises)
+        for case, records in self.records.items():
+            for record in records if case.curve is curve else ():
+                found |= {
+                    path: held
+                    for path, held in own_files(record).items()
+                    if found.get(path) != UNSTEADY
+                }
+        return found
+
+    @cached_property
+    def input_files(self) -> dict[Path, str]:
+        """The same for all curves, with the channel files."""
+        found: dict[Path, str] = {}
+        for curve in self.curves:
+            found = dict.fromkeys(curve.ensemble.files, "") | found
+            found |= {k: v for k, v in self.read_files(curve).items() if found.get(k) != UNSTEADY}
+        return found
 
     def _check_limits(self, levels: int) -> None:
         blocks = 0
@@ -137,7 +207,10 @@ class Plan:
 
     def blocks(self, case: Case) -> list[Block]:
         """The solution files of a case, in order."""
-        return cover(case, self.block_size)
+        curve = case.curve
+        # A summed history holds for a whole block only.
+        can_cut = case.recipe["store"]["history"] or not curve.algorithm.max_iterations
+        return cover(curve.kind, case.key, curve.ensemble.snapshots, self.block_size, can_cut)
 
     @cached_property
     def digest(self) -> str:
@@ -161,7 +234,18 @@ class Plan:
 
 def plan_of_job(job: dict[str, Any]) -> Plan:
     """The plan that a job belongs to, if nothing has changed since Snakemake made it."""
-    plan = Plan(parse_config(job["config"]))
+    plan = Plan(parse_config(job["config"]), job["revisions"])
     if plan.digest != job["digest"]:
         raise StudyError("source code or an input file changed while the study ran; run again")
     return plan
+
+
+def check_inputs(plan: Plan) -> None:
+    """Refuse to report results whose files have changed since they were solved."""
+    for case in plan.records:
+        for path in plan.changed_files(case):
+            if plan.input_files.get(path) != UNSTEADY:
+                raise StudyError(
+                    f"{path}, which {case.curve.label} reads, changed while the study ran; "
+                    "run again"
+                )

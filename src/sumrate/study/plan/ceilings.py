@@ -9,8 +9,8 @@ from sumrate.model.checks import InputError
 from sumrate.solver.bound import SURFACE_KEYWORDS, SYSTEM_KEYWORDS, check_request
 from sumrate.study.config.schema import BoundEntry, Config
 from sumrate.study.plan.curves import Curve
-from sumrate.study.plan.digests import digest
 from sumrate.study.plan.keys import bound_code
+from sumrate.study.store.digests import digest
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,26 +2,23 @@
 
 import ast
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, Algorithm
-from sumrate.engine.settings import KEYWORDS
 from sumrate.kernels.workspace import working_entries
 from sumrate.model.checks import InputError, suggestion
 from sumrate.model.system import System
 from sumrate.simd.layout import LANES
 from sumrate.solver.checks import check_settings, check_system
+from sumrate.solver.idle import idle_keywords
 from sumrate.solver.user_code import split_name
 from sumrate.study.config.schema import AlgorithmEntry, Config
 from sumrate.study.config.sweep import Point
 from sumrate.study.config.values import cell_text
 from sumrate.study.plan.ensembles import Ensemble
 from sumrate.study.plan.keys import solver_code, start_code
-from sumrate.study.plan.reads import find_revision
-
-_ITERATION_KEYS = [name for name, keyword in KEYWORDS.items() if keyword.for_iterating]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +34,7 @@ class Curve:
     file: Path | None  # of a user-written algorithm
     threads: int
     has_default_limit: bool  # whether the config leaves `max_iterations` to the algorithm
+    idle: dict[str, str]  # the keywords that have no effect on it, each with the reason
     kind: ClassVar[str] = "solutions"  # its folder in the store
 
     @property
@@ -50,8 +48,13 @@ class Curve:
     def snapshot_bytes(self) -> int:
         """An upper bound on the channels and results of one snapshot in memory."""
         shapes = [*self.ensemble.topology.shapes.values(), *self.system.filter_shapes().values()]
-        history: int = self.recipe["settings"]["max_iterations"] + 1
-        return 16 * sum(map(math.prod, shapes)) + 8 * history
+        return 16 * sum(map(math.prod, shapes)) + 8 * (self.most_iterations + 1)
+
+    @property
+    def most_iterations(self) -> int:
+        """The limit; or 0 for a user's function without one, of which nothing is known."""
+        limit: int = self.recipe["settings"]["max_iterations"]
+        return 0 if self.file and self.has_default_limit else limit
 
     @property
     def working_bytes(self) -> int:
@@ -64,7 +67,7 @@ class Curve:
     def snapshot_seconds(self) -> float:
         """A generous guess at the CPU time of one snapshot, for a scheduler."""
         settings = self.recipe["settings"]
-        iterations = max(settings["max_iterations"], 20) * settings["starts"]
+        iterations = max(self.most_iterations, 20) * settings["starts"]
         seconds = 2e-10 * working_entries(self.system) ** 1.25 * iterations
         return float(seconds * (3000 if settings["engine"] == "cvxpy" or self.file else 1))
 
@@ -84,19 +87,20 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     algorithm = USER_ALGORITHM if file else ALGORITHMS[name]
     shared = {"seed": config.seed} | config.solver.given()
     own = entry.model_dump(exclude_unset=True, exclude={"name", "label", "options"})
-    if not algorithm.max_iterations:
-        draws_phases = (shared | own).get("phases") == "random"
-        unused = set(_ITERATION_KEYS) - ({"seed"} if draws_phases else set())
-        shared = {key: value for key, value in shared.items() if key not in unused}
+    if not algorithm.takes_starts:  # these are for the algorithms that iterate from a start
+        shared = {key: each for key, each in shared.items() if key not in ("start", "starts")}
     keywords = shared | own
     as_noise = keywords.get("error_as_noise", False)
     settings = check_settings(algorithm, keywords)
     system = check_system(algorithm, settings, ensemble.topology, range(ensemble.snapshots))
     if settings.weights is not None and config.channel.weights:
         raise InputError("weights come from channel.weights already; give them once")
+    # What has no effect takes its default, so that a change of it solves nothing.
+    idle, defaults = idle_keywords(algorithm, settings, system), check_settings(algorithm, {})
+    settings = replace(settings, **{key: getattr(defaults, key) for key in idle})
     recipe = {
         "algorithm": name,
-        "settings": settings.determining() | ({} if system.relays else {"bs_power_share": 0.5}),
+        "settings": settings.determining(),
         "options": entry.options or {},
         "error_as_noise": config.channel.estimation_error if as_noise else 0.0,
         "channels": ensemble.key,
@@ -106,7 +110,9 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     }
     if file:
         _check_function(file, name)
-        recipe["revision"] = find_revision(recipe, file)
+        # Equal code in another folder may find other files beside it.
+        is_here = file.is_relative_to(here := Path.cwd().resolve())
+        recipe["folder"] = str(file.parent.relative_to(here) if is_here else file.parent)
     return Curve(
         entry.label or name,
         algorithm,
@@ -117,4 +123,5 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
         file,
         settings.threads,
         has_default_limit=keywords.get("max_iterations") is None,
+        idle=idle,
     )

@@ -1,7 +1,9 @@
 """From the `network` and `channel` keys to a recipe for the channels."""
 
+import math
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from sumrate.ensembles.files.reader import ChannelFile
@@ -9,13 +11,13 @@ from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
 from sumrate.ensembles.square import Square
 from sumrate.model.channels import check_strongest
-from sumrate.model.checks import InputError, one_of
+from sumrate.model.checks import MAX_ARRAY_BYTES, InputError, one_of
 from sumrate.model.description import describe_network
 from sumrate.model.network import LINK_AXES, Network
 from sumrate.model.topology import Topology, network_topology
 from sumrate.study.config.schema import MAX_SNAPSHOTS, Config
-from sumrate.study.plan.digests import digest
 from sumrate.study.plan.keys import channel_code, files_digest, files_state
+from sumrate.study.store.digests import digest
 
 DEFAULT_SNAPSHOTS = 1000
 _FILE_KEYS = ("file", "pick", "draw_users", "mean_gain", "weights")
@@ -56,6 +58,7 @@ class Ensemble:
     topology: Topology
     snapshots: int
     notes: tuple[str, ...] = ()  # what was assumed in reading a file
+    files: tuple[Path, ...] = ()
 
     @property
     def samples_per_drop(self) -> int:
@@ -144,7 +147,9 @@ def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
         notes.append(_OWN_POWER)
     if file.drops == 1 < file.samples_per_drop:
         notes.append("One drop gives no confidence interval.")
-    return Ensemble(recipe, place, file.topology, file.snapshots, tuple(notes))
+    return Ensemble(
+        recipe, place, file.topology, file.snapshots, tuple(notes), tuple(file.all_files)
+    )
 
 
 def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
@@ -164,14 +169,17 @@ def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
     layout = _LAYOUTS[name](**geometry) if name in _LAYOUTS else None
     section = "network"
     try:
-        network = Network(**config.network.model_dump())
+        network = Network(**config.network.model_dump(exclude_none=True))
         section = "channel"
         if layout:
             layout.check(network)
     except InputError as error:
         raise InputError(f"{section}.{error}") from None
-    if not network.relays:  # neither then matters, so neither may cause a rerun
-        network = replace(network, relay_antennas=1, direct_link=False)
+    if not network.relays:  # what does not matter must cause no rerun
+        network = replace(network, relay_antennas=1)
+    network = replace(
+        network, direct_link=bool(network.direct_link and (network.relays or network.ris))
+    )
     if not network.ris:
         network = replace(network, ris_elements=1)
     return network, ChannelModel(**given, layout=layout)
@@ -184,6 +192,8 @@ def plan_ensemble(config: Config) -> Ensemble:
     network, model = network_and_model(config)
     if network.users > 100_000:
         raise InputError(f"network: has {network.users:,} users, and is too large")
+    if (size := 16 * sum(map(math.prod, network.link_shapes().values()))) > MAX_ARRAY_BYTES:
+        raise InputError(f"network: is too large; one snapshot would take {size / 2**30:,.0f} GiB")
     rule, cluster_size = _serving_rule(config), config.channel.cluster_size
     try:
         topology = network_topology(network, rule, cluster_size)

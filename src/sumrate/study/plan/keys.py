@@ -4,8 +4,9 @@ from pathlib import Path
 
 from sumrate.algorithms.table import ALGORITHMS, find_start
 from sumrate.ensembles.files.reader import ChannelFile
-from sumrate.study.plan.digests import digest, file_digest, file_state
-from sumrate.study.plan.sources import code_digest, module_digest, user_code_digest
+from sumrate.solver.audit import has_yardstick
+from sumrate.study.store.digests import digest, file_digest, file_state
+from sumrate.study.store.sources import code_digest, module_digest, user_code_digest
 
 
 def channel_code(from_file: bool) -> str:
@@ -18,7 +19,12 @@ def channel_code(from_file: bool) -> str:
 def solver_code(algorithm: str, file: Path | None) -> str:
     """The digest of the source that determines an algorithm's results, and of no other's."""
     shared = code_digest("sumrate.solver.solve", "sumrate.solver.mismatch", "sumrate.solver.audit")
-    own = user_code_digest(file) if file else code_digest(ALGORITHMS[algorithm].module)
+    if file:  # it may call anything that sumrate exports; algorithms are watched as they load
+        exported = ("solver.bound", "ensembles.fading", "ensembles.files.load")
+        own = [user_code_digest(file), code_digest(*(f"sumrate.{each}" for each in exported))]
+    else:
+        entry = ALGORITHMS[algorithm]
+        own = [code_digest(entry.module, *[ALGORITHMS["rzf"].module] * has_yardstick(entry))]
     return digest(
         [
             shared,

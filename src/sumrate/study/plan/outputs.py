@@ -1,7 +1,9 @@
 """The files of one study under `results/<name>/`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
+from sumrate.model.checks import InputError
 from sumrate.study.config.schema import Config
 from sumrate.study.config.sweep import swept_names
 from sumrate.study.store.disk import RESULTS, STATE
@@ -44,6 +46,15 @@ class Outputs:
         self.figures |= {f"sum_rate_vs_{name}": "sweep" for name in swept_names(config)}
         if config.channel.model in ("hexagonal", "cell_free"):
             self.figures["layout"] = "layout"
+
+    def check_apart_from(self, inputs: Iterable[Path]) -> None:
+        """Refuse to write over an input. A study may be run from its own config.yaml, though."""
+        written = [*self.reported, self.notes]
+        written += [self.figure(name, "csv") for name in self.figures]
+        if (self.folder / STATE).is_dir():
+            written.remove(self.config)
+        for path in {path.resolve() for path in written} & {path.resolve() for path in inputs}:
+            raise InputError(f"the study reads {path}, and would write over it; change its name")
 
     def read_notes(self) -> list[str]:
         """The summary's notes."""

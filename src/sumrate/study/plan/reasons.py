@@ -6,8 +6,10 @@ from typing import Any
 from sumrate.model.description import counted
 from sumrate.study.config.values import cell_text
 from sumrate.study.plan.batches import Piece
+from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.curves import Curve
-from sumrate.study.plan.digests import digest
+from sumrate.study.store.digests import digest
+from sumrate.study.store.inputs import shown
 
 _DERIVED = ("code", "start_code", "revision", "channels", "samples_per_drop", "cluster_sizes")
 _NAMES = {"sha256": "the channel file", "links": "the channel strings", "mean_gains": "mean_gain"}
@@ -48,17 +50,18 @@ def _reason(curve: Curve, earlier: list[dict[str, Any]]) -> str:
     is_same = all(recipe.get(key) == curve.recipe[key] for key in ("code", "start_code"))
     if not is_same or old_channels["code"] != channels["code"]:
         return "changed code"
-    if recipe.get("revision") != curve.recipe.get("revision"):
-        return "changed code, or a file that it reads"
     return "new"
 
 
-def plan_lines(pieces: list[Piece], earlier: list[dict[str, Any]], unit: str) -> list[str]:
+def plan_lines(plan: Plan, pieces: list[Piece], earlier: list[dict[str, Any]]) -> list[str]:
     """One line for each algorithm and reason. `earlier` is from `report.index`."""
     reasons = {curve: _reason(curve, earlier) for curve in {piece.source.curve for piece in pieces}}
-    groups = defaultdict(list)
-    for piece in pieces:
-        groups[piece.source.curve.label, reasons[piece.source.curve]].append(piece.source)
+    groups, unit = defaultdict(list), plan.config.level_unit
+    for case in (piece.source for piece in pieces):
+        files = ", ".join(map(shown, plan.changed_files(case)[:3]))
+        groups[
+            case.curve.label, f"changed file ({files})" if files else reasons[case.curve]
+        ].append(case)
     lines = []
     for (label, reason), cases in groups.items():
         curves, levels = {case.curve for case in cases}, sorted({case.level for case in cases})
@@ -67,8 +70,8 @@ def plan_lines(pieces: list[Piece], earlier: list[dict[str, Any]], unit: str) ->
             if len(curves) == 1
             else f"{label}, {counted(len(curves), 'sweep point')},"
         )
-        shown = ", ".join(f"{level:g}" for level in levels)
+        listed = ", ".join(f"{level:g}" for level in levels)
         if len(levels) > 4:
-            shown = f"{len(levels)} levels from {levels[0]:g} to {levels[-1]:g}"
-        lines.append(f"{name} at {shown} {unit}: {reason}")
+            listed = f"{len(levels)} levels from {levels[0]:g} to {levels[-1]:g}"
+        lines.append(f"{name} at {listed} {unit}: {reason}")
     return lines

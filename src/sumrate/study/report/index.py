@@ -14,10 +14,10 @@ import yaml
 
 from sumrate.study.config.values import cell_text
 from sumrate.study.plan.cases import Plan
-from sumrate.study.plan.digests import file_digest
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.tables import read_csv
 from sumrate.study.store.blocks import covering_blocks, read_recipe, stored_blocks
+from sumrate.study.store.digests import file_digest
 from sumrate.study.store.disk import STATE, STORE, StudyError, write_atomically
 from sumrate.study.store.samples import read_samples
 
@@ -67,8 +67,24 @@ def _gives_the_mean(key: str, row: dict[str, str], store: Path) -> bool:
     return not len(rates) or math.isclose(rates.mean(), float(row["mean"]), rel_tol=1e-13)
 
 
+def spells(cell: str, value: Any) -> bool:
+    """Whether a table's cell holds a swept value. A spreadsheet may have saved 2 as 2.0."""
+    return cell_text(value) in (
+        cell,
+        cell.removesuffix(".0"),
+        {"TRUE": "True", "FALSE": "False"}.get(cell),
+    )
+
+
+def is_edited(folder: Path) -> bool:
+    """Whether the summary is not the one that was written with the index."""
+    if not (folder / _FILE).exists() or not (summary := folder / "summary.csv").exists():
+        return True
+    return bool(json.loads((folder / _FILE).read_bytes())["summary"] != file_digest(summary))
+
+
 def _recover_index(folder: Path) -> Index:
-    """Release 0.1.0 wrote none. A row's solutions are the claimed ones that give its mean."""
+    """For an edited summary, or one of 0.1.0: a row's solutions are those that give its mean."""
     config, store = (
         yaml.safe_load((folder / "config.yaml").read_bytes()),
         folder.parent / STORE.name,
@@ -81,7 +97,7 @@ def _recover_index(folder: Path) -> Index:
     for row in read_csv(folder / "summary.csv"):
         label, snr_db = row["algorithm"], float(row["snr_db"])
         point = {
-            name: next((value for value in values if cell_text(value) == row[name]), row[name])
+            name: next((value for value in values if spells(row[name], value)), row[name])
             for name, values in config.get("sweep", {}).items()
             if name in row
         }
@@ -115,8 +131,6 @@ def read_index(folder: Path) -> Index:
     """The index of the study whose tables are in this folder."""
     if not (summary := folder / "summary.csv").is_file():
         raise StudyError(f"{folder} holds no finished study: there is no {summary.name}")
-    if (folder / _FILE).exists():
-        content = json.loads((folder / _FILE).read_bytes())
-        if content["summary"] == file_digest(summary):
-            return list(content["curves"])
-    return _recover_index(folder)
+    if is_edited(folder):
+        return _recover_index(folder)
+    return list(json.loads((folder / _FILE).read_bytes())["curves"])

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from sumrate.solver.audit import decoding_note, limit_note
+from sumrate.solver.audit import decoding_note, limit_note, rzf_note
+from sumrate.study.config.values import cell_text
 from sumrate.study.plan.cases import Plan
 from sumrate.study.report.tables import Row
+from sumrate.study.store.inputs import UNSTEADY, shown
 
 
 def study_notes(plan: Plan, rows: list[Row]) -> Iterator[str]:
@@ -13,6 +15,11 @@ def study_notes(plan: Plan, rows: list[Row]) -> Iterator[str]:
     key, unit = plan.config.level_key, plan.config.level_unit
     if failed := sum(row["failed"] for row in rows):
         yield f"{failed} solutions failed and are in no mean; see the summary's column `failed`."
+    for path in (path for path, held in plan.input_files.items() if held == UNSTEADY):
+        yield (
+            f"{shown(path)} changes whenever your function runs, so its cases are solved again in "
+            "every run. To keep them, write its output to another place than it reads."
+        )
     by_label = defaultdict(list)
     for case, row in zip(plan.cases, rows, strict=True):
         by_label[case.curve.label].append(row)
@@ -23,6 +30,11 @@ def study_notes(plan: Plan, rows: list[Row]) -> Iterator[str]:
             span = " to ".join(f"{level:g}" for level in sorted({min(levels), max(levels)}))
             share = f" in {len(levels)} of {len(own)} cases" if len(own) > 1 else ""
             yield limit_note(label, algorithm, start, f"{share} ({span} {unit})")
+        if (worst := max(own, key=lambda row: row["rzf_lead"]))["rzf_lead"]:
+            point = "".join(f", {name}={cell_text(worst[name])}" for name in curves[label].point)
+            count = sum(row["rzf_lead"] > 0 for row in own)
+            others = f" (behind in {count} of {len(own)} cases)" * (len(own) > 1)
+            yield rzf_note(label, worst["rzf_lead"], f" at {worst[key]:g} {unit}{point}{others}")
         if (worst := max(own, key=lambda row: row["joint_gain"]))["joint_gain"]:
             yield decoding_note(label, worst["joint_gain"], f" at {worst[key]:g} {unit}")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sumrate.engine.status import FINISHED
 from sumrate.model.objectives import objective_value
-from sumrate.solver.audit import joint_gain, mostly_ran_out
+from sumrate.solver.audit import mostly_ran_out, noticeable_gain
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.report import statistics
 from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
@@ -15,7 +15,12 @@ from sumrate.study.report.headroom import read_uppers, share_columns
 from sumrate.study.report.tables import Row
 from sumrate.study.store.samples import Samples, read_samples
 
-UNLISTED = ("cpu_seconds", "ran_out", "joint_gain")  # in a row, but not in `summary.csv`
+UNLISTED = (
+    "cpu_seconds",
+    "ran_out",
+    "joint_gain",
+    "rzf_lead",
+)  # in a row, but not in `summary.csv`
 
 
 def _identity(plan: Plan, case: Case) -> Row:
@@ -87,7 +92,8 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
             rows[case] |= {
                 "cpu_seconds": samples.cpu_seconds[-1],
                 "ran_out": case.curve.has_default_limit and mostly_ran_out(samples.status),
-                "joint_gain": joint_gain(samples.sum_rate, samples.joint_sum_rate),
+                "joint_gain": noticeable_gain(samples.sum_rate, samples.joint_sum_rate),
+                "rzf_lead": noticeable_gain(samples.weighted_sum_rate, samples.rzf_rate),
             }
             for name, row in distribution_rows(samples) if case.level == config.focus else ():
                 figures[name].append({"objective": case.curve.system.objective} | identity | row)

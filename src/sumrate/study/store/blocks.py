@@ -19,6 +19,7 @@ from sumrate.model.serving import Serving
 from sumrate.solver.bound import Bound
 from sumrate.solver.result import Result, result_arrays
 from sumrate.study.store.disk import STORE, StudyError, write_atomically
+from sumrate.study.store.inputs import Record
 from sumrate.version import __version__
 
 FORMAT_VERSION = 1
@@ -64,7 +65,9 @@ def covering_blocks(kind: str, key: str, snapshots: int, store: Path = STORE) ->
     return blocks
 
 
-def _write(block: Block, recipe: Mapping[str, Any], datasets: Mapping[str, Array]) -> None:
+def _write(
+    block: Block, recipe: Mapping[str, Any], datasets: Mapping[str, Array], **more: Any
+) -> None:
     # HDF5 can crash when a disk fills under it, so the file is built in memory.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver=("v110", "v110")) as file:  # this format checks its metadata
@@ -76,6 +79,7 @@ def _write(block: Block, recipe: Mapping[str, Any], datasets: Mapping[str, Array
             recipe=np.bytes_(json.dumps(recipe, sort_keys=True)),
             sumrate_version=np.bytes_(__version__),
             numpy_version=np.bytes_(np.__version__),
+            **{name: np.bytes_(json.dumps(each)) for name, each in more.items() if each},
         )
         for name, values in datasets.items():
             rows = min(len(values), max(1, _CHUNK_BYTES // values[0].nbytes))
@@ -167,7 +171,11 @@ def read_channels(block: Block) -> tuple[Channels, Channels | None]:
 
 
 def write_solution(
-    block: Block, recipe: Mapping[str, Any], result: Result, audited: dict[str, Array]
+    block: Block,
+    recipe: Mapping[str, Any],
+    result: Result,
+    audited: dict[str, Array],
+    inputs: Record | None = None,
 ) -> None:
     """Store a result, with its filters and history unless the recipe turns them off."""
     datasets = {
@@ -177,7 +185,15 @@ def write_solution(
     }
     if "history" not in datasets:
         datasets["history_sum"] = result.history[result.status != Status.FAILED].sum(axis=0)
-    _write(block, recipe, datasets)
+        if result.history.shape[1] == 1:  # so that fewer snapshots can still be averaged
+            datasets["objective"] = result.history
+    _write(block, recipe, datasets, inputs=inputs)
+
+
+def read_inputs(block: Block) -> Record:
+    """What a user's function read to solve the block."""
+    with open_block(block) as file:
+        return dict(json.loads(file.attrs["inputs"]))
 
 
 def write_bound(block: Block, recipe: Mapping[str, Any], bound: Bound, seconds: float) -> None:

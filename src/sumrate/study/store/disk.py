@@ -1,13 +1,16 @@
 """Where a study's files lie, and how they are written: whole, or not at all."""
 
 import errno
+import io
 import os
 import secrets
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
 RESULTS = Path("results")
 STORE = RESULTS / "store"
+LOGS = RESULTS / "logs"
 STATE = ".state"  # within a study's folder: what is done, and which store files it uses
 PARTIAL_SUFFIX = ".partial"
 
@@ -46,3 +49,9 @@ def clear_stamps(stamp: Path, keep: Iterable[Path] = ()) -> None:
     """Remove the stamps of a stage, `<stage>-<digest>`, since its files are about to change."""
     for other in set(stamp.parent.glob(f"{stamp.name.partition('-')[0]}-*")) - set(keep):
         other.unlink()
+
+
+def tolerate_any_text() -> None:
+    """Print a character that the locale lacks as its code, rather than fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -11,18 +11,30 @@ import numpy as np
 import scipy.io
 
 from sumrate.model.checks import InputError
-from sumrate.study.store.disk import write_atomically
+from sumrate.study.store.disk import RESULTS, STORE, write_atomically
+from sumrate.study.store.housekeeping import study_inputs
 from sumrate.version import __version__
 
 SUFFIXES = (".mat", ".npz", ".h5", ".hdf5")
 
 
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Refuse an unknown format, or a file that is being read, before any work is done."""
+    """Refuse an unknown format, or a file that is read: here, or by a study beside it."""
     if path.suffix not in SUFFIXES:
         raise InputError(f"--output must end in {', '.join(SUFFIXES)}, got {path}")
-    if path.exists() and any(map(path.samefile, inputs)):
-        raise InputError(f"--output would overwrite the channel file {path}")
+    if not path.exists():
+        return
+    for each in (*inputs, *study_inputs(RESULTS), STORE):
+        if each.exists() and (path.samefile(each) or path.resolve().is_relative_to(each.resolve())):
+            raise InputError(
+                f"--output would overwrite {path}, which is an input; name another file"
+            )
+
+
+def check_size(path: Path, largest_bytes: int) -> None:
+    """Refuse an array that the format cannot hold."""
+    if path.suffix == ".mat" and largest_bytes >= 2**31:
+        raise InputError(f"the result is too large for {path}; write a .h5 file")
 
 
 def save_arrays(path: Path, arrays: dict[str, Any], settings: dict[str, Any]) -> None:
@@ -33,8 +45,7 @@ def save_arrays(path: Path, arrays: dict[str, Any], settings: dict[str, Any]) ->
     arrays["settings"] = json.dumps(settings | {"sumrate_version": __version__})
     buffer = io.BytesIO()
     if path.suffix == ".mat":
-        if max(np.asarray(values).nbytes for values in arrays.values()) >= 2**31:
-            raise InputError(f"the result is too large for {path}; write a .h5 file")
+        check_size(path, max(np.asarray(values).nbytes for values in arrays.values()))
         scipy.io.savemat(buffer, arrays, oned_as="column")
     elif path.suffix == ".npz":
         np.savez(buffer, **arrays)

@@ -33,6 +33,7 @@ class Samples:
     cpu_seconds: Array  # of all snapshots, up to each iteration
     budget_used: Array | None = None  # release 0.1.0 did not store it
     joint_sum_rate: Array | None = None
+    rzf_rate: Array | None = None
 
     @property
     def solved(self) -> Array:
@@ -51,8 +52,8 @@ def read_samples(blocks: list[Block], snapshots: int, with_history: bool) -> Sam
             clocks.append(
                 file["cpu_seconds"][()] * (rows.stop - rows.start) / (block.stop - block.start)
             )
-            if with_history and "history" in file:
-                sums.append(file["history"][rows][parts["status"][-1] != Status.FAILED].sum(axis=0))
+            if with_history and (history := file.get("history", file.get("objective"))):
+                sums.append(history[rows][parts["status"][-1] != Status.FAILED].sum(axis=0))
             elif with_history:
                 sums.append(file["history_sum"][()])
     arrays = {name: np.concatenate(part) for name, part in parts.items()}

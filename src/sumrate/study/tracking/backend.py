@@ -31,9 +31,14 @@ def configured_uri() -> str:
     return os.environ.get("MLFLOW_TRACKING_URI", "")
 
 
+def _sqlite_uri(path: Path) -> str:
+    """A URI has no way to spell these two characters, so with them it begins at this folder."""
+    return f"{_SQLITE}{os.path.relpath(path) if {'?', '%'} & set(str(path)) else path}"
+
+
 def tracking_uri() -> str:
     """The URI in force."""
-    return configured_uri() or f"{_SQLITE}{DATABASE.resolve()}"
+    return configured_uri() or _sqlite_uri(DATABASE.resolve())
 
 
 def without_password(text: str) -> str:
@@ -81,7 +86,7 @@ def connect() -> Any:
     if path and not (path.exists() and path.stat().st_size):
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
-        MlflowClient(f"{_SQLITE}{partial}").search_experiments()
+        MlflowClient(_sqlite_uri(partial)).search_experiments()
         for leftover in ("-journal", "-wal", "-shm"):
             Path(f"{path}{leftover}").unlink(missing_ok=True)
         partial.replace(path)

@@ -7,10 +7,9 @@ from typing import Any
 from sumrate.study.config.values import cell_text
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.curves import Curve
-from sumrate.study.plan.digests import digest
 from sumrate.study.plan.outputs import Outputs
-from sumrate.study.plan.reads import reads_digest
 from sumrate.study.report.tables import read_csv
+from sumrate.study.store.digests import digest
 from sumrate.version import __version__
 
 Rows = list[dict[str, str]]
@@ -57,7 +56,7 @@ def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
         **recipe["settings"],
         **_flat("network.", channel.pop("network", {})),
         **_flat("channel.", channel.pop("model", {}) | channel),
-        "reads": reads_digest(recipe) if curve.file else None,
+        "reads": digest(sorted(plan.read_files(curve).values())) if curve.file else None,
     }
     if curve.kind == "bounds":
         return _as_text(values | {key: recipe[key] for key in ("tolerance", "max_boxes")})

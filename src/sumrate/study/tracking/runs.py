@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from sumrate.study.plan.cases import Plan
-from sumrate.study.plan.digests import digest
 from sumrate.study.plan.outputs import Outputs
+from sumrate.study.store.digests import digest
 from sumrate.study.tracking import backend
 from sumrate.study.tracking.backend import STATE_TAG
 from sumrate.study.tracking.content import AT_FOCUS, RunContent, run_contents

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sumrate.model.checks import InputError
-from sumrate.study.plan.digests import digest
+from sumrate.study.store.digests import digest
 
 PACKAGE = Path(__file__).parents[2]
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sumrate.study.plan.sources import read_source, user_code_digest
+from sumrate.study.store.sources import read_source, user_code_digest
 
 CODE = """
 def gain(x, scale=2):

@@ -19,11 +19,11 @@ def file_state(path: Path) -> tuple[int, int]:
 
 
 @cache
-def _hashed(path: Path, state: tuple[int, int]) -> str:
+def _hashed(path: Path, state: tuple[int, ...]) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def file_digest(path: Path) -> str:
     """The SHA-256 of a file's content. A process reads it again only after a change."""
-    return _hashed(path.absolute(), file_state(path))
+    return _hashed(path.absolute(), (*file_state(path), path.stat().st_ctime_ns))
