@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .uv/bin/uv)
 
-.PHONY: run test lint kernels setup bench bench-quality bench-workflow test-oldest test-slurm schema
+.PHONY: run test test-quick lint kernels setup bench bench-quality bench-workflow test-oldest test-slurm schema
 
 run: setup
 	$(BIN)/sumrate run $(if $(CORES),--cores $(CORES)) $(if $(CONFIG),--configfile "$(CONFIG)")
@@ -28,6 +28,9 @@ lint: setup
 test: setup .venv/peers/pyphysim
 	$(MAKE) --no-print-directory --jobs 2 --old-file setup lint kernels
 	UV=$(abspath $(UV)) $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-quick: kernels .venv/peers/pyphysim
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --ignore tests/workflow -m "not slow"
 
 kernels: setup
 	$(BIN)/python -m benchmarks.warm_up

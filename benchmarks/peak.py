@@ -7,10 +7,10 @@ import numpy as np
 
 import sumrate
 from benchmarks.timing import side_by_side
-from sumrate.engine.ascent import PAIRS, STEPS_PER_ROUND, UNCAPPED, Ascent, objective
-from sumrate.engine.points import free_points
+from sumrate.engine.ascent.points import free_points
+from sumrate.engine.ascent.stages import PAIRS, STEPS_PER_ROUND, UNCAPPED, Ascent, objective
 from sumrate.engine.starts import random_start
-from sumrate.kernels.quasi_newton import climb
+from sumrate.kernels.ascent.quasi_newton import climb
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.channels import topology_of
 from sumrate.model.problem import split_power, stack_problem

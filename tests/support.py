@@ -11,6 +11,15 @@ PAPER = sumrate.Network(2, 3, 3, 2, relays=4, relay_antennas=2)
 SINGLE_HOP = sumrate.Network(2, 3, 3, 2)
 BOTH_LINKS = sumrate.Network(2, 2, 3, 2, relays=2, relay_antennas=2, direct_link=True)
 SURFACES = sumrate.Network(2, 2, 3, 2, ris=2, ris_elements=3)
+POWERS = ["sum", "per_node", "per_antenna"]
+SYSTEMS = [
+    (PAPER, 1, "downlink"),
+    (SINGLE_HOP, 2, "downlink"),
+    (BOTH_LINKS, 2, "uplink"),
+    (BOTH_LINKS, 1, "downlink"),
+    (SURFACES, 2, "downlink"),
+    (SURFACES, 1, "uplink"),
+]
 # `dc` and `gp` take seconds per snapshot, so they have tests of their own.
 COMPILED = [name for name, entry in ALGORITHMS.items() if not entry.needs_cvxpy]
 

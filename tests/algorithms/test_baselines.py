@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from support import BOTH_LINKS, PAPER, budget_use
 
 import sumrate
-from sumrate.engine.water_filling import water_fill
+from sumrate.engine.closed_forms.water_filling import water_fill
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
 

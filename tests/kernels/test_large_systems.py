@@ -7,7 +7,7 @@ import pytest
 from support import gaussian
 
 import sumrate
-from sumrate.kernels.pair_equations import shortest_step
+from sumrate.kernels.alignment.pair_equations import shortest_step
 from sumrate.simd.compiler import Kernel
 from sumrate.simd.layout import aligned, complex_zeros, pack, unpack
 from sumrate.simd.views import view, workspace

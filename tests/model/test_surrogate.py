@@ -5,7 +5,7 @@ import pytest
 from support import PAPER, gaussian, random_filters
 
 import sumrate
-from sumrate.engine.batch import Batch
+from sumrate.engine.alternating.steps import BlockSteps
 from sumrate.model import surrogate
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.problem import split_power, stack_problem, to_design
@@ -41,7 +41,7 @@ def literal_listing(t_first, iterations):
     system = system_of(CHANNELS, START)
     powers = split_power(system, 30, 0.5)
     problem = stack_problem(CHANNELS, system, powers)
-    batch = Batch(problem, scale_onto_budgets(problem, to_design(START, problem, powers)))
+    batch = BlockSteps(problem, scale_onto_budgets(problem, to_design(START, problem, powers)))
     w, t, rows, history, largest = np.ones((8, 6), complex), np.ones((8, 6)), np.arange(8), [], 1
     for _ in range(iterations):
         batch.refresh_receive_filters()

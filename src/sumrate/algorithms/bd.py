@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sumrate.engine.precoding import node_links, plain_relays
-from sumrate.engine.water_filling import water_filled
+from sumrate.engine.closed_forms.precoding import plain_relays
+from sumrate.engine.closed_forms.water_filling import water_filled
+from sumrate.engine.effective_channels import node_links
 from sumrate.model.budgets import energy, unit_rows
 from sumrate.model.problem import Design, Problem
 

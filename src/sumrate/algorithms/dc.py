@@ -12,8 +12,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from sumrate.engine.convex import solve_or_give_up
-from sumrate.engine.rivals import budget_shares, run_steps, stream_channels, within_budgets
+from sumrate.engine.alternating.convex import solve_or_give_up
+from sumrate.engine.alternating.convex_rivals import (
+    budget_shares,
+    run_steps,
+    stream_channels,
+    within_budgets,
+)
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem

@@ -13,8 +13,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from sumrate.engine.convex import solve_or_give_up
-from sumrate.engine.rivals import (
+from sumrate.engine.alternating.convex import solve_or_give_up
+from sumrate.engine.alternating.convex_rivals import (
     budget_shares,
     run_steps,
     stream_channels,

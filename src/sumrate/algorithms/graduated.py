@@ -13,18 +13,18 @@ from itertools import islice
 import numpy as np
 
 from sumrate.algorithms import rzf
-from sumrate.engine.ascent import UNCAPPED, Ascent, log_sinr, objective, sum_mse
+from sumrate.engine.ascent.phase_search import rounded, search_phases
+from sumrate.engine.ascent.points import beam_points, free_points, has_nulls_to_steer, pools_budgets
+from sumrate.engine.ascent.routes import Incumbent, Rounds, Route, follow, side_by_side
+from sumrate.engine.ascent.stages import UNCAPPED, Ascent, log_sinr, objective, sum_mse
+from sumrate.engine.ascent.stream_selection import select_streams
 from sumrate.engine.batch import Batch
+from sumrate.engine.effective_channels import node_links
 from sumrate.engine.loop import run_batch
-from sumrate.engine.phase_search import rounded, search_phases
-from sumrate.engine.points import beam_points, free_points, has_nulls_to_steer, pools_budgets
-from sumrate.engine.precoding import node_links
-from sumrate.engine.routes import Incumbent, Rounds, Route, follow, side_by_side
-from sumrate.engine.selection import select_streams
 from sumrate.engine.starts import closed_form_start
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, interleave, take
-from sumrate.kernels.points import HELD
+from sumrate.kernels.ascent.points import HELD
 from sumrate.model.budgets import energy, scale_onto_budgets, unit_rows
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
@@ -58,13 +58,13 @@ POLISH = objective(UNCAPPED, 1, sharpness=10)
 def only(problem: Problem, design: Design, on: Array) -> Design:
     """The design with equal powers on the streams of a mask, and almost none on the others."""
     transmit = unit_rows(design.transmit) * np.where(on, 1, _QUIET)[..., None]
-    return scale_onto_budgets(problem, Design(transmit, design.relay))
+    return scale_onto_budgets(problem, Design(transmit, design.middle))
 
 
 def sparse_starts(problem: Problem, starts: Design, per_snapshot: int) -> Design:
     """Switch on the strongest stream alone, then the second strongest, ...; then random pairs."""
     system, rows = problem.system, np.arange(len(problem))
-    gains = energy(node_links(problem, starts.relay), (2, 4))
+    gains = energy(node_links(problem, starts.middle), (2, 4))
     gains = gains[:, system.receiver_of, system.transmitter_of] * system.is_used
     strength = gains * problem.weights
     number, on = rows % per_snapshot, np.zeros(strength.shape, bool)
@@ -78,7 +78,7 @@ def ready_made(task: Task) -> list[Design]:
     """Designs that may be close to a maximum already: RZF for all, for a selection, and yours."""
     problem = task.problem
     first = take(task.starts, np.arange(len(problem)) * task.settings.starts)
-    regularised = closed_form_start(rzf.design, problem, first.relay)
+    regularised = closed_form_start(rzf.design, problem, first.middle)
     designs = [regularised, only(problem, regularised, select_streams(problem, regularised))]
     if task.settings.start != "random":
         designs.append(first)

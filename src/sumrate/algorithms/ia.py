@@ -4,81 +4,77 @@ With relays, a norm on G lets them cancel the useful signals too. So each block 
 leakage with every useful gain held at 1, and a copy at equal stream powers is what gets scored.
 """
 
-from sumrate.engine.batch import Batch
+import numpy as np
+
+from sumrate.engine.alignment import Alignment
 from sumrate.engine.loop import run_iterations
 from sumrate.engine.task import Outcome, Task
-from sumrate.kernels import reciprocal
-from sumrate.kernels.reciprocal import LEAST_LEAKAGE, UNIT_GAIN
+from sumrate.kernels.alignment.reciprocal import (
+    LEAST_LEAKAGE,
+    UNIT_GAIN,
+    update_relays_at_unit_gain,
+)
 from sumrate.model.checks import Array
 from sumrate.simd.layout import aligned
 
 _NEGLIGIBLE_LEAKAGE = 1e-14  # keeps the stopping rule from chasing rounding errors
 
 
-def _update_transmit(batch: Batch, rule: int, filters: tuple[Array, ...]) -> None:
-    each = batch.system.streams_per_user
-    reciprocal.update_transmit(rule, each, batch.links, *filters, batch.space)
+class TwoHops(Alignment):
+    """With the iterate whose useful gains are 1."""
+
+    unit_transmit: Array
+    unit_middle: Array
+    unit_receive: Array
 
 
-def _update_receive(batch: Batch, rule: int, filters: tuple[Array, ...]) -> Array:
-    """Returns the leakage."""
-    each = batch.system.streams_per_user
-    reciprocal.update_receive(rule, each, batch.links, *filters, batch.leakage, batch.space)
+def leakage(batch: Alignment) -> Array:
+    """(snapshot,): what the last update of u left."""
     return batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
 
 
-def score(batch: Batch) -> Array:
+def score(batch: Alignment, iteration: int = 0) -> Array:
     """Refresh u by the leakage rule, measure the rate, and return the leakage."""
-    rule = UNIT_GAIN if batch.system.relays else LEAST_LEAKAGE
-    leakage = _update_receive(batch, rule, batch.filters)
+    batch.update_receive(UNIT_GAIN if batch.system.relays else LEAST_LEAKAGE, batch.filters)
+    if iteration and batch.each > 1:
+        batch.separate_streams()
+        batch.give_equal_power()
     batch.measure()
-    return leakage
+    return leakage(batch)
 
 
-def begin(batch: Batch, iteration: int) -> Array:
-    """Score the start. With relays, keep it as the first unit-gain iterate."""
-    leakage = score(batch)
-    if batch.system.relays:
-        for name, lanes in zip(("transmit", "relay", "receive"), batch.filters, strict=True):
-            batch.extras[name] = aligned(lanes.shape)
-            batch.extras[name][...] = lanes
-    return leakage
-
-
-def equalise_and_score(batch: Batch) -> Array:
-    """Score orthonormal filters at equal powers, which only a user's subspaces determine."""
-    batch.separate_streams()
-    batch.give_equal_power()
-    if batch.system.streams_per_user == 1:
-        return score(batch)
-    _update_receive(batch, LEAST_LEAKAGE, batch.filters)
-    batch.separate_streams()
-    batch.give_equal_power()
-    batch.measure()
-    return batch.values(batch.leakage) + _NEGLIGIBLE_LEAKAGE
-
-
-def iterate_single_hop(batch: Batch, iteration: int) -> Array:
+def iterate_single_hop(batch: Alignment, iteration: int) -> Array:
     """V, then u: for each user, the subspace that leaks least."""
+
+    def equalise_and_score() -> Array:
+        batch.separate_streams()
+        batch.give_equal_power()
+        return score(batch, iteration)
+
     if iteration == 1:
-        equalise_and_score(batch)
-    _update_transmit(batch, LEAST_LEAKAGE, batch.filters)
-    return equalise_and_score(batch)
+        equalise_and_score()
+    batch.update_transmit(LEAST_LEAKAGE, batch.filters)
+    return equalise_and_score()
 
 
-def iterate_two_hop(batch: Batch, iteration: int) -> Array:
+def iterate_two_hops(batch: TwoHops, iteration: int) -> Array:
     """V, G, then u: each with the least leakage at useful gains of 1."""
-    transmit, relay, _ = iterate = tuple(batch.extras.values())
-    _update_transmit(batch, UNIT_GAIN, iterate)
-    reciprocal.update_relays_at_unit_gain(batch.links, *iterate, batch.space)
-    leakage = _update_receive(batch, UNIT_GAIN, iterate)
-    batch.transmit[...], batch.relay[...] = transmit, relay
+    if iteration == 1:
+        copies = [np.add(lanes, 0, out=aligned(lanes.shape)) for lanes in batch.filters]
+        batch.unit_transmit, batch.unit_middle, batch.unit_receive = copies
+    iterate = batch.unit_transmit, batch.unit_middle, batch.unit_receive
+    batch.update_transmit(UNIT_GAIN, iterate)
+    update_relays_at_unit_gain(batch.links, *iterate, batch.space)
+    batch.update_receive(UNIT_GAIN, iterate)
+    remaining = leakage(batch)
+    batch.transmit[...], batch.middle[...] = iterate[:2]
     batch.give_equal_power()
     score(batch)
-    return leakage
+    return remaining
 
 
 def run(task: Task) -> Outcome:
     """Minimise the interference that leaks through the receive filters."""
-    step = iterate_two_hop if task.problem.system.relays else iterate_single_hop
-    return run_iterations(task, begin, step)
+    if task.problem.system.relays:
+        return run_iterations(task, score, iterate_two_hops, TwoHops)
+    return run_iterations(task, score, iterate_single_hop, Alignment)

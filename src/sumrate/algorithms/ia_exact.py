@@ -9,14 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from sumrate.engine.ascent import Ascent, log_sinr, sum_mse
+from sumrate.engine.alignment import Alignment
+from sumrate.engine.ascent.points import free_points
+from sumrate.engine.ascent.snr_caps import noise_factors, rescale
+from sumrate.engine.ascent.stages import Ascent, log_sinr, sum_mse
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import record, run_batch, score_with_mmse
-from sumrate.engine.noise import noise_factors, rescale
-from sumrate.engine.points import free_points
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, take
-from sumrate.kernels.alignment import alignment_step
+from sumrate.kernels.alignment.newton import alignment_step
 from sumrate.kernels.workspace import alignment_entries
 from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.checks import Array
@@ -44,39 +45,34 @@ def near_alignment(problem: Problem, starts: Design) -> Design:
     )
     strong = replace(strong, direct=direct, first_hop=first_hop, second_hop=second_hop)
     starts = scale_onto_budgets(strong, starts)
-    starts = Design(_coarse(starts.transmit), _coarse(starts.relay))
+    starts = Design(_coarse(starts.transmit), _coarse(starts.middle))
     ascent = Ascent(strong, free_points(strong, starts))
     for stage in _STAGES:
         ascent.enter(stage)
         for _ in range(stage.rounds):
             ascent.climb()
     design = ascent.design(np.arange(len(problem)))
-    return design._replace(relay=design.relay * at_relays.reshape(*design.relay.shape[:3], 1))
+    return design._replace(middle=design.middle * at_relays.reshape(*design.middle.shape[:3], 1))
 
 
-def _step(batch: Batch, move: bool) -> None:
-    each = batch.system.streams_per_user
-    alignment_step(batch.links, *batch.filters, batch.leakage, each, move, batch.space)
-
-
-def score(batch: Batch, iteration: int = 0) -> Array:
+def score(batch: Alignment, iteration: int = 0) -> Array:
     """Scale onto the budgets in a way that keeps alignment, and return the worst leakage."""
-    before = np.abs(batch.relay).max(axis=(1, 2, 3), initial=0)
+    before = np.abs(batch.middle).max(axis=(1, 2, 3), initial=0)
     batch.separate_streams()
     batch.give_equal_power()
     if batch.system.relays and batch.system.has_direct_link:
         # The second slot's part of u undoes the change of G against the direct link.
-        after = np.abs(batch.relay).max(axis=(1, 2, 3))
+        after = np.abs(batch.middle).max(axis=(1, 2, 3))
         factor = np.where(after > 0, before / after, 1)
         batch.receive[:, :, batch.system.receive_antennas // 2 :] *= factor[:, None, None, None]
     batch.measure()
-    _step(batch, move=False)
+    alignment_step(batch.links, *batch.filters, batch.leakage, batch.each, False, batch.space)
     return batch.values(batch.leakage)
 
 
-def newton_step(batch: Batch, iteration: int) -> Array:
+def newton_step(batch: Alignment, iteration: int) -> Array:
     """The shortest change of u, V and G that solves the linearised equations."""
-    _step(batch, move=True)
+    alignment_step(batch.links, *batch.filters, batch.leakage, batch.each, True, batch.space)
     return score(batch)
 
 
@@ -111,7 +107,7 @@ def run(task: Task) -> Outcome:
     """Align from every start, and keep the aligned design with the highest rate."""
     settings, problem = task.settings, task.problem.take(task.snapshot_of_start)
     near = near_alignment(problem, task.starts)
-    batch = Batch(problem, near)
+    batch = Alignment(problem, near)
     batch.reserve(alignment_entries(problem.system))
     outcome = run_batch(
         batch,

@@ -5,32 +5,31 @@ The rule has no relay step, so relays amplify and forward, with G a multiple of 
 
 import numpy as np
 
-from sumrate.engine.batch import Batch
+from sumrate.engine.alignment import Alignment
 from sumrate.engine.loop import run_iterations, score_with_mmse
 from sumrate.engine.task import Outcome, Task
-from sumrate.kernels import reciprocal
+from sumrate.kernels.alignment import reciprocal
 from sumrate.model.checks import Array
 
 
-def amplify_and_forward(batch: Batch) -> None:
+def amplify_and_forward(batch: Alignment) -> None:
     """Set every relay matrix to the identity, to be scaled onto the budgets."""
     identities = np.tile(np.eye(batch.system.relay_antennas), (batch.system.relays, 1))
-    batch.relay[...] = 0
-    batch.relay[..., 0, :] = identities[..., None]
+    batch.middle[...] = 0
+    batch.middle[..., 0, :] = identities[..., None]
 
 
-def iterate(batch: Batch, iteration: int) -> Array:
+def iterate(batch: Alignment, iteration: int) -> Array:
     """V maximises each SINR of the reverse network; then u, which is MMSE, each forward one."""
     if iteration == 1:
         amplify_and_forward(batch)
         batch.give_equal_power()
         batch.refresh_receive_filters()
-    each = batch.system.streams_per_user
-    reciprocal.update_transmit(reciprocal.MAX_SINR, each, batch.links, *batch.filters, batch.space)
+    batch.update_transmit(reciprocal.MAX_SINR, batch.filters)
     batch.give_equal_power()
     return score_with_mmse(batch)
 
 
 def run(task: Task) -> Outcome:
     """Alternate until the sum rate settles, which nothing guarantees."""
-    return run_iterations(task, score_with_mmse, iterate)
+    return run_iterations(task, score_with_mmse, iterate, Alignment)

@@ -1,6 +1,6 @@
 """Maximum-ratio transmission."""
 
-from sumrate.engine.precoding import precode
+from sumrate.engine.closed_forms.precoding import precode
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 

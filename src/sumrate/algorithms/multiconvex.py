@@ -5,27 +5,27 @@ ascend. And it carries only `u / conj(w)` and `t |w|²`, since w overflows as a 
 off; those two are the MMSE filter and `1 + SINR`.
 """
 
-from sumrate.engine.batch import Batch
+from sumrate.engine.alternating.shortcuts import fastest_steps
+from sumrate.engine.alternating.steps import BlockSteps
 from sumrate.engine.loop import run_iterations, score_with_mmse
-from sumrate.engine.shortcuts import fastest_batch
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
 
-def update_w_and_t(batch: Batch) -> None:
+def update_w_and_t(batch: BlockSteps) -> None:
     """`t |w|² = 1 + SINR`, at the receive filters that V and G were just fitted to."""
     batch.measure()
     batch.weigh_by_sinr()
 
 
-def score(batch: Batch, iteration: int = 0) -> Array:
+def score(batch: BlockSteps, iteration: int = 0) -> Array:
     """Refresh u, and return the weighted sum rate."""
     rate = score_with_mmse(batch)
     batch.report_best_on_a_grid()
     return rate
 
 
-def iterate(batch: Batch, iteration: int) -> Array:
+def iterate(batch: BlockSteps, iteration: int) -> Array:
     """V, G or the phases, w and t, then the next iteration's u, which also scores this one."""
     batch.minimise_over_transmit()
     batch.minimise_over_relays()
@@ -36,4 +36,4 @@ def iterate(batch: Batch, iteration: int) -> Array:
 
 def run(task: Task) -> Outcome:
     """Maximise the weighted sum rate, from t equal to the users' weights."""
-    return run_iterations(task, score, iterate, fastest_batch(task.problem.system))
+    return run_iterations(task, score, iterate, fastest_steps(task))

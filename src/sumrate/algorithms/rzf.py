@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sumrate.engine.precoding import precode
+from sumrate.engine.closed_forms.precoding import precode
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 

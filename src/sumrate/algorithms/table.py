@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
 
+from sumrate.engine.closed_forms.water_filling import water_filling_obstacle
+from sumrate.engine.large_arrays import reduced_system
 from sumrate.engine.settings import MAX_ITERATIONS
-from sumrate.engine.subspace import reduced_system
-from sumrate.engine.water_filling import water_filling_obstacle
 from sumrate.kernels.workspace import alignment_entries, working_entries
 from sumrate.model.checks import one_of
 from sumrate.model.system import System

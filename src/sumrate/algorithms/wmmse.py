@@ -5,21 +5,24 @@ them up lowers no SINR, so that is what gets reported. The iteration itself goes
 streams' powers move by about 1 / SINR per step, so at full power they would stay as they started.
 """
 
-from sumrate.engine.batch import Batch
+from functools import partial
+
+from sumrate.engine.alternating.power_control import PowerControl, is_power_control
+from sumrate.engine.alternating.shortcuts import fastest_steps
+from sumrate.engine.alternating.steps import BlockSteps
 from sumrate.engine.loop import run_iterations, score_with_mmse
-from sumrate.engine.shortcuts import fastest_wmmse_batch
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
 
 
-def score(batch: Batch, iteration: int = 0) -> Array:
+def score(batch: BlockSteps, iteration: int = 0) -> Array:
     """Refresh u, and return the iterate's weighted sum rate."""
     rate = score_with_mmse(batch)
     batch.report_best_at_full_power()
     return rate
 
 
-def iterate(batch: Batch, iteration: int) -> Array:
+def iterate(batch: BlockSteps, iteration: int) -> Array:
     """`t = weight / MSE` right after u; then V, G or the phases, and the next u."""
     batch.weigh_by_sinr()
     batch.minimise_over_transmit()
@@ -30,4 +33,7 @@ def iterate(batch: Batch, iteration: int) -> Array:
 
 def run(task: Task) -> Outcome:
     """Maximise the weighted sum rate."""
-    return run_iterations(task, score, iterate, fastest_wmmse_batch(task.problem.system))
+    if is_power_control(task):
+        steps = partial(PowerControl, settings=task.settings)
+        return run_iterations(task, PowerControl.advance, PowerControl.advance, steps)
+    return run_iterations(task, score, iterate, fastest_steps(task, may_load_evenly=True))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sumrate.engine.precoding import precode
+from sumrate.engine.closed_forms.precoding import precode
 from sumrate.model.budgets import unit_rows
 from sumrate.model.checks import Array
 from sumrate.model.clusters import real_antennas

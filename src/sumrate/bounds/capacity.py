@@ -6,7 +6,7 @@ import numpy as np
 
 from sumrate.bounds.multiple_access import Access, access_capacity
 from sumrate.bounds.pooled_relay import pooled_relay_rate
-from sumrate.engine.water_filling import water_fill
+from sumrate.engine.closed_forms.water_filling import water_fill
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.problem import Powers

@@ -75,7 +75,7 @@ def _downlink_beams(heard: Array, powers: Array) -> Array:
 
 def search(problem: Problem, reached: Array, tolerance: float, max_boxes: int) -> Certificate:
     """Branch and bound from these (snapshot,) weighted sum rates, to a tolerance in bits."""
-    from sumrate.kernels import boxes  # Numba is slow to import
+    from sumrate.kernels.bounds import branch_and_bound as boxes  # Numba is slow to import
 
     system, heard, count = problem.system, _heard(problem), len(problem)
     streams, reduced, scale = system.streams, heard, system.bits_per_nat

@@ -1,1 +1,4 @@
-"""What algorithms are written in: tasks, batches of snapshots, loops, ascents and starts."""
+"""What algorithms are written in. Read `task` first, and then `loop`.
+
+The files here serve every algorithm. Each folder holds the steps of one family.
+"""

@@ -1,30 +1,47 @@
 """The loop that all iterative algorithms share: history, stopping, and the best of the starts."""
 
 from collections.abc import Callable
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
 from sumrate.engine.batch import Batch
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task
+from sumrate.kernels.stopping import is_moving
 from sumrate.model.checks import Array
-from sumrate.model.problem import Design
+from sumrate.model.problem import Design, Problem
+from sumrate.model.system import System
 from sumrate.simd.compiler import cpu_clock
 from sumrate.simd.layout import LANES
 
-# A step takes the batch and the iteration, and returns the algorithm's objective per snapshot.
-Step = Callable[[Batch, int], Array]
 Criterion = Callable[[Array, Array, float], Array]
+
 _COMPACT_BELOW = 0.7
 
 
+class State(Protocol):
+    """What the loop needs of an algorithm's state. `Batch` documents it."""
+
+    system: System
+    count: int
+
+    def reported_rates(self) -> Array: ...
+    def report(self, rows: Array) -> tuple[Design, Array]: ...
+    def take(self, rows: Array) -> Self: ...
+
+
+Kind = TypeVar("Kind", bound=State)
+# A step takes the state and the iteration, and returns the algorithm's objective per snapshot.
+Step = Callable[[Kind, int], Array]
+
+
 def has_settled(objective: Array, previous: Array, tolerance: float) -> Array:
-    """Whether the change is within the tolerance, which is relative for objectives below 1."""
-    moving: Array = np.abs(objective - previous) > tolerance * np.minimum(np.abs(objective), 1)
-    return ~moving  # so that NaN stops too
+    """The usual reason to stop. NaN stops too."""
+    return np.asarray(~is_moving(objective, previous, tolerance))
 
 
-def record(outcome: Outcome, rows: Array, batch: Batch, lanes: Array) -> None:
+def record(outcome: Outcome, rows: Array, batch: State, lanes: Array) -> None:
     """Copy the filters and SINRs of some lanes into rows of the outcome."""
     design, outcome.sinr[rows] = batch.report(lanes)
     for stored, fresh in zip(outcome.design, design, strict=True):
@@ -33,9 +50,9 @@ def record(outcome: Outcome, rows: Array, batch: Batch, lanes: Array) -> None:
 
 
 def run_batch(
-    batch: Batch,
-    begin: Step,
-    step: Step,
+    batch: Kind,
+    begin: Step[Kind],
+    step: Step[Kind],
     max_iterations: int,
     tolerance: float,
     criterion: Criterion = has_settled,
@@ -44,14 +61,13 @@ def run_batch(
     """Call `begin` as iteration 0, and then `step` until each snapshot stops."""
     owner = np.arange(batch.count)  # the row of the outcome that each lane works for
     running = np.ones(batch.count, bool)
-    batch.max_iterations, batch.tolerance = max_iterations, float(tolerance)
     objective = begin(batch, 0)
     columns, clock = [batch.reported_rates()], [cpu_clock()]
     system, streams = batch.system, (batch.count, batch.system.streams)
     outcome = Outcome(
         Design(
             np.empty((*streams, system.transmit_antennas), complex),
-            np.empty((batch.count, *system.hop_shape), complex),
+            np.empty((batch.count, *system.middle_shape), complex),
             np.empty((*streams, system.receive_antennas), complex),
         ),
         np.empty(streams),
@@ -92,15 +108,13 @@ def run_batch(
     return outcome
 
 
-def run_iterations(task: Task, begin: Step, step: Step, engine: type[Batch] = Batch) -> Outcome:
-    """Run every start of a task on its engine, and keep each snapshot's highest rate."""
+def run_iterations(
+    task: Task, begin: Step[Kind], step: Step[Kind], kind: Callable[[Problem, Design], Kind]
+) -> Outcome:
+    """Run every start of a task, and keep each snapshot's highest rate."""
     settings = task.settings
     problem = task.problem if settings.starts == 1 else task.problem.take(task.snapshot_of_start)
-    if settings.engine == "cvxpy":
-        from sumrate.engine.convex import ConvexBatch  # CVXPY is slow to import
-
-        engine = ConvexBatch
-    batch = engine(problem, task.starts)
+    batch = kind(problem, task.starts)
     outcome = run_batch(
         batch, begin, step, settings.max_iterations, settings.tolerance, progress=task.progress
     )

@@ -14,29 +14,29 @@ def random_start(problem: Problem, seed: int, snapshots: range, number: int) -> 
     """The `number`-th random start of each snapshot: i.i.d. complex Gaussian entries."""
     system = problem.system
     transmit_shape = (system.streams, system.transmit_antennas)
-    if system.elements:
+    if system.has_surface:
         phases = random_phases(seed, number, snapshots, system.elements, system.phase_bits)
-        relay = phases[..., None, None]
+        middle = phases[..., None, None]
     else:
-        relay = complex_normal(seed, f"relay start {number}", snapshots, system.hop_shape)
+        middle = complex_normal(seed, f"relay start {number}", snapshots, system.middle_shape)
     return Design(
-        complex_normal(seed, f"transmit start {number}", snapshots, transmit_shape), relay
+        complex_normal(seed, f"transmit start {number}", snapshots, transmit_shape), middle
     )
 
 
 def closed_form_start(
-    design: Callable[[Problem], Design], problem: Problem, relay: Array
+    design: Callable[[Problem], Design], problem: Problem, middle: Array
 ) -> Design:
     """A closed form's filters; with surfaces, for these phases."""
-    if not problem.system.elements:
+    if not problem.system.has_surface:
         return design(problem)
-    return design(problem.with_held_phases(relay))._replace(relay=relay)
+    return design(problem.with_held_phases(middle))._replace(middle=middle)
 
 
 def fitted_start(problem: Problem, design: Design) -> Design:
     """The design on the budgets, with the nearest allowed phases."""
-    if (system := problem.system).elements:
-        design = design._replace(relay=nearest_phases(design.relay, system.phase_bits))
+    if (system := problem.system).has_surface:
+        design = design._replace(middle=nearest_phases(design.middle, system.phase_bits))
     return scale_onto_budgets(problem, problem.without_padding(design))
 
 

@@ -61,7 +61,7 @@ def best_rows(score: Array, among: int, keep: int) -> Array:
 def take(design: Design, rows: Array) -> Design:
     """The listed rows of a design."""
     receive = None if design.receive is None else design.receive[rows]
-    return Design(design.transmit[rows], design.relay[rows], receive)
+    return Design(design.transmit[rows], design.middle[rows], receive)
 
 
 def interleave(designs: list[Design]) -> Design:
@@ -72,5 +72,8 @@ def interleave(designs: list[Design]) -> Design:
             return arrays[0]
         return np.stack(arrays, axis=1).reshape(len(arrays) * len(arrays[0]), *arrays[0].shape[1:])
 
-    transmit, relay = [design.transmit for design in designs], [design.relay for design in designs]
-    return Design(merged(transmit), merged(relay))
+    transmit, middle = (
+        [design.transmit for design in designs],
+        [design.middle for design in designs],
+    )
+    return Design(merged(transmit), merged(middle))

@@ -1,1 +1,4 @@
-"""Compiled signal processing: arrays in, arrays out."""
+"""Compiled signal processing on eight snapshots at once. Read `signals` first.
+
+The files here serve every algorithm. Each folder holds the kernels of one family.
+"""

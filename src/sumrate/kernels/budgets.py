@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from sumrate.kernels.cluster_budgets import sum_by_budget
 from sumrate.kernels.receivers import mmse
 from sumrate.kernels.signals import (
     Links,
@@ -14,7 +15,6 @@ from sumrate.kernels.signals import (
     transmit_budgets,
     weighted_rate,
 )
-from sumrate.kernels.slots import sum_by_budget
 from sumrate.model.checks import Array
 from sumrate.simd.algebra import assign, assign_where, normalise_rows, overlap, scale
 from sumrate.simd.compiler import Kernel, inlined, routine
@@ -28,7 +28,7 @@ class Solution(NamedTuple):
     """Filters in lanes, with the SINRs and the weighted sum rate that they achieve."""
 
     transmit: Matrix
-    relay: Matrix
+    middle: Matrix
     receive: Matrix
     sinr: Matrix
     rate: Matrix
@@ -65,36 +65,36 @@ def _inverse_root(load: Real) -> Real:
 
 
 @routine
-def _fill(links: Links, transmit: Matrix, relay: Matrix, work: Work) -> Real:
+def _fill(links: Links, transmit: Matrix, middle: Matrix, work: Work) -> Real:
     """Scale V and then G by the largest factor that fits. Returns their lower load before."""
-    inputs, work = scratch(work, transmit.rows, relay.rows)
+    inputs, work = scratch(work, transmit.rows, middle.rows)
     least = _peak_transmit_load(links, transmit, work)
     scale(transmit, _inverse_root(least))
-    if noisy_ports(links, relay.rows):
+    if noisy_ports(links, middle.rows):
         send(links.first_hop, links.transmitter_of, transmit, inputs)
-        load = peak_relay_load(links, inputs, relay, work)
-        scale(relay, _inverse_root(load))
+        load = peak_relay_load(links, inputs, middle, work)
+        scale(middle, _inverse_root(load))
         least = minimum(least, load)
     return least
 
 
 @Kernel
-def equalise_power(links: Links, transmit: Array, relay: Array, space: Array) -> None:
+def equalise_power(links: Links, transmit: Array, middle: Array, space: Array) -> None:
     """Give all streams equal power, and scale V and then G onto the budgets."""
     for group in range(len(transmit)):
         normalise_rows(view(transmit, group))
         _fill(
-            select_group(links, group), view(transmit, group), view(relay, group), workspace(space)
+            select_group(links, group), view(transmit, group), view(middle, group), workspace(space)
         )
 
 
 @inlined
 def select_solution(solution: Solution, group: int) -> Solution:
     """That of one group of snapshots."""
-    transmit, relay, receive, sinr, rate = solution
+    transmit, middle, receive, sinr, rate = solution
     return Solution(
         view(transmit, group),
-        view(relay, group),
+        view(middle, group),
         view(receive, group),
         view(sinr, group),
         view(rate, group),
@@ -106,7 +106,7 @@ def keep_better(allowed: Mask, best: Solution, other: Solution) -> None:
     """Take over `other` in the allowed lanes where it is no worse."""
     better = allowed & (other.rate[0] >= best.rate[0])
     assign_where(better, best.transmit, other.transmit)
-    assign_where(better, best.relay, other.relay)
+    assign_where(better, best.middle, other.middle)
     assign_where(better, best.receive, other.receive)
     assign_where(better, best.sinr, other.sinr)
     assign_where(better, best.rate, other.rate)
@@ -115,9 +115,9 @@ def keep_better(allowed: Mask, best: Solution, other: Solution) -> None:
 @Kernel
 def keep_best_filled(links: Links, present: Solution, best: Solution, space: Array) -> None:
     """Take over `present` where it beats `best`; scaled up, if a side leaves all budgets slack."""
-    streams, ports = present.transmit.shape[1], present.relay.shape[1]
+    streams, ports = present.transmit.shape[1], present.middle.shape[1]
     transmit, work = scratch(workspace(space), streams, present.transmit.shape[2])
-    relay, work = scratch(work, ports, present.relay.shape[2])
+    middle, work = scratch(work, ports, present.middle.shape[2])
     receive, work = scratch(work, streams, present.receive.shape[2])
     sinr, work = real_scratch(work, streams, 1)
     rate, work = real_scratch(work, 1, 1)
@@ -130,11 +130,11 @@ def keep_best_filled(links: Links, present: Solution, best: Solution, space: Arr
             select_solution(best, group),
         )
         assign(transmit, own.transmit)
-        assign(relay, own.relay)
-        has_slack = _fill(local, transmit, relay, work) < FULL
+        assign(middle, own.middle)
+        has_slack = _fill(local, transmit, middle, work) < FULL
         keep_better(~has_slack, kept, own)
         if any_lane(has_slack):
-            propagate(local, transmit, relay, sources, work)
+            propagate(local, transmit, middle, sources, work)
             mmse(links.receiver_of, sources, receive, gains, sinr, work)
             rate[0] = weighted_rate(local, sinr)
-            keep_better(has_slack, kept, Solution(transmit, relay, receive, sinr, rate))
+            keep_better(has_slack, kept, Solution(transmit, middle, receive, sinr, rate))

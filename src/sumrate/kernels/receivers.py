@@ -59,19 +59,19 @@ def mmse(
 def refresh_mmse(
     links: Links,
     transmit: Array,
-    relay: Array,
+    middle: Array,
     receive: Array,
     sinr: Array,
     rate: Array,
     space: Array,
 ) -> None:
     """Set `receive` to the MMSE filters, and `sinr` and `rate` to what they achieve."""
-    streams, count = transmit.shape[1], transmit.shape[1] + noisy_ports(links, relay.shape[1])
+    streams, count = transmit.shape[1], transmit.shape[1] + noisy_ports(links, middle.shape[1])
     sources, work = scratch(workspace(space), count, links.second_hop.shape[1])
     gains, work = scratch(work, streams, count)
     for group in range(len(transmit)):
         local = select_group(links, group)
-        propagate(local, view(transmit, group), view(relay, group), sources, work)
+        propagate(local, view(transmit, group), view(middle, group), sources, work)
         mmse(links.receiver_of, sources, view(receive, group), gains, view(sinr, group), work)
         view(rate, group)[0] = weighted_rate(local, view(sinr, group))
 
@@ -80,20 +80,20 @@ def refresh_mmse(
 def measure(
     links: Links,
     transmit: Array,
-    relay: Array,
+    middle: Array,
     receive: Array,
     sinr: Array,
     rate: Array,
     space: Array,
 ) -> None:
     """Set `sinr` and `rate` to what the given receive filters achieve."""
-    streams, relay_ports = transmit.shape[1], relay.shape[1]
+    streams, relay_ports = transmit.shape[1], middle.shape[1]
     heard, work = scratch(workspace(space), streams, links.transmit_slot_of.size)
     gains, work = scratch(work, streams, streams + relay_ports)
     noise = columns(gains, streams, relay_ports)
     for group in range(len(transmit)):
         local = select_group(links, group)
-        effective_rows(local, view(relay, group), view(receive, group), heard, noise, work)
+        effective_rows(local, view(middle, group), view(receive, group), heard, noise, work)
         cross_gains(heard, links.transmitter_of, view(transmit, group), gains)
         sinr_from_gains(
             columns(gains, 0, streams + noisy_ports(links, relay_ports)),

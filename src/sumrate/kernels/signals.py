@@ -1,8 +1,9 @@
 """The signal model `y = D x + B G (F x + n_relay) + n`, run forwards and backwards.
 
-Filters and signals have one row per stream. The relay matrices are stacked as
-(relay port, antenna). Without relays or without a direct link, those channels have no rows.
-The elements of surfaces are relay ports without budgets, and those add no noise.
+G is the middle, which stands between the two hops: the block-diagonal matrices of relays, or the
+phases of surfaces, which add no noise. A port is one antenna or element of one node. G is stacked
+as (middle port, antenna), and filters and signals have one row per stream. A link that the network
+does not have has no rows.
 """
 
 from typing import NamedTuple
@@ -21,8 +22,8 @@ class Links(NamedTuple):
     """
 
     direct: Matrix  # D: (receive port, transmit port)
-    first_hop: Matrix  # F: (relay port, transmit port)
-    second_hop: Matrix  # B: (receive port, relay port)
+    first_hop: Matrix  # F: (middle port, transmit port)
+    second_hop: Matrix  # B: (receive port, middle port)
     bits_per_nat: Matrix  # (stream,), with the user's weight
     budget_of_slot: Matrix  # (slot + relay budget,), with no rows if each slot is a budget
     transmitter_of: Array  # (stream,)
@@ -31,6 +32,7 @@ class Links(NamedTuple):
     relay_budget_of: Array  # (1, relay port x antenna): one per entry of the relay matrices
     tightness: Array  # (budget,): 1 / limit; the transmitters' budgets, then the relays'
     receivers: int
+    has_surface: bool  # whether the middle is phases, and no relays
 
 
 @inlined
@@ -48,6 +50,7 @@ def select_group(links: Links, group: int) -> Links:
         links.relay_budget_of,
         links.tightness,
         links.receivers,
+        links.has_surface,
     )
 
 
@@ -66,8 +69,8 @@ def transmit_budgets(links: Links) -> int:
 
 @inlined
 def noisy_ports(links: Links, ports: int) -> int:
-    """How many of the relay ports forward their noise: all, or none for surfaces."""
-    return ports if links.relay_budget_of.size else 0
+    """How many of the middle's ports forward their noise: all of relays, and none of surfaces."""
+    return 0 if links.has_surface else ports
 
 
 @inlined
@@ -133,67 +136,69 @@ def _scale_columns(source: Matrix, factors: Matrix, target: Matrix) -> None:
 
 
 @routine
-def amplify(relay: Matrix, inputs: Matrix, outputs: Matrix) -> None:
+def amplify(middle: Matrix, inputs: Matrix, outputs: Matrix) -> None:
     """`outputs[s] = G inputs[s]`, with G block-diagonal."""
-    antennas = relay.columns
+    antennas = middle.columns
     if antennas == 1:
-        _scale_columns(inputs, relay, outputs)
+        _scale_columns(inputs, middle, outputs)
         return
-    for port in range(0, relay.rows, max(antennas, 1)):
-        block = rows(relay, port, antennas)
+    for port in range(0, middle.rows, max(antennas, 1)):
+        block = rows(middle, port, antennas)
         multiply(columns(outputs, port, antennas), columns(inputs, port, antennas), block.T)
 
 
 @routine
-def through_relays(left: Matrix, relay: Matrix, product: Matrix) -> None:
+def through_middle(left: Matrix, middle: Matrix, product: Matrix) -> None:
     """`product = left @ G`, with G block-diagonal."""
-    antennas = relay.columns
+    antennas = middle.columns
     if antennas == 1:
-        _scale_columns(left, relay, product)
+        _scale_columns(left, middle, product)
         return
-    for port in range(0, relay.rows, max(antennas, 1)):
-        block = rows(relay, port, antennas)
+    for port in range(0, middle.rows, max(antennas, 1)):
+        block = rows(middle, port, antennas)
         multiply(columns(product, port, antennas), columns(left, port, antennas), block)
 
 
 @routine
-def arrive(links: Links, transmit: Matrix, relay: Matrix, outputs: Matrix, sources: Matrix) -> None:
+def arrive(
+    links: Links, transmit: Matrix, middle: Matrix, outputs: Matrix, sources: Matrix
+) -> None:
     """Fill (source, receive port) with every stream, then with every relay port's noise."""
     signals = rows(sources, 0, transmit.rows)
     if links.direct.rows:
         send(links.direct, links.transmitter_of, transmit, signals)
     else:
         clear(signals)
-    if relay.rows:
+    if middle.rows:
         accumulate(signals, outputs, links.second_hop.T)
-    if noisy_ports(links, relay.rows):
-        through_relays(links.second_hop, relay, rows(sources, transmit.rows, relay.rows).T)
+    if noisy_ports(links, middle.rows):
+        through_middle(links.second_hop, middle, rows(sources, transmit.rows, middle.rows).T)
 
 
 @routine
-def propagate(links: Links, transmit: Matrix, relay: Matrix, sources: Matrix, work: Work) -> None:
+def propagate(links: Links, transmit: Matrix, middle: Matrix, sources: Matrix, work: Work) -> None:
     """Send the streams over both hops, and fill `sources` as `arrive` does."""
-    inputs, work = scratch(work, transmit.rows, relay.rows)
-    outputs, work = scratch(work, transmit.rows, relay.rows)
-    if relay.rows:
+    inputs, work = scratch(work, transmit.rows, middle.rows)
+    outputs, work = scratch(work, transmit.rows, middle.rows)
+    if middle.rows:
         send(links.first_hop, links.transmitter_of, transmit, inputs)
-        amplify(relay, inputs, outputs)
-    arrive(links, transmit, relay, outputs, sources)
+        amplify(middle, inputs, outputs)
+    arrive(links, transmit, middle, outputs, sources)
 
 
 @routine
 def effective_rows(
-    links: Links, relay: Matrix, receive: Matrix, heard: Matrix, noise: Matrix, work: Work
+    links: Links, middle: Matrix, receive: Matrix, heard: Matrix, noise: Matrix, work: Work
 ) -> None:
     """`heard[s] = u_sᴴ (D + B G F)` and `noise[s] = u_sᴴ B G`."""
     if links.direct.rows:
         listen(links.direct, links.receiver_of, receive, heard)
     else:
         clear(heard)
-    if relay.rows:
-        from_relays, work = scratch(work, receive.rows, relay.rows)
-        listen(links.second_hop, links.receiver_of, receive, from_relays)
-        through_relays(from_relays, relay, noise)
+    if middle.rows:
+        from_middle, work = scratch(work, receive.rows, middle.rows)
+        listen(links.second_hop, links.receiver_of, receive, from_middle)
+        through_middle(from_middle, middle, noise)
         accumulate(heard, noise, links.first_hop)
 
 

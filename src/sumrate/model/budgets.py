@@ -72,8 +72,8 @@ def transmit_load(problem: Problem, transmit: Array) -> Array:
 
 def relay_load(problem: Problem, design: Design) -> Array:
     """(snapshot, budget): `‖G F V‖² + ‖G‖²` as a share of each relay budget."""
-    signal = problem.relay_outputs(design.relay) @ problem.precoder(design.transmit)
-    noise = energy(design.relay).reshape(len(problem), -1)
+    signal = problem.middle_outputs(design.middle) @ problem.precoder(design.transmit)
+    noise = energy(design.middle).reshape(len(problem), -1)
     powers = _by_run(energy(signal) + noise, problem.system.relay_budget_of)
     return np.asarray(powers * problem.system.relay_tightness)
 
@@ -91,8 +91,8 @@ def loads(channels: Channels, filters: Filters, system: System, powers: Powers) 
 def scale_onto_budgets(problem: Problem, design: Design) -> Design:
     """Scale all transmit filters, then all relay matrices, by the largest factor that fits."""
     factor = _inverse_root(transmit_load(problem, design.transmit).max(axis=1))
-    design = Design(design.transmit * factor[:, None, None], design.relay)
+    design = Design(design.transmit * factor[:, None, None], design.middle)
     if not problem.system.relays:
         return design
     factor = _inverse_root(relay_load(problem, design).max(axis=1))
-    return design._replace(relay=design.relay * factor[:, None, None, None])
+    return design._replace(middle=design.middle * factor[:, None, None, None])

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sumrate.model.channels import Channels
+from sumrate.model.channels import Channels, topology_of
 from sumrate.model.checks import Array
+from sumrate.model.problem import fold_middle
 from sumrate.model.randomness import uniform
 
 
@@ -21,14 +22,16 @@ def random_phases(seed: int, number: int, snapshots: range, elements: int, bits:
 
 def hold_phases(channels: Channels, phases: Array | None) -> Channels:
     """Channels without a surface: `D + Σ B diag(θ) F`, or D alone without phases."""
-    first, second = channels.links["bs_to_ris"], channels.links["ris_to_user"]
-    direct = np.zeros(
-        (len(first), second.shape[1], first.shape[2], second.shape[3], first.shape[4]), complex
+    count, sizes = len(channels), topology_of(channels).sizes
+    shape = (count, sizes["user"], sizes["user_antenna"], sizes["bs"], sizes["bs_antenna"])
+    direct, first, second = (
+        h.swapaxes(2, 3).reshape(count, h.shape[1] * h.shape[3], -1)
+        for h in (
+            channels.links.get("bs_to_user", np.zeros(shape, complex).swapaxes(2, 3)),
+            *(channels.links[link] for link in ("bs_to_ris", "ris_to_user")),
+        )
     )
-    direct += channels.links.get("bs_to_user", 0)
-    for ris in range(first.shape[1]) if phases is not None else ():
-        assert phases is not None
-        reflected = second[:, :, ris] * phases[:, None, None, ris]
-        direct += reflected[:, :, None] @ first[:, None, ris]
+    middle = np.empty(0) if phases is None else phases.reshape(count, -1, 1, 1)
+    whole = fold_middle(direct, first, middle, second).reshape(shape).swapaxes(2, 3).copy()
     # An overflow would be refused as input, where the solver marks that snapshot as failed.
-    return channels.with_links({"bs_to_user": np.nan_to_num(direct, nan=1e300)})
+    return channels.with_links({"bs_to_user": np.nan_to_num(whole, nan=1e300)})

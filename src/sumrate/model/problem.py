@@ -19,8 +19,21 @@ class Design(NamedTuple):
     """Filters in the scaled units of a `Problem`, one row per stream."""
 
     transmit: Array  # (snapshot, stream, transmit antenna)
-    relay: Array  # (snapshot, relay, antenna, antenna), or (snapshot, element, 1, 1)
+    middle: Array  # G: (snapshot, relay, antenna, antenna), or phases as (snapshot, element, 1, 1)
     receive: Array | None = None  # (snapshot, stream, receive antenna)
+
+
+def _forwarded(middle: Array, first_hop: Array) -> Array:
+    by_node = first_hop.reshape(*middle.shape[:3], first_hop.shape[2])
+    return np.reshape(middle @ by_node, first_hop.shape)
+
+
+def fold_middle(direct: Array, first_hop: Array, middle: Array, second_hop: Array) -> Array:
+    """`D + B G F`, from arrays as `Problem` and `Design` hold them."""
+    if not middle.size:
+        return direct
+    through = second_hop @ _forwarded(middle, first_hop)
+    return np.asarray(through + direct if direct.size else through)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +46,8 @@ class Problem:
 
     system: System
     direct: Array  # D: (snapshot, receive port, transmit port), with no rows if there is no link
-    first_hop: Array  # F: (snapshot, relay port, transmit port)
-    second_hop: Array  # B: (snapshot, receive port, relay port)
+    first_hop: Array  # F: (snapshot, middle port, transmit port)
+    second_hop: Array  # B: (snapshot, receive port, middle port)
     weights: Array  # (snapshot, stream)
     members: Array | None  # see `clusters.members_of`
 
@@ -67,7 +80,7 @@ class Problem:
         sending, hearing = (clusters.real_antennas(system, self.members, node) for node in nodes)
         hearing = np.tile(hearing, system.receive_antennas // hearing.shape[2])
         receive = None if design.receive is None else design.receive * hearing
-        return Design(design.transmit * sending, design.relay, receive)
+        return Design(design.transmit * sending, design.middle, receive)
 
     def overflows(self) -> Array:
         """(snapshot,): whether a gain times its power is beyond what double precision can solve."""
@@ -78,33 +91,29 @@ class Problem:
         if all(np.vdot(link, link).real < largest for link in links):  # as usual, and found faster
             return np.zeros(len(self), bool)
         peaks = [np.abs(link).max(axis=(1, 2), initial=0) for link in links]
-        if self.system.elements:
+        if self.system.has_surface:
             peaks.append(peaks[1] * peaks[2])
         return np.asarray(np.max(peaks, axis=0) > largest)
 
-    def relay_outputs(self, relay: Array) -> Array:
-        """G F: (snapshot, relay port, transmit port)."""
-        by_relay = self.first_hop.reshape(*relay.shape[:3], self.first_hop.shape[2])
-        return np.reshape(relay @ by_relay, self.first_hop.shape)
+    def middle_outputs(self, middle: Array) -> Array:
+        """G F: (snapshot, middle port, transmit port)."""
+        return _forwarded(middle, self.first_hop)
 
-    def forwarded_noise(self, relay: Array) -> Array:
-        """B G: (snapshot, receive port, relay port)."""
-        by_relay = self.second_hop.reshape(*self.second_hop.shape[:2], *relay.shape[1:3])
-        return np.reshape((by_relay.swapaxes(1, 2) @ relay).swapaxes(1, 2), self.second_hop.shape)
+    def forwarded_noise(self, middle: Array) -> Array:
+        """B G: (snapshot, receive port, middle port)."""
+        by_relay = self.second_hop.reshape(*self.second_hop.shape[:2], *middle.shape[1:3])
+        return np.reshape((by_relay.swapaxes(1, 2) @ middle).swapaxes(1, 2), self.second_hop.shape)
 
-    def end_to_end(self, relay: Array) -> Array:
+    def end_to_end(self, middle: Array) -> Array:
         """D + B G F: (snapshot, receive port, transmit port)."""
-        if not self.system.hop_ports:
-            return self.direct
-        relayed = self.second_hop @ self.relay_outputs(relay)
-        return np.asarray(relayed + self.direct if self.system.has_direct_link else relayed)
+        return fold_middle(self.direct, self.first_hop, middle, self.second_hop)
 
-    def with_held_phases(self, relay: Array) -> "Problem":
+    def with_held_phases(self, middle: Array) -> "Problem":
         """The problem without its surfaces, whose paths at these phases join the direct link."""
         return replace(
             self,
             system=replace(self.system, elements=0, has_direct_link=True),
-            direct=self.end_to_end(relay),
+            direct=self.end_to_end(middle),
             first_hop=self.first_hop[:, :0],
             second_hop=self.second_hop[..., :0],
         )
@@ -156,7 +165,7 @@ def stack_problem(channels: Channels, system: System, powers: Powers) -> Problem
     count, transmit_ports = len(channels), system.transmitters * system.transmit_antennas
     absent = np.zeros((count, 0, transmit_ports), complex)
     direct = stacked(links["bs_to_user"], powers.transmit) if system.has_direct_link else None
-    if not system.hop_ports:
+    if not system.middle_ports:
         assert direct is not None
         silent = np.zeros((count, system.receivers * system.receive_antennas, 0), complex)
         return Problem(system, ports(direct), absent, silent, weights, members)
@@ -192,13 +201,13 @@ def to_design(filters: Filters, problem: Problem, powers: Powers) -> Design:
     def rows(array: Array) -> Array:
         return array.swapaxes(2, 3).reshape(len(array), -1, array.shape[2])
 
-    relay = np.zeros((len(problem), *system.hop_shape), complex)
+    middle = np.zeros((len(problem), *system.middle_shape), complex)
     if filters.phases is not None:
-        relay = filters.phases.reshape(relay.shape)
+        middle = filters.phases.reshape(middle.shape)
     if filters.relay is not None:
-        relay = filters.relay / np.sqrt(powers.relay)
+        middle = filters.relay / np.sqrt(powers.relay)
     receive = rows(arrays["receive"]) if "receive" in arrays else None
-    return Design(rows(arrays["transmit"]) / np.sqrt(powers.transmit), relay, receive)
+    return Design(rows(arrays["transmit"]) / np.sqrt(powers.transmit), middle, receive)
 
 
 def to_filter_arrays(design: Design, problem: Problem, powers: Powers) -> dict[str, Array]:
@@ -210,9 +219,9 @@ def to_filter_arrays(design: Design, problem: Problem, powers: Powers) -> dict[s
 
     arrays = {"transmit": columns(design.transmit) * np.sqrt(powers.transmit)}
     if system.relays:
-        arrays["relay"] = design.relay * np.sqrt(powers.relay)
-    if system.elements:
-        arrays["phases"] = design.relay.reshape(len(problem), *system.filter_shapes()["phases"])
+        arrays["relay"] = design.middle * np.sqrt(powers.relay)
+    if system.has_surface:
+        arrays["phases"] = design.middle.reshape(len(problem), *system.filter_shapes()["phases"])
     if design.receive is not None:
         arrays["receive"] = columns(design.receive)
     if (

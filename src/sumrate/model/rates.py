@@ -15,9 +15,9 @@ DECODINGS = ("separate", "joint")
 
 def _arrivals(problem: Problem, design: Design) -> Array:
     """(snapshot, receiver, antenna, source): every stream, then every relay port's noise."""
-    signals = problem.end_to_end(design.relay) @ problem.precoder(design.transmit)
+    signals = problem.end_to_end(design.middle) @ problem.precoder(design.transmit)
     if problem.system.relays:
-        signals = np.concatenate([signals, problem.forwarded_noise(design.relay)], axis=2)
+        signals = np.concatenate([signals, problem.forwarded_noise(design.middle)], axis=2)
     return signals.reshape(len(problem), problem.system.receivers, -1, signals.shape[2])
 
 

@@ -4,8 +4,8 @@ BSs that serve a user jointly are one such node, with the antennas of them all. 
 every user, there is one node for all. If the choice varies, each user has a node of its own, whose
 antennas are those of that snapshot's cluster (see `clusters`).
 
-Each element of a surface is a relay of one antenna that takes no time slot, adds no noise and has
-no budget, and whose gain has modulus 1.
+The middle is what stands between two hops: relays, or the elements of surfaces. Those take no time
+slot, add no noise and have no budget, and their gains have modulus 1.
 """
 
 from dataclasses import dataclass
@@ -64,21 +64,26 @@ class System:
         return self.streams // self.streams_per_user
 
     @property
+    def has_surface(self) -> bool:
+        """Whether surfaces stand between the two hops."""
+        return self.elements > 0
+
+    @property
     def relay_ports(self) -> int:
         """The number of antennas of all relays."""
         return self.relays * self.relay_antennas
 
     @property
-    def hop_ports(self) -> int:
+    def middle_ports(self) -> int:
         """The number of relay antennas or elements between the two hops."""
         return self.relay_ports + self.elements
 
     @property
-    def hop_shape(self) -> tuple[int, int, int]:
+    def middle_shape(self) -> tuple[int, int, int]:
         """Of one snapshot's relay matrices, or of its phases as such."""
         return (
             (self.elements, 1, 1)
-            if self.elements
+            if self.has_surface
             else (self.relays, self.relay_antennas, self.relay_antennas)
         )
 
@@ -149,11 +154,11 @@ class System:
         """The size of one snapshot's stacked channels."""
         sending = self.transmitters * self.transmit_antennas
         hearing = self.receivers * self.receive_antennas
-        return self.has_direct_link * sending * hearing + self.hop_ports * (sending + hearing)
+        return self.has_direct_link * sending * hearing + self.middle_ports * (sending + hearing)
 
     def chunks(self, snapshots: int) -> list[slice]:
         """Slices of the snapshots that keep NumPy's temporary arrays small."""
-        height = self.streams * self.receive_antennas + self.hop_ports
+        height = self.streams * self.receive_antennas + self.middle_ports
         width = self.transmitters * self.transmit_antennas + self.streams + self.relay_ports
         size = max(1, _CHUNK_ENTRIES // (height * width))
         return [slice(start, start + size) for start in range(0, snapshots, size)]
@@ -172,7 +177,7 @@ class System:
         }
         if self.relays:
             shapes["relay"] = (self.relays, self.relay_antennas, self.relay_antennas)
-        if self.elements:
+        if self.has_surface:
             shapes["phases"] = (sizes["ris"], sizes["ris_element"])
         return shapes
 
@@ -185,7 +190,7 @@ class System:
         if (filters.relay is None) == bool(self.relays):
             found = "missing" if self.relays else "given"
             raise InputError(f"{name}.relay is {found}, but the channels have {self.relays} relays")
-        if filters.phases is not None and not self.elements:
+        if filters.phases is not None and not self.has_surface:
             raise InputError(f"{name}.phases is given, but the channels have no surface")
         for part, array in filters.arrays.items():
             expected = (snapshots, *self.filter_shapes()[part])

@@ -26,10 +26,11 @@ _thread = threading.local()
 
 @cache
 def _source_digest(folder: Path) -> str:
-    """Of the kernels in a folder, and of this toolkit, in which they are written."""
+    """Of the kernels in a folder, of those that its family shares, and of this toolkit."""
     # Numba checks only a function's own file, and would keep stale copies of what it calls.
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
-    for path in sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")}):
+    folders = {Path(__file__).parent, folder, *[folder.parent] * (folder.parent.name == "kernels")}
+    for path in sorted(path for each in folders for path in each.glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

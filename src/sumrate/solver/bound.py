@@ -79,7 +79,7 @@ def check_request(
     settings = check_settings(ALGORITHMS["graduated"], keywords)
     system = check_system(ALGORITHMS["graduated"], settings, topology, snapshots)
     obstacle = (capacity if name == "capacity" else optimum).obstacle(system)
-    if system.elements and settings.phases == "optimised":
+    if system.has_surface and settings.phases == "optimised":
         obstacle = "a surface, unless phases is 'random' or 'off'"
     if obstacle:
         raise InputError(f"the bound {name!r} cannot serve {obstacle}")
@@ -129,7 +129,7 @@ def _check_range(channels: Channels, snr_db: float) -> None:
 def compute_bound(channels: Channels, request: Request, snr_db: float) -> Bound:
     """The bound of every snapshot, a few at a time."""
     system, settings, phases = request.system, request.settings, None
-    if system.elements:
+    if system.has_surface:
         channels, phases = held_channels(channels, settings, system)
         system = check_system(
             ALGORITHMS["graduated"], settings, topology_of(channels), channels.snapshot_range

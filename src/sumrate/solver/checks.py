@@ -96,7 +96,7 @@ def check_system(
         first_snapshot=snapshots.start,
     )
     _check_streams(system)
-    if system.elements and settings.phases == "optimised" and not algorithm.optimises_phases:
+    if system.has_surface and settings.phases == "optimised" and not algorithm.optimises_phases:
         raise InputError(
             f"{algorithm.name} cannot serve phases='optimised' on a surface; give phases='random' "
             "or 'off'"

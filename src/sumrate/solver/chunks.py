@@ -10,11 +10,11 @@ import numpy as np
 from tqdm import tqdm
 
 from sumrate.algorithms.table import Algorithm, find_start
-from sumrate.engine.closed_form import score_design
+from sumrate.engine.closed_forms.scoring import score_design
+from sumrate.engine.large_arrays import expand_transmit, reduce_task
 from sumrate.engine.settings import Settings
 from sumrate.engine.starts import closed_form_start, fitted_start, make_starts, random_start
 from sumrate.engine.status import Status
-from sumrate.engine.subspace import expand_transmit, reduce_task
 from sumrate.engine.task import Outcome, Task, interleave
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
@@ -80,8 +80,8 @@ class Run:
             given = to_design(settings.start[part], problem, self.powers)
         elif closed_form := find_start(settings.start):
             phases = (
-                random_start(problem, settings.seed, snapshots, 0).relay
-                if system.elements
+                random_start(problem, settings.seed, snapshots, 0).middle
+                if system.has_surface
                 else np.empty(0)
             )
             given = closed_form_start(closed_form.load().design, problem, phases)
@@ -121,8 +121,8 @@ class Run:
             problem = stack_problem(channels, self.system, self.powers)
             outcome = self._outcome(problem, part, progress)
             _mark_failures(outcome, problem.overflows())
-            if self.system.elements:
-                outcome.design.relay[outcome.status == Status.FAILED] = 1
+            if self.system.has_surface:
+                outcome.design.middle[outcome.status == Status.FAILED] = 1
             outcome.clock[-1] = cpu_clock()
         outcome.clock -= began
         progress(settings.max_iterations + 1)

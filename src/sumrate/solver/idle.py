@@ -19,14 +19,14 @@ def idle_keywords(algorithm: Algorithm, settings: Settings, system: System) -> d
             "your function decides that" if algorithm is USER_ALGORITHM else idle["max_iterations"]
         )
         mark(True, reason, "tolerance", "start", "starts")
-    has_phases = system.elements and settings.phases != "off"
+    has_phases = system.has_surface and settings.phases != "off"
     starts_at_random = algorithm.takes_starts and (
         settings.start == "random" or settings.starts > 1 or has_phases
     )
     draws_phases = has_phases and settings.phases == "random"
     mark(not (starts_at_random or draws_phases), "nothing is drawn at random", "seed")
     mark(not system.relays, "there are no relays", "bs_power_share")
-    mark(not system.elements, "there is no surface", "phases", "phase_bits")
+    mark(not system.has_surface, "there is no surface", "phases", "phase_bits")
     mark(not has_phases, "the surface is off", "phase_bits")
     mark(system.streams_per_user == 1, "each user has one stream", "decoding")
     mark(algorithm.needs_cvxpy, f"{algorithm.name} always runs in CVXPY", "engine")

@@ -45,13 +45,13 @@ def _unknown_powers(
     estimate: Channels, error: float, system: System, powers: Powers, reflects: bool
 ) -> dict[str, Array]:
     """By link, the (snapshot, receiver) power that arrives through the error of the estimate."""
-    between = "ris" if system.elements else "relay"
+    between = "ris" if system.has_surface else "relay"
     first_hop, second_hop = (f"bs_to_{between}", f"{between}_to_user")[
         :: -1 if system.direction == "uplink" else 1
     ]
     gains, (sent, forwarded) = _error_gains(estimate, system), _node_powers(system, powers)
     ratio = error / (1 - error)
-    if not system.elements:
+    if not system.has_surface:
         return {
             link: ratio * each @ (forwarded if link == second_hop else sent)
             for link, each in gains.items()

@@ -71,7 +71,7 @@ def solve(
     if isinstance(start, Filters):
         system.check_filters("start", start, len(channels))
         start.check_finite("start")
-    if system.elements and settings.phases != "optimised":
+    if system.has_surface and settings.phases != "optimised":
         arguments["channels"], chosen = held_channels(channels, settings, system)
         arguments["start"] = replace(start, phases=None) if isinstance(start, Filters) else start
         result = solve(**arguments)

@@ -27,7 +27,7 @@ def held_channels(
 def check_phases(name: str, filters: Filters, system: System, on_grid: bool) -> None:
     """Refuse filters that leave out the surfaces' phases, or the grid."""
     if filters.phases is None:
-        if system.elements:
+        if system.has_surface:
             raise InputError(f"{name}.phases is missing; give them, or phases='random' or 'off'")
     elif on_grid and system.phase_bits:
         errors = np.abs(filters.phases - nearest_phases(filters.phases, system.phase_bits))

@@ -13,7 +13,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm import tqdm
 
 from sumrate.model.description import counted
-from sumrate.study.plan.reasons import plan_lines
+from sumrate.study.plan.rerun_reasons import plan_lines
 from sumrate.study.report.index import read_index
 from sumrate.study.report.tables import focus_table, read_csv
 from sumrate.study.store.disk import StudyError

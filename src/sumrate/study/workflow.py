@@ -17,9 +17,9 @@ from sumrate.study.config.locate import config_files
 from sumrate.study.config.schema import parse_config
 from sumrate.study.plan.batches import Job, batch_jobs, missing_solutions, summarise_resources
 from sumrate.study.plan.cases import Plan
-from sumrate.study.plan.claims import claim_store
 from sumrate.study.plan.outputs import Outputs
-from sumrate.study.plan.watched import NOT_WATCHED
+from sumrate.study.plan.store_usage import mark_in_use
+from sumrate.study.plan.watched_files import NOT_WATCHED
 from sumrate.study.report.index import is_edited
 from sumrate.study.snakemake_gaps import all_overrides, allow_braces_in_the_path, guard_report
 from sumrate.study.store.digests import digest
@@ -157,7 +157,7 @@ class Launch:
         frozen = self.outputs.jobs / "run.json"
         jobs = {key: asdict(replace(job, work={})) for key, job in self.jobs.items()}
         try:
-            claim_store(self.plan, self.files)
+            mark_in_use(self.plan, self.files)
             for job in self.jobs.values():
                 places = {"stamp": str(self.stamp(job)), "compiling": str(self.outputs.compiling)}
                 write_atomically(self._job_file(job), json.dumps(job.work | places))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -132,9 +133,8 @@ class Variable:
                 )
             present = [each[each < size] for each, size in zip(needed, sizes, strict=True)][outer:]
             if all(map(len, present)):
-                values[(*place, ...)][tuple(slice(len(each)) for each in present)] = _take(
-                    array, present
-                )
+                corner: tuple[Any, ...] = (*place, *(slice(len(each)) for each in present))
+                values[corner] = _take(array, present)
         return np.asarray(values[tuple(map(np.searchsorted, needed, saved))])
 
     def read(self, index: Mapping[str, Array]) -> Array:

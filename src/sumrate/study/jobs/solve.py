@@ -18,7 +18,7 @@ from sumrate.solver.solve import solve
 from sumrate.solver.user_code import load_function
 from sumrate.study.jobs.watch import watcher
 from sumrate.study.plan.keys import solver_code, start_code
-from sumrate.study.plan.watched import named_paths
+from sumrate.study.plan.watched_files import named_paths
 from sumrate.study.store.blocks import Block, read_channels, read_weights, write_solution
 from sumrate.study.store.disk import StudyError
 

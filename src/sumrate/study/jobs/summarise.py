@@ -6,10 +6,10 @@ from typing import Any
 from sumrate.study.config.sweep import as_understood, swept_names
 from sumrate.study.config.text import write_yaml
 from sumrate.study.plan.cases import check_inputs, plan_of_job
-from sumrate.study.plan.claims import release_earlier_claims
 from sumrate.study.plan.outputs import Outputs
+from sumrate.study.plan.store_usage import release_unused
+from sumrate.study.report.bound_shares import BOUND_COLUMNS, bound_rows
 from sumrate.study.report.figure_data import write_figure_data
-from sumrate.study.report.headroom import BOUND_COLUMNS, bound_rows
 from sumrate.study.report.index import write_index
 from sumrate.study.report.latex import latex_table
 from sumrate.study.report.notes import bound_notes, study_notes
@@ -44,4 +44,4 @@ def summarise_study(job: dict[str, Any]) -> None:
     write_atomically(outputs.page, html_page(config.name, cells, notes, text))
     write_atomically(outputs.notes, "".join(f"{note}\n" for note in notes))
     write_index(plan, outputs)
-    release_earlier_claims(plan)
+    release_unused(plan)

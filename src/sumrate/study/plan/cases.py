@@ -12,11 +12,11 @@ from sumrate.model.checks import InputError
 from sumrate.solver.checks import MAX_SNR_DB
 from sumrate.study.config.schema import Config, parse_config
 from sumrate.study.config.sweep import sweep_points
-from sumrate.study.plan.ceilings import Ceiling, plan_ceilings
-from sumrate.study.plan.curves import Curve, plan_curve
+from sumrate.study.plan.algorithms import Curve, plan_curve
+from sumrate.study.plan.bounds import BoundCurve, plan_bounds
 from sumrate.study.plan.ensembles import plan_ensemble
-from sumrate.study.plan.idle import idle_settings
-from sumrate.study.plan.watched import Revisions, named_paths, records_of, revision_key
+from sumrate.study.plan.idle_keys import idle_settings
+from sumrate.study.plan.watched_files import Revisions, named_paths, records_of, revision_key
 from sumrate.study.store.blocks import Block, stored_blocks
 from sumrate.study.store.digests import digest
 from sumrate.study.store.disk import StudyError
@@ -38,7 +38,7 @@ class Case:
     curve: Curve
     level: float  # the value of `snr_db` or `power_dbm`, whichever the config uses
     snr_db: float
-    revision: int | None = None  # of a user's function; see `watched`
+    revision: int | None = None  # of a user's function; see `watched_files`
 
     @cached_property
     def recipe(self) -> dict[str, Any]:
@@ -110,7 +110,7 @@ class Plan:
         if (count := len(points) * len(config.algorithms)) > MAX_CURVES:
             raise InputError(f"sweep: {count:,} points x algorithms; the limit is {MAX_CURVES:,}")
         self.curves: list[Curve] = []
-        above: dict[Curve, list[Ceiling]] = {}
+        above: dict[Curve, list[BoundCurve]] = {}
         uses = []
         for point, local in points:
             where = "".join(f" with {name}={value}" for name, value in point.items())
@@ -122,10 +122,10 @@ class Plan:
                     raise InputError(
                         f"algorithms[{index}] ({entry.label}){where}: {error}"
                     ) from None
-            above |= plan_ceilings(local, self.curves[-len(local.algorithms) :])
+            above |= plan_bounds(local, self.curves[-len(local.algorithms) :])
             uses.append((local, self.curves[-len(local.algorithms) :]))
         self.idle = idle_settings(config, uses)
-        self.ceilings = list(dict.fromkeys(each for own in above.values() for each in own))
+        self.bound_curves = list(dict.fromkeys(each for own in above.values() for each in own))
         self.block_size = config.block_size or _default_block_size(self.curves)
         self._check_limits(len(levels))
         snrs = [round(level - (config.noise_dbm or 0), 9) for level in levels]
@@ -137,8 +137,8 @@ class Plan:
             for pair in zip(levels, snrs, strict=True)
         ]
         self.bounds = {
-            (ceiling, level): Case(ceiling, level, snr_db)
-            for ceiling in self.ceilings
+            (bound, level): Case(bound, level, snr_db)
+            for bound in self.bound_curves
             for level, snr_db in zip(levels, snrs, strict=True)
         }
         self.bounds_of = {
@@ -190,7 +190,7 @@ class Plan:
 
     def _check_limits(self, levels: int) -> None:
         blocks = 0
-        for curve in (*self.curves, *self.ceilings):
+        for curve in (*self.curves, *self.bound_curves):
             snapshots = curve.ensemble.snapshots
             blocks += levels * math.ceil(snapshots / self.block_size)
             if snapshots * curve.system.users > MAX_USER_RATES:

@@ -37,8 +37,8 @@ def write_index(plan: Plan, outputs: Outputs) -> None:
     write_atomically(outputs.folder / _FILE, json.dumps(content))
 
 
-def _claimed(folder: Path, store: Path) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
-    """The key and both recipes of all solutions that the study has claimed."""
+def _in_use(folder: Path, store: Path) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
+    """The key and both recipes of all solutions that the study uses."""
     keys = [key for path in folder.glob(f"{STATE}/uses-*") for key in json.loads(path.read_bytes())]
     found = []
     for key in dict.fromkeys(keys):
@@ -89,8 +89,8 @@ def _recover_index(folder: Path) -> Index:
         yaml.safe_load((folder / "config.yaml").read_bytes()),
         folder.parent / STORE.name,
     )
-    claimed, entries = (
-        _claimed(folder, store),
+    in_use, entries = (
+        _in_use(folder, store),
         {each["label"]: each for each in config["algorithms"]},
     )
     curves: dict[str, dict[str, Any]] = {}
@@ -104,7 +104,7 @@ def _recover_index(folder: Path) -> Index:
         wanted, name = config.get("solver", {}) | entries[label] | point, entries[label]["name"]
         candidates = [
             (-_agreement(wanted, recipe, channels), key, recipe, channels)
-            for key, recipe, channels in claimed
+            for key, recipe, channels in in_use
             if (recipe["algorithm"], recipe["snr_db"]) == (name.rpartition(":")[2], snr_db)
         ]
         found = next(

@@ -10,8 +10,8 @@ from sumrate.model.objectives import objective_value
 from sumrate.solver.audit import mostly_ran_out, noticeable_gain
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.report import statistics
+from sumrate.study.report.bound_shares import read_uppers, share_columns
 from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
-from sumrate.study.report.headroom import read_uppers, share_columns
 from sumrate.study.report.tables import Row
 from sumrate.study.store.samples import Samples, read_samples
 

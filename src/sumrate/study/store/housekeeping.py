@@ -22,15 +22,15 @@ from sumrate.study.store.inputs import texts
 _ABANDONED_SECONDS = 3600
 
 
-def _claims() -> dict[str, int]:
+def _in_use() -> dict[str, int]:
     needs: dict[str, int] = {}
     for folder in RESULTS.glob("*/"):
-        claims = list(folder.glob(f"{STATE}/uses-*"))
+        records = list(folder.glob(f"{STATE}/uses-*"))
         try:
-            if not claims and (folder / "summary.csv").exists():
+            if not records and (folder / "summary.csv").exists():
                 raise ValueError("no record")
-            for claim in claims:
-                for key, snapshots in json.loads(claim.read_text()).items():
+            for record in records:
+                for key, snapshots in json.loads(record.read_text()).items():
                     needs[key] = max(snapshots, needs.get(key, 0))
         except ValueError:
             raise StudyError(
@@ -67,7 +67,7 @@ def store_files() -> list[Block]:
 
 def unused_files() -> list[Path]:
     """Store files that no study under `results/` uses, and scraps that killed jobs left."""
-    needs = _claims()
+    needs = _in_use()
     read = {path.resolve() for path in study_inputs(RESULTS)}  # a block may serve as channel.file
     unused = [block.path for block in store_files() if block.start >= needs.get(block.key, 0)]
     unused = [path for path in unused if path.resolve() not in read]

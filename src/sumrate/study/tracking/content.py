@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sumrate.study.config.values import cell_text
+from sumrate.study.plan.algorithms import Curve
 from sumrate.study.plan.cases import Plan
-from sumrate.study.plan.curves import Curve
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.tables import read_csv
 from sumrate.study.store.digests import digest
@@ -98,7 +98,7 @@ def run_contents(plan: Plan) -> list[RunContent]:
     # Under the algorithms' name a bound shares their chart; but with weights it is no sum rate.
     bounded = "weighted_" * ("weighted_sum_rate_vs_snr" in outputs.figures) + f"sum_rate_vs_{axis}"
     contents = []
-    for curve in (*plan.curves, *plan.ceilings):
+    for curve in (*plan.curves, *plan.bound_curves):
         identity = (curve.label, *map(cell_text, curve.point.values()))
         summary, timing, convergence, bounds = (table.get(identity, []) for table in tables)
         metrics = (

@@ -1,0 +1,1 @@
+"""Filters that null interference. Read `reciprocal` first."""

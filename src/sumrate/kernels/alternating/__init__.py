@@ -1,0 +1,1 @@
+"""The convex problems behind the paper's block steps. Read `blocks` first."""

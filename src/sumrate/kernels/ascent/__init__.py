@@ -1,0 +1,1 @@
+"""The objective, its gradient, and the search along it. Read `points` first."""

@@ -1,0 +1,1 @@
+"""The search behind the certified optimum, in `branch_and_bound`."""
