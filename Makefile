@@ -30,7 +30,7 @@ test: setup .venv/peers/pyphysim
 	UV=$(abspath $(UV)) $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-quick: kernels .venv/peers/pyphysim
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --ignore tests/workflow -m "not slow"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --ignore tests/workflow
 
 kernels: setup
 	$(BIN)/python -m benchmarks.warm_up

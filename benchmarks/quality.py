@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import sumrate
+from benchmarks.hard import hard_networks
 from benchmarks.headroom import against_optimum, share_of_capacity, small_networks
 from benchmarks.rivals import NOISE_DBM, closest_rival, random_trial
 from benchmarks.speed import PAPER, fixed
@@ -188,11 +189,15 @@ def main() -> None:
     parser.add_argument(
         "--macro-cells", type=Path, help="NPZ with each case's channels, and <case>_best rates"
     )
+    parser.add_argument(
+        "--hard-networks", type=Path, help="NPZ with <case>.<link> channels and <case>.best"
+    )
     parser.add_argument("--trials", type=int, default=60, help="how many random networks")
     parts = (
         "paper",
         "power_control",
         "macro_cells",
+        "hard_networks",
         "random_networks",
         "small_networks",
         "shipped",
@@ -207,6 +212,8 @@ def main() -> None:
         power_control(options.gains, options.optima)
     if "macro_cells" in options.only:
         macro_cells(options.seed, options.macro_cells)
+    if "hard_networks" in options.only:
+        hard_networks(options.seed, options.hard_networks)
     if "random_networks" in options.only:
         random_networks(range(options.seed * options.trials, (options.seed + 1) * options.trials))
     if "small_networks" in options.only:

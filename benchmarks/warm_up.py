@@ -10,3 +10,4 @@ for name in ALGORITHMS.keys() - CLOSED_FORMS:
 for network in (sumrate.Network(2, 1, 1), sumrate.Network(1, 2, 8)):  # the shortcuts
     sumrate.solve(sumrate.rayleigh(network), "wmmse", snr_db=0, power="per_antenna")
 sumrate.bound(sumrate.rayleigh(sumrate.Network(1, 2, 2)), "optimum", snr_db=0)
+sumrate.solve(sumrate.rayleigh(sumrate.Network(1, 1, 1, ris=1)), snr_db=0, phase_bits=1)

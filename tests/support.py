@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 
 import sumrate
@@ -184,3 +185,22 @@ def random_system(seed, snapshots=4, hard=False, ris=0):
         )
         keywords["relay_power_shares"] = [1, 3] if relays else None
     return channels, keywords
+
+
+def max_min_by_bisection(h, mask, budget, weights):
+    """h: (user, bs, antenna). Whether some SINRs can be reached is a cone program."""
+    users, cells, antennas = h.shape
+    beams = cp.Variable((cells * antennas, users), complex=True)
+    roots, gains = cp.Parameter(users, nonneg=True), h.reshape(users, -1) @ beams * np.sqrt(budget)
+    others = cp.hstack([cp.multiply(gains, 1 - np.eye(users)), np.ones((users, 1))])
+    constraints = [cp.multiply(beams, np.repeat(~mask.T, antennas, axis=0)) == 0]
+    constraints += [roots[k] * cp.norm(others[k]) <= cp.real(gains[k, k]) for k in range(users)]
+    peak = cp.maximum(
+        0, *(cp.norm(beams[bs * antennas : (bs + 1) * antennas], "fro") for bs in range(cells))
+    )
+    program, low, high = cp.Problem(cp.Minimize(peak), constraints), 0, 16
+    for _ in range(14):
+        middle = (low + high) / 2
+        roots.value = np.sqrt(2 ** (middle * weights) - 1)
+        low, high = (middle, high) if program.solve(cp.CLARABEL) <= 1 else (low, middle)
+    return low, high

@@ -2,33 +2,13 @@
 
 from itertools import product
 
-import cvxpy as cp
 import numpy as np
 import pytest
-from support import PAPER
+from support import PAPER, max_min_by_bisection
 
 import sumrate
 from sumrate.ensembles.models import ChannelModel
 from sumrate.ensembles.square import Square
-
-
-def max_min_by_bisection(h, mask, budget, weights):
-    """h: (user, bs, antenna). Whether some SINRs can be reached is a cone program."""
-    users, cells, antennas = h.shape
-    beams = cp.Variable((cells * antennas, users), complex=True)
-    roots, gains = cp.Parameter(users, nonneg=True), h.reshape(users, -1) @ beams * np.sqrt(budget)
-    others = cp.hstack([cp.multiply(gains, 1 - np.eye(users)), np.ones((users, 1))])
-    constraints = [cp.multiply(beams, np.repeat(~mask.T, antennas, axis=0)) == 0]
-    constraints += [roots[k] * cp.norm(others[k]) <= cp.real(gains[k, k]) for k in range(users)]
-    peak = cp.maximum(
-        *(cp.norm(beams[bs * antennas : (bs + 1) * antennas], "fro") for bs in range(cells))
-    )
-    program, low, high = cp.Problem(cp.Minimize(peak), constraints), 0, 16
-    for _ in range(14):
-        middle = (low + high) / 2
-        roots.value = np.sqrt(2 ** (middle * weights) - 1)
-        low, high = (middle, high) if program.solve(cp.CLARABEL) <= 1 else (low, middle)
-    return low, high
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

@@ -107,7 +107,7 @@ def test_refusals_name_their_cause():
         (reflected, {"name": "optimum", "phases": "off"}, "several antennas at both ends"),
         (relayed, {"name": "optimum"}, "cannot serve relays"),
         (relayed, {"name": "capcity"}, "capacity"),
-        (relayed, {"objective": "max_min"}, "no keyword 'objective'"),
+        (relayed, {"objective": "max_min"}, "cannot serve objective='max_min'"),
         (relayed, {"max_boxes": 5}, "max_boxes is for"),
         (relayed, {"snr_db": 250}, "snapshot 0 is received at over"),
     ):

@@ -115,6 +115,7 @@ def test_a_grid_with_awkward_labels(study):
 
 
 @pytest.mark.parametrize("suffix", ["npz", "h5"])
+@pytest.mark.filterwarnings("ignore:.* is real and has an axis of size 2")  # rates, read as a link
 def test_solving_one_file(empty, suffix):
     h = sumrate.rayleigh(sumrate.Network(2, 1, 2), 3).bs_to_user
     np.savez(empty.path / "h.npz", H=h)

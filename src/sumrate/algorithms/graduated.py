@@ -1,167 +1,191 @@
-"""Graduated optimisation: climb easier problems first, from several kinds of start.
+"""Graduated optimisation: climb easier problems first, and spend effort where it buys rate.
 
-The sum rate has many local maxima, which differ mostly in the streams that are on. Which way leads
-to the best one depends on the network, so the starts are dealt out to routes, and the winners of
-the routes then race on the sum rate itself. One iteration is one round of every candidate still
-running, and the result is the best design seen so far.
+1. Look: climb from four guesses. If all end at one design with every stream on, go to step 4.
+2. Explore: the sum rate has many local maxima, which differ mostly in the streams that are on. So
+   the starts are dealt out to routes through easier problems, each of which suits some networks.
+3. Race: the best of each route climb up to the real SNR, and those that cannot catch up drop out.
+4. Settle: the rest climb with the whole curvature, until they have converged or cannot win.
+
+One iteration is one round of every candidate still running, and the result is the best so far.
+Where only powers are left to choose, max-min is solved exactly instead.
 """
 
-import copy
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from sumrate.algorithms import rzf
-from sumrate.engine.ascent.phase_search import rounded, search_phases
-from sumrate.engine.ascent.points import beam_points, free_points, has_nulls_to_steer, pools_budgets
-from sumrate.engine.ascent.routes import Incumbent, Rounds, Route, follow, side_by_side
-from sumrate.engine.ascent.stages import UNCAPPED, Ascent, log_sinr, objective, sum_mse
-from sumrate.engine.ascent.stream_selection import select_streams
+from sumrate.algorithms import ia_exact, rzf
+from sumrate.algorithms.table import ALGORITHMS
+from sumrate.engine import power_only
+from sumrate.engine.ascent.phase_search import RoundingIncumbent, search_phases
+from sumrate.engine.ascent.routes import (
+    Incumbent,
+    Rounds,
+    Route,
+    follow,
+    leaders,
+    merged,
+    race,
+    settle,
+    side_by_side,
+)
+from sumrate.engine.ascent.stages import (
+    UNCAPPED,
+    Ascent,
+    ascent_from,
+    final_ascent,
+    log_sinr,
+    objective,
+    sum_mse,
+)
+from sumrate.engine.ascent.stream_selection import only, select_streams, sparse_starts
 from sumrate.engine.batch import Batch
-from sumrate.engine.effective_channels import node_links
-from sumrate.engine.loop import run_batch
 from sumrate.engine.starts import closed_form_start
 from sumrate.engine.status import Status
-from sumrate.engine.task import Outcome, Task, interleave, take
+from sumrate.engine.task import Outcome, Task, best_rows, interleave, take
 from sumrate.kernels.ascent.points import HELD
-from sumrate.model.budgets import energy, scale_onto_budgets, unit_rows
 from sumrate.model.checks import Array
-from sumrate.model.problem import Design, Problem
+from sumrate.model.system import System
 from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.layout import unpack
 
-_QUIET = 0.01  # the amplitude of streams that start switched off: at zero they could not return
-_POLISH_SLACK = 1e-6
-
-DIRECT: Route = ((objective(UNCAPPED, 3), 0.5), (objective(UNCAPPED, 3), 0))
-ROUTES: tuple[tuple[Route, bool], ...] = (  # and whether its starts are sparse
-    # All streams on and aligned: best at high SNR, where the antennas allow it.
-    (((sum_mse(20, 4), 0.5), (sum_mse(30, 7), 0), (log_sinr(40, 3), 0)), False),
-    # All streams on at first, and then the weakest give way: best at moderate SNR.
-    (((log_sinr(14, 4), 1), (objective(26, 3), 0.3), (objective(34, 3), 0)), False),
-    # Streams are chosen at low SNR: best where more of them are equally strong than can be served.
-    (((objective(14, 2), 1), (objective(24, 2), 0.5), (objective(34, 2), 0)), False),
-    # One stream on, and others join if they help: best for power control.
-    (DIRECT, True),
-    # The gains as they are decide who stays: best with path loss.
-    (DIRECT, False),
+LOOK: Route = ((objective(UNCAPPED, 4), 1),)
+# All streams on and aligned: best at high SNR, where the antennas allow it.
+ALIGN: Route = ((sum_mse(20, 4), 0.5), (sum_mse(30, 6), 0.5), (log_sinr(40, 2), 1))
+# All streams on at first, and then the weakest give way: best at moderate SNR.
+GIVE_WAY: Route = ((log_sinr(14, 3), 1), (objective(26, 2), 0.3), (objective(34, 2), 0.5))
+# Streams are chosen at low SNR: best where more are equally strong than can be served.
+CHOOSE: Route = ((objective(14, 2), 0.6), (objective(26, 2), 0.3))
+# The gains as they are decide: best with path loss. Every other start has only one stream on.
+DIRECT: Route = ((objective(UNCAPPED, 3), 0.6), (objective(UNCAPPED, 3), 0.5))
+DEAL = (ALIGN, GIVE_WAY, DIRECT, DIRECT, ALIGN, GIVE_WAY, CHOOSE, DIRECT)
+RACE = (
+    objective(50, 2, sharpness=4),
+    objective(70, 2, sharpness=6),
+    objective(UNCAPPED, 2, squarings=8, sharpness=8),
 )
-RACE: Route = (
-    (objective(46, 2, sharpness=4), 1),
-    (objective(58, 2, sharpness=5), 0.5),
-    (objective(74, 2, sharpness=6), 1),
-    (objective(UNCAPPED, 4, squarings=8, sharpness=8), 0),
-)
-POLISH = objective(UNCAPPED, 1, sharpness=10)
+FINAL = objective(UNCAPPED, 1, squarings=8, sharpness=10)
+_AGREEMENT = 1e-3  # of the utility, between the guesses
+_MOST_ALIGNED = 24  # streams; Newton's method has an equation for each pair
+_NEWTON_STEPS = 30
 
 
-def only(problem: Problem, design: Design, on: Array) -> Design:
-    """The design with equal powers on the streams of a mask, and almost none on the others."""
-    transmit = unit_rows(design.transmit) * np.where(on, 1, _QUIET)[..., None]
-    return scale_onto_budgets(problem, Design(transmit, design.middle))
-
-
-def sparse_starts(problem: Problem, starts: Design, per_snapshot: int) -> Design:
-    """Switch on the strongest stream alone, then the second strongest, ...; then random pairs."""
-    system, rows = problem.system, np.arange(len(problem))
-    gains = energy(node_links(problem, starts.middle), (2, 4))
-    gains = gains[:, system.receiver_of, system.transmitter_of] * system.is_used
-    strength = gains * problem.weights
-    number, on = rows % per_snapshot, np.zeros(strength.shape, bool)
-    on[rows, np.argsort(-strength, axis=1, kind="stable")[rows, number % system.streams]] = True
-    later = rows[number >= system.streams]
-    on[later, energy(starts.transmit[later]).argmax(axis=1)] = True
-    return only(problem, starts, on)
-
-
-def ready_made(task: Task) -> list[Design]:
-    """Designs that may be close to a maximum already: RZF for all, for a selection, and yours."""
-    problem = task.problem
-    first = take(task.starts, np.arange(len(problem)) * task.settings.starts)
+def first_guesses(task: Task) -> Ascent:
+    """RZF with all streams, with a selection and with the strongest; and the first start."""
+    problem, snapshots = task.problem, np.arange(len(task.problem))
+    first = take(task.starts, snapshots * task.settings.starts)
     regularised = closed_form_start(rzf.design, problem, first.middle)
-    designs = [regularised, only(problem, regularised, select_streams(problem, regularised))]
-    if task.settings.start != "random":
-        designs.append(first)
-    return designs
+    selected = only(problem, regularised, select_streams(problem, regularised))
+    designs = [regularised, selected, sparse_starts(problem, regularised, 0 * snapshots), first]
+    owners = snapshots.repeat(len(designs))
+    return ascent_from(problem.take(owners), interleave(designs), owners)
 
 
-def explore(task: Task, incumbent: Incumbent, structured: bool) -> Iterator[None]:
-    """Follow all routes side by side, and then race their winners. Pauses after each round."""
-    snapshots, starts = np.arange(len(task.problem)), task.settings.starts
-
-    def repeated(times: int) -> Problem:
-        return task.problem.take(np.repeat(snapshots, times))
-
-    def begin(route: Route, problem: Problem, design: Design) -> Rounds:
-        points = (beam_points if structured else free_points)(problem, design)
-        return follow(route, Ascent(problem, points, structured), incumbent)
-
-    running = []
-    for index, (route, is_sparse) in enumerate(ROUTES[:starts]):
-        numbers = np.arange(index, starts, len(ROUTES))
-        problem = repeated(len(numbers))
-        design = take(task.starts, np.ravel(snapshots[:, None] * starts + numbers))
-        design = sparse_starts(problem, design, len(numbers)) if is_sparse else design
-        running.append(begin(route, problem, design))
-    designs = ready_made(task)
-    running.append(begin(DIRECT, repeated(len(designs)), interleave(designs)))
-    winners = yield from side_by_side(running)
-    yield from follow(RACE, Ascent(repeated(len(running)), winners, structured), incumbent)
+def is_easy(task: Task, look: Ascent, best: Array) -> Array:
+    """(snapshot,): whether the guesses agree with no stream off. More starts ask for a search."""
+    values, problem = look.utilities().reshape(len(best), -1), task.problem
+    is_on = (unpack(look.sinr, best) > 1) | ~problem.system.is_used | (problem.weights == 0)
+    agree = np.ptp(values, axis=1) <= _AGREEMENT * abs(values).max(axis=1)
+    return np.asarray(
+        agree & is_on.all(axis=1) & (task.settings.starts <= ALGORITHMS["graduated"].starts)
+    )
 
 
-def explore_discrete(task: Task, incumbent: Incumbent, structured: bool) -> Iterator[None]:
-    """Explore with continuous phases, counting only their roundings; then search the grid."""
-    continuous = copy.deepcopy(incumbent)
-    for _ in explore(task, continuous, structured):
-        incumbent.consider(rounded(task.problem, continuous.points, structured))
+def has_alignments(system: System) -> bool:
+    """Whether several streams per user can be aligned. An ascent seldom finds the best way."""
+    is_small = system.streams_per_user > 1 and system.streams <= _MOST_ALIGNED
+    is_plain = not (system.middle_ports or system.has_padding)
+    needs_both_ends = max(system.transmit_antennas, system.receive_antennas) < system.streams
+    return is_small and is_plain and needs_both_ends and ia_exact.is_proper(system)
+
+
+def aligned(task: Task, snapshots: Array) -> Ascent:
+    """The two best of the exact alignments that Newton's method finds from the starts."""
+    starts, owners = task.settings.starts, snapshots.repeat(task.settings.starts)
+    problem = task.problem.take(owners)
+    batch = Batch(
+        problem, take(task.starts, np.ravel(snapshots[:, None] * starts + np.arange(starts)))
+    )
+    batch.refresh_receive_filters()
+    found = ia_exact.align(problem, batch.design(np.arange(batch.count)), _NEWTON_STEPS, 1e-10)
+    rows = best_rows(found.history[:, -1], starts, 2)
+    return ascent_from(problem.take(rows), take(found.design, rows), owners[rows])
+
+
+def finish(task: Task, field: Ascent, incumbent: Incumbent) -> Rounds:
+    """Settle the candidates; on a grid of phases, search that first."""
+    stage = FINAL
+    if field.system.phase_bits:
+        field = yield from search_phases(task, field, incumbent, rzf.design)
+        stage = FINAL._replace(phases=HELD)
+    yield from settle(final_ascent(field, stage), incumbent, task.settings.tolerance)
+
+
+def explore(task: Task, guesses: Ascent, incumbent: Incumbent) -> Rounds:
+    """Follow all routes side by side for the snapshots of these guesses, race, and finish."""
+    snapshots, starts, routes = guesses.owners, task.settings.starts, []
+    for route in dict.fromkeys(DEAL[:starts]):
+        numbers = np.array([n for n in range(starts) if DEAL[n % len(DEAL)] is route])
+        owners, places = (
+            snapshots.repeat(len(numbers)),
+            np.tile(range(len(numbers)), len(snapshots)),
+        )
+        problem, design = (
+            task.problem.take(owners),
+            take(task.starts, owners * starts + numbers[places]),
+        )
+        if route is DIRECT:
+            sparse = np.flatnonzero(places % 2 == 0)
+            parts = sparse_starts(problem.take(sparse), take(design, sparse), places[sparse] // 2)
+            design.transmit[sparse], design.middle[sparse] = parts.transmit, parts.middle
+        routes.append(follow(route, ascent_from(problem, design, owners), incumbent))
+    if has_alignments(task.problem.system):
+        routes.append(follow(LOOK, aligned(task, snapshots), incumbent))
+    field = merged(task.problem, [guesses, *(yield from side_by_side(routes))])
+    yield from finish(task, (yield from race(RACE, field, incumbent)), incumbent)
+
+
+def search(task: Task, incumbent: Incumbent) -> Rounds:
+    """All four steps. Pauses after each round."""
+    look = yield from follow(LOOK, first_guesses(task), incumbent)
+    best = leaders(look.utilities(), look.owners)
+    easy = is_easy(task, look, best)
+    ways = ((finish, best[easy]), (explore, best[~easy]))
+    yield from side_by_side(
+        [way(task, look.restart(rows), incumbent) for way, rows in ways if len(rows)]
+    )
+
+
+def balance(task: Task, incumbent: Incumbent) -> Iterator[None]:
+    """The global max-min optimum, where only powers are left to choose."""
+    found = power_only.Balance(task.problem)
+    for moves in found.turns(task.settings.tolerance):
+        batch = Batch(task.problem, found.links.design(found.powers))
+        batch.refresh_receive_filters()
+        incumbent.take_better(batch, np.arange(batch.count), batch.values(batch.rate))
+        incumbent.status[~moves] = Status.CONVERGED
         yield
-    yield from search_phases(task, incumbent, structured, rzf.design)
-
-
-def finalist(problem: Problem, incumbent: Incumbent, structured: bool) -> Ascent:
-    """The best so far, in a form that can reach the maximum itself."""
-    if structured and not pools_budgets(problem.system):
-        ascent = Ascent(problem, incumbent.points, structured)
-    else:
-        ascent = Ascent(problem, free_points(problem, incumbent.design, _POLISH_SLACK))
-    ascent.enter(POLISH._replace(phases=HELD) if problem.system.phase_bits else POLISH)
-    return ascent
-
-
-def polish(batch: Batch, iteration: int) -> Array:
-    """One more round on the objective. Iteration 0 has none to compare with."""
-    assert isinstance(batch, Ascent)
-    if iteration:
-        batch.climb()
-        batch.report_best()  # a soft minimum can rise while the real one falls
-    return batch.values(batch.rate)
 
 
 def run(task: Task) -> Outcome:
-    """Explore for a fixed number of rounds, and polish the winner until its rate settles."""
-    count, settings = len(task.problem), task.settings
-    structured = has_nulls_to_steer(task.problem.system)
-    incumbent = Incumbent(Batch(task.problem.take(task.snapshot_of_start), task.starts), count)
+    """Maximise the objective."""
+    count, system = len(task.problem), task.problem.system
+    starts = Batch(task.problem.take(task.snapshot_of_start), task.starts)
+    incumbent = (RoundingIncumbent if system.phase_bits else Incumbent)(starts, count)
+    is_exact = system.objective == "max_min" and not (
+        system.has_surface or power_only.obstacle(system)
+    )
     columns, clock = [incumbent.rate.copy()], [cpu_clock()]
-    rounds = explore_discrete if task.problem.system.phase_bits else explore
-    for _ in islice(rounds(task, incumbent, structured), settings.max_iterations):
+    iterations, running = np.zeros(count, int), np.ones(count, bool)
+    for _ in islice(
+        (balance if is_exact else search)(task, incumbent), task.settings.max_iterations
+    ):
         columns.append(incumbent.rate.copy())
         clock.append(cpu_clock())
+        iterations, running = iterations + running, incumbent.status != Status.CONVERGED
         task.progress(len(columns) - 1)
-    explored = len(columns) - 1
-    iterations, status = np.full(count, explored), np.full(count, Status.MAX_ITERATIONS, np.int8)
-    if left := settings.max_iterations - explored:
-        polished = run_batch(
-            finalist(task.problem, incumbent, structured),
-            polish,
-            polish,
-            left,
-            settings.tolerance,
-            progress=lambda done: task.progress(explored + done),
-        )
-        columns += list(np.fmax(polished.history[:, 1:].T, incumbent.rate))
-        clock += list(polished.clock[1:])
-        incumbent.adopt(polished.design, polished.sinr, polished.history[:, -1])
-        iterations, status = iterations + polished.iterations, polished.status
     history = np.array(columns).T
-    return Outcome(incumbent.design, incumbent.sinr, history, iterations, status, np.array(clock))
+    return Outcome(
+        incumbent.design, incumbent.sinr, history, iterations, incumbent.status, np.array(clock)
+    )

@@ -4,6 +4,7 @@ Alternation stalls far from alignment. Newton's method begins at a design that a
 high SNR with all streams on, which lies close to an alignment with a high rate.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -103,21 +104,25 @@ def fall_back(outcome: Outcome, rows: Array, problem: Problem, near: Design) -> 
     outcome.status[rows] = Status.NOT_ALIGNED
 
 
+def align(
+    problem: Problem,
+    design: Design,
+    max_iterations: int,
+    tolerance: float = ALIGNED_LEAKAGE,
+    progress: Callable[[int], None] = lambda iteration: None,
+) -> Outcome:
+    """Newton's method from each design, which has its receive filters."""
+    batch = Alignment(problem, design)
+    batch.reserve(alignment_entries(problem.system))
+    criterion = partial(is_done, is_proper(problem.system))
+    return run_batch(batch, score, newton_step, max_iterations, tolerance, criterion, progress)
+
+
 def run(task: Task) -> Outcome:
     """Align from every start, and keep the aligned design with the highest rate."""
     settings, problem = task.settings, task.problem.take(task.snapshot_of_start)
     near = near_alignment(problem, task.starts)
-    batch = Alignment(problem, near)
-    batch.reserve(alignment_entries(problem.system))
-    outcome = run_batch(
-        batch,
-        score,
-        newton_step,
-        settings.max_iterations,
-        settings.tolerance,
-        partial(is_done, is_proper(problem.system)),
-        task.progress,
-    )
+    outcome = align(problem, near, settings.max_iterations, settings.tolerance, task.progress)
     aligned = worst_leakage(problem, outcome.design) <= ALIGNED_LEAKAGE
     outcome.status[:] = Status.ALIGNED
     if not aligned.all():

@@ -4,6 +4,9 @@ import numpy as np
 
 from sumrate.model.system import System, count_budgets
 
+# The most complex unknowns for which an ascent holds its whole curvature: 2.6 MB per candidate.
+MOST_FULL_ENTRIES = 400
+
 
 def working_entries(system: System) -> int:
     """An upper bound on the complex temporaries that the kernels need for one snapshot."""

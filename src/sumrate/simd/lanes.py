@@ -204,6 +204,12 @@ def as_complex(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def from_parts(typing: Any, first: Any, second: Any) -> Any:
+    """The complex lanes with these real and imaginary parts."""
+    return COMPLEX(REAL, REAL), _on_parts(lambda builder, real, imaginary: real + imaginary)
+
+
+@intrinsic
 def conj(typing: Any, value: Any) -> Any:
     """The complex conjugate."""
     return value(value), _on_parts(lambda builder, z: [z[0], *map(builder.fneg, z[1:])])

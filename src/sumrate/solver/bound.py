@@ -9,10 +9,12 @@ import numpy as np
 
 from sumrate.algorithms.table import ALGORITHMS
 from sumrate.bounds import capacity, optimum
+from sumrate.engine import power_only
 from sumrate.engine.settings import Settings
 from sumrate.model.channels import Channels, check_channels, topology_of
 from sumrate.model.checks import Array, InputError, one_of, real_number, suggestion, whole_number
 from sumrate.model.filters import Filters
+from sumrate.model.objectives import objective_value
 from sumrate.model.problem import MAX_RECEIVED_SNR_DB, split_power, stack_problem, to_filter_arrays
 from sumrate.model.rates import evaluate
 from sumrate.model.system import System
@@ -33,7 +35,7 @@ SYSTEM_KEYWORDS = (
     "direction",
 )
 SURFACE_KEYWORDS = ("phases", "phase_bits", "seed")
-_KEYWORDS = (*SYSTEM_KEYWORDS, *SURFACE_KEYWORDS, "streams", "decoding", "threads")
+_KEYWORDS = (*SYSTEM_KEYWORDS, *SURFACE_KEYWORDS, "objective", "streams", "decoding", "threads")
 _CHUNK_ENTRIES = 2**19
 
 
@@ -74,11 +76,13 @@ def check_request(
     name = one_of("bound", name, TOLERANCES)
     for key in keywords.keys() - set(_KEYWORDS):
         raise InputError(f"a bound takes no keyword {key!r}{suggestion(key, _KEYWORDS)}")
-    if max_boxes is not None and name != "optimum":
-        raise InputError("max_boxes is for the bound 'optimum'")
     settings = check_settings(ALGORITHMS["graduated"], keywords)
+    if max_boxes is not None and (name, settings.objective) != ("optimum", "sum_rate"):
+        raise InputError("max_boxes is for the bound 'optimum' of the sum rate")
     system = check_system(ALGORITHMS["graduated"], settings, topology, snapshots)
-    obstacle = (capacity if name == "capacity" else optimum).obstacle(system)
+    obstacle = (capacity if name == "capacity" else power_only).obstacle(system)
+    if system.objective not in ("sum_rate", *["max_min"] * (name == "optimum")):
+        obstacle = f"objective={system.objective!r}"
     if system.has_surface and settings.phases == "optimised":
         obstacle = "a surface, unless phases is 'random' or 'off'"
     if obstacle:
@@ -93,25 +97,27 @@ def check_request(
 
 
 def _optimum(channels: Channels, request: Request, snr_db: float) -> dict[str, Array]:
-    system = request.system
-    weights = system.weights_of(channels.snapshot_range)
-    given = {key: getattr(request.settings, key) for key in (*SYSTEM_KEYWORDS, "seed")}
-    given["weights"] = weights
-    start = solve(channels, snr_db=snr_db, **given)
-    powers, reached = split_power(system, snr_db, 1), np.nan_to_num(start.weighted_sum_rate)
+    system, powers = request.system, split_power(request.system, snr_db, 1)
     problem = stack_problem(channels, system, powers)
-    # The rest of the tolerance is for rounding on the way from powers to filters.
-    found = optimum.search(problem, reached, 0.99 * request.tolerance, request.max_boxes)
+    given = {key: getattr(request.settings, key) for key in (*SYSTEM_KEYWORDS, "seed", "objective")}
+    given["weights"] = problem.weights
+    start = solve(channels, snr_db=snr_db, **given)
+    reached = np.nan_to_num(start.history[:, -1])
+    if system.objective == "max_min":
+        found = optimum.max_min(problem, request.tolerance)
+    else:  # the rest of the tolerance is for rounding on the way from powers to filters
+        found = optimum.search(problem, reached, 0.99 * request.tolerance, request.max_boxes)
     transmit = to_filter_arrays(problem.without_padding(found.design), problem, powers)["transmit"]
-    rates = np.sum(evaluate(channels, Filters(transmit, direction=system.direction)) * weights, 1)
-    lower = np.fmax(rates, reached)
+    rates = evaluate(channels, Filters(transmit, direction=system.direction))
+    values = objective_value(system.objective, rates, problem.weights)
+    lower = np.fmax(values, reached)
     return {
         "upper": np.maximum(found.upper, lower),
         "converged": found.upper - lower <= request.tolerance,
         "lower": lower,
         "boxes": found.boxes,
         "transmit": np.where(
-            (rates > reached)[:, None, None, None], transmit, start.filters.transmit
+            (values > reached)[:, None, None, None], transmit, start.filters.transmit
         ),
     }
 
@@ -180,7 +186,8 @@ def bound(
     name: "capacity", with pooled BSs and any code; or "optimum", the best of linear filters.
     tolerance: in bits; 0.0005 and 0.01 by default.
     max_boxes: of "optimum", per snapshot; ten million by default. Stopping early gives a warning.
-    keywords: those of `solve` that describe the system, `seed` and `threads`.
+    keywords: those of `solve` that describe the system, `seed` and `threads`. With
+        `objective="max_min"`, "optimum" bounds the least rate over weight instead.
     """
     check_channels(channels)
     snr_db = real_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)

@@ -1,52 +1,75 @@
-"""A local search over discrete phases, in which every move is judged with its beams refitted."""
+"""The search over discrete phases, which begins at the continuous ones, rounded.
 
-from collections.abc import Callable, Iterator
+Annealing finds phases that null interference while the beams stand still. Where the beams do the
+nulling, a move must be judged with its beams refitted, so the slopes propose a few at a time.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from sumrate.engine.ascent.points import beam_points, free_points, phase_entries
-from sumrate.engine.ascent.routes import Incumbent
-from sumrate.engine.ascent.stages import UNCAPPED, Ascent, objective
+from sumrate.engine.ascent.points import phase_entries
+from sumrate.engine.ascent.routes import Incumbent, Rounds, leaders
+from sumrate.engine.ascent.stages import UNCAPPED, Ascent, ascent_from, objective
 from sumrate.engine.starts import closed_form_start
 from sumrate.engine.task import Task
-from sumrate.kernels.ascent.points import HELD, SLOPES
+from sumrate.kernels.ascent.annealing import anneal
+from sumrate.kernels.ascent.points import HELD, SLOPES, TURNING
 from sumrate.model.checks import Array
 from sumrate.model.phases import nearest_phases
 from sumrate.model.problem import Design, Problem
 from sumrate.model.randomness import uniform
-from sumrate.simd.layout import unpack
+from sumrate.simd.layout import LANES, pack, unpack
 
 ROUNDS = 24
+_ANNEAL_EVERY = 6  # rounds
+_TAKEN = np.geomspace(0.1, 0.02, 200)  # the share of moves that each sweep of annealing should take
 # Each candidate moves so many elements, of those that promise most after so much random blurring.
 _MOVES = np.array([0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5, 8, 16, 32, 128, 512])
 _BLUR = np.array([0, 0, 0.3, 9, 0, 0.3, 9, 0.3, 9, 0.1, 9, 0, 0, 0, 0, 0])
+_RING = 8191  # random numbers for each chain; a prime, so that the sweeps do not repeat
 _REFIT = objective(UNCAPPED, 1, squarings=8, sharpness=8, phases=HELD)
 
 
-def _with_phases(points: Array, entries: slice, phases: Array) -> Array:
-    moved = points.copy()
-    moved[:, entries] = phases / np.sqrt(phases.shape[1])
+def _phases(ascent: Ascent) -> Array:
+    """(candidate, element): the allowed phases that are nearest to the points'."""
+    entries = phase_entries(ascent.system, ascent.structured)
+    return nearest_phases(ascent.points()[:, entries], ascent.system.phase_bits)
+
+
+def _with_phases(ascent: Ascent, rows: Array, phases: Array) -> Ascent:
+    """The listed candidates with other phases, which are then held."""
+    points = ascent.points(rows)
+    points[:, phase_entries(ascent.system, ascent.structured)] = phases / np.sqrt(phases.shape[1])
+    moved = Ascent(ascent.problem.take(rows), points, ascent.structured, ascent.owners[rows])
+    moved.enter(_REFIT)
     return moved
 
 
-def rounded(problem: Problem, points: Array, structured: bool) -> Ascent:
-    """The points at their nearest allowed phases, scored."""
-    entries = phase_entries(problem.system, structured)
-    phases = nearest_phases(points[:, entries], problem.system.phase_bits)
-    ascent = Ascent(problem, _with_phases(points, entries, phases), structured)
-    ascent.enter(_REFIT)
-    ascent.climb(steps=0)
-    return ascent
+def _rounded_leaders(ascent: Ascent) -> Ascent:
+    """Each snapshot's best candidate on the grid, scored."""
+    rounded = _with_phases(ascent, np.arange(ascent.count), _phases(ascent))
+    rounded.climb(steps=0)
+    rows = leaders(rounded.values(rounded.rate), rounded.owners)
+    return rounded.take(rows)
 
 
-def _proposals(problem: Problem, points: Array, structured: bool, noise: Array) -> Array:
-    """(snapshot x candidate, entry). The slopes over the reflection factors rank the moves."""
-    bits, entries = problem.system.phase_bits, phase_entries(problem.system, structured)
-    probe = Ascent(problem, points, structured)
-    probe.enter(_REFIT._replace(phases=SLOPES))
-    probe.climb(steps=1)
-    phases = nearest_phases(points[:, entries], bits)
-    slopes = np.nan_to_num(unpack(probe.search.gradient, np.arange(len(points)))[:, entries, 0])
+class RoundingIncumbent(Incumbent):
+    """Counts a candidate with continuous phases as what is left of it on the grid."""
+
+    def consider(self, batch: Ascent, counts: Array | bool = True) -> None:
+        if batch.utility.phases == TURNING:
+            batch, counts = _rounded_leaders(batch), True
+        super().consider(batch, counts)
+
+
+def _promising_moves(best: Ascent, noise: Array) -> Ascent:
+    """Candidates near each snapshot's best. The slopes over the reflections rank the moves."""
+    bits, entries = best.system.phase_bits, phase_entries(best.system, best.structured)
+    best.enter(_REFIT._replace(phases=SLOPES))
+    best.climb(steps=1)
+    phases, rows = _phases(best), np.arange(best.count)
+    slopes = np.nan_to_num(unpack(best.search.gradient, rows)[:, entries, 0])
     angles, step = np.angle(slopes / phases), 2 * np.pi / 2**bits
     turns = np.exp(1j * step * np.copysign(np.maximum(np.round(abs(angles) / step), 1), angles))
     promise = (slopes.conj() * phases * (turns - 1)).real
@@ -54,33 +77,68 @@ def _proposals(problem: Problem, points: Array, structured: bool, noise: Array) 
     moves, blurs = np.minimum(_MOVES, most), np.where(most < _MOVES, 99, _BLUR)
     blur = np.abs(promise).mean(axis=1)[:, None, None] * blurs[:, None] * noise
     ranks = np.argsort(np.argsort(-(promise[:, None] + blur), axis=2, kind="stable"), axis=2)
-    moved = nearest_phases(
-        phases[:, None] * np.where(ranks < moves[:, None], turns[:, None], 1), bits
-    )
+    moved = phases[:, None] * np.where(ranks < moves[:, None], turns[:, None], 1)
     return _with_phases(
-        np.repeat(points, len(_MOVES), axis=0), entries, moved.reshape(-1, phases.shape[1])
+        best, rows.repeat(len(_MOVES)), nearest_phases(moved, bits).reshape(-1, phases.shape[1])
     )
+
+
+def _annealed(chains: Ascent, seed: int, number: int) -> Ascent:
+    """Each snapshot has a group of lanes to itself, and all snapshots share the random numbers."""
+    bits, rows = chains.system.phase_bits, np.arange(chains.count)
+    sides, luck = uniform(seed, f"annealing {number}", range(LANES), (2, _RING)).swapaxes(0, 1)
+    turns = pack(np.exp(2j * np.pi / 2**bits * np.sign(sides - 0.5))[..., None])
+    chains.climb(steps=0)
+    anneal(
+        chains.links,
+        chains.utility,
+        *chains.filters,
+        turns,
+        pack(-np.log1p(-luck)),
+        _TAKEN,
+        chains.space,
+    )
+    return _with_phases(chains, rows, nearest_phases(unpack(chains.middle, rows)[..., 0], bits))
 
 
 def search_phases(
-    task: Task, incumbent: Incumbent, structured: bool, restart: Callable[[Problem], Design]
-) -> Iterator[None]:
-    """Move on from the incumbent's point, which is on the grid. Pauses after each round.
+    task: Task, field: Ascent, incumbent: Incumbent, restart: Callable[[Problem], Design]
+) -> Rounds:
+    """Returns each snapshot's best candidate on the grid.
 
-    A refit never switches a stream back on, so every third round takes its beams from `restart`.
+    A refit never switches a stream back on, so some rounds take their beams from `restart`.
     """
-    problem, system = task.problem, task.problem.system
-    shape = (len(_MOVES), system.elements)
-    repeated = problem.take(np.repeat(np.arange(len(problem)), len(_MOVES)))
+    best, seed = _rounded_leaders(field), task.settings.seed
+    each, shape = np.arange(best.count), (len(_MOVES), best.system.elements)
+
+    def restarted(ascent: Ascent) -> Ascent:
+        design = closed_form_start(restart, ascent.problem, _phases(ascent)[..., None, None])
+        fresh = ascent_from(ascent.problem, design, ascent.owners)
+        fresh.enter(_REFIT)
+        return fresh
+
     for number in range(ROUNDS):
-        noise = uniform(task.settings.seed, f"phase move {number}", task.snapshots, shape)
-        points = _proposals(problem, incumbent.points, structured, noise)
-        if number % 3 == 1:
-            phases = nearest_phases(points[:, phase_entries(system, structured)], system.phase_bits)
-            design = closed_form_start(restart, repeated, phases[..., None, None])
-            points = (beam_points if structured else free_points)(repeated, design)
-        ascent = Ascent(repeated, points, structured)
-        ascent.enter(_REFIT)
-        ascent.climb()
-        incumbent.consider(ascent)
+        rates = best.values(best.rate)
+        if number % _ANNEAL_EVERY == 0:
+            chains = _with_phases(best, each.repeat(LANES), _phases(best).repeat(LANES, axis=0))
+            tried = _annealed(
+                restarted(chains) if number // _ANNEAL_EVERY % 2 == 0 else chains, seed, number
+            )
+        else:
+            noise = uniform(seed, f"phase move {number}", task.snapshots, shape)[best.owners]
+            tried = _promising_moves(best, noise)
+            tried = restarted(tried) if number % 3 == 1 else tried
+        tried.climb()
+        incumbent.consider(tried)
+        rows = leaders(tried.values(tried.rate), tried.owners)
+        is_better = (tried.values(tried.rate)[rows] > rates)[:, None]
+        best = Ascent(
+            best.problem,
+            np.where(is_better, tried.points(rows), best.points()),
+            best.structured,
+            best.owners,
+        )
+        best.enter(_REFIT)
+        best.climb(steps=0)
         yield
+    return best

@@ -1,17 +1,25 @@
 """Quasi-Newton ascent on a smooth utility, for many candidates at once."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sumrate.engine.ascent.points import pooled_budgets
+from sumrate.engine.ascent.points import (
+    beam_points,
+    free_points,
+    has_nulls_to_steer,
+    pooled_budgets,
+    pools_budgets,
+)
 from sumrate.engine.ascent.snr_caps import noise_factors, relay_gains, rescale
 from sumrate.engine.batch import Batch, gather, gather_links, pack_links
+from sumrate.kernels.ascent.full_curvature import VECTORS, FullSearch, climb_fully
 from sumrate.kernels.ascent.gradient import points_to_filters
 from sumrate.kernels.ascent.points import TURNING, Utility
 from sumrate.kernels.ascent.quasi_newton import SCALARS, VALUE, Search, climb
 from sumrate.kernels.ascent.utilities import HARMONIC, LEAST, LOGARITHM, PROPORTIONAL
+from sumrate.kernels.workspace import MOST_FULL_ENTRIES
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 from sumrate.simd.layout import complex_zeros, pack, real_zeros, unpack
@@ -20,6 +28,8 @@ STEPS_PER_ROUND = 20  # gradient evaluations
 _STRUCTURED_STEPS = 16  # each costs about twice as much, and gains far more
 PAIRS = 8  # the memory of L-BFGS
 UNCAPPED = math.inf
+_PATIENCE = 25  # a round of BFGS grows by one step for so many that it has taken
+_FINAL_SLACK = 1e-6  # of a budget
 _KINDS = {"sum_rate": LOGARITHM, "proportional_fair": PROPORTIONAL, "max_min": LEAST}
 
 
@@ -53,19 +63,30 @@ def objective(snr_cap_db: float, rounds: int, **details: int) -> Stage:
 
 
 class Ascent(Batch):
-    """Candidates that climb a stage's utility, and are scored on the real problem.
+    """Candidates that climb a stage's utility by L-BFGS, and are scored on the real problem.
 
     They begin at (candidate, entry) points of `points`: beams if `structured`, else free.
+    `problem` has a row for each, and the ascending `owners` say which snapshot that is.
     """
 
-    def __init__(self, problem: Problem, points: Array, structured: bool = False) -> None:
-        system, (count, size) = problem.system, points.shape
+    def __init__(
+        self, problem: Problem, points: Array, structured: bool = False, owners: Array | None = None
+    ) -> None:
+        system, count = problem.system, len(points)
         transmit = np.zeros((count, system.streams, system.transmit_antennas), complex)
-        middle = np.zeros((count, *system.middle_shape), complex)
-        super().__init__(problem, Design(transmit, middle))
-        self.problem = problem
+        super().__init__(
+            problem, Design(transmit, np.zeros((count, *system.middle_shape), complex))
+        )
+        self.problem, self.structured = problem, structured
+        self.owners = np.arange(count) if owners is None else owners
         self.relay_gains = pack(relay_gains(problem))
-        self.search = Search(
+        self.search = self._new_search(points)
+        self.round_steps = _STRUCTURED_STEPS if structured else STEPS_PER_ROUND
+        self.enter(objective(UNCAPPED, 0))
+
+    def _new_search(self, points: Array) -> Any:
+        count, size = points.shape
+        return Search(
             point=pack(points[..., None]),
             gradient=complex_zeros(count, size, 1),
             direction=complex_zeros(count, size, 1),
@@ -73,56 +94,104 @@ class Ascent(Batch):
             changes=complex_zeros(count, PAIRS, size),
             scalars=real_zeros(count, SCALARS + PAIRS),
         )
-        self.steps = 0
-        self.stage_links = self.links
-        self.utility = Utility(
-            self.relay_gains,
-            LOGARITHM,
-            1.0,
-            0,
-            system.streams_per_user,
-            structured,
-            0,
-            pooled_budgets(system) if structured else 1,
-            TURNING,
-        )
+
+    def _search(self, steps: int) -> None:
+        climb(self.stage_links, self.utility, self.search, self.steps, steps, self.space)
 
     def enter(self, stage: Stage) -> None:
         """Change the utility and the SNR, and begin the search afresh from the present points."""
-        factors = noise_factors(self.problem, -np.inf, stage.snr_cap_db)
-        capped = rescale(self.problem, *factors)
-        self.steps, self.stage_links = 0, pack_links(capped)
-        self.utility = self.utility._replace(
-            relay_gains=pack(relay_gains(capped)),
-            knee=stage.knee,
-            kind=_KINDS[self.system.objective] if stage.kind is None else stage.kind,
-            sharpness=stage.sharpness,
-            squarings=stage.squarings,
-            phases=stage.phases,
+        self.steps, self.stage_links, gains = 0, self.links, self.relay_gains
+        if stage.snr_cap_db < UNCAPPED:
+            capped = rescale(self.problem, *noise_factors(self.problem, -np.inf, stage.snr_cap_db))
+            self.stage_links, gains = pack_links(capped), pack(relay_gains(capped))
+        self.utility = Utility(
+            gains,
+            _KINDS[self.system.objective] if stage.kind is None else stage.kind,
+            stage.knee,
+            stage.sharpness,
+            self.system.streams_per_user,
+            self.structured,
+            stage.squarings,
+            pooled_budgets(self.system) if self.structured else 1,
+            stage.phases,
         )
 
     def climb(self, steps: int | None = None) -> None:
         """Run one round or so many steps, and set the filters and rates to the new points'."""
-        if steps is None:
-            steps = _STRUCTURED_STEPS if self.utility.structured else STEPS_PER_ROUND
-        climb(self.stage_links, self.utility, self.search, self.steps, steps, self.space)
+        self._search(steps := self.round_steps if steps is None else steps)
         self.steps += steps
         real = self.utility._replace(relay_gains=self.relay_gains)
         points_to_filters(self.links, real, self.search.point, *self.filters[:2], self.space)
         self.refresh_receive_filters()
 
-    def points(self, rows: Array) -> Array:
-        """(candidate, entry): where the listed candidates stand."""
-        return unpack(self.search.point, rows)[..., 0]
+    def points(self, rows: Array | None = None) -> Array:
+        """(candidate, entry): where the listed candidates stand; by default all."""
+        return unpack(self.search.point, np.arange(self.count) if rows is None else rows)[..., 0]
 
     def utilities(self) -> Array:
         """(candidate,): the value of the stage's utility."""
         return self.values(self.search.scalars[:, VALUE])
 
+    def restart(self, rows: Array) -> "Ascent":
+        """The listed candidates, for another stage. That is cheaper than `take`."""
+        if np.array_equal(rows, np.arange(self.count)):
+            return self
+        return Ascent(
+            self.problem.take(rows), self.points(rows), self.structured, self.owners[rows]
+        )
+
     def take(self, rows: Array) -> Self:
         part = super().take(rows)
-        part.problem = self.problem.take(rows)
+        part.problem, part.owners = self.problem.take(rows), self.owners[rows]
         part.stage_links = gather_links(self.stage_links, rows)
         part.utility = self.utility._replace(relay_gains=gather(self.utility.relay_gains, rows))
-        part.search = Search(*(gather(lanes, rows) for lanes in self.search))
+        part.search = self.search._make(gather(lanes, rows) for lanes in self.search)
         return part
+
+
+class FullAscent(Ascent):
+    """The same by BFGS, which learns the whole curvature. Its rounds grow longer as it goes."""
+
+    def __init__(self, problem: Problem, points: Array, *others: Any) -> None:
+        super().__init__(problem, points, *others)
+        self.first_steps = max(self.round_steps, 2 * points.shape[1] // 3)
+
+    def climb(self, steps: int | None = None) -> None:
+        self.round_steps = self.first_steps + self.steps // _PATIENCE
+        super().climb(steps)
+
+    def _new_search(self, points: Array) -> Any:
+        count, reals = len(points), 2 * points.shape[1]
+        sizes = (SCALARS, VECTORS * reals, reals * (reals + 1) // 2)
+        return FullSearch(pack(points[..., None]), *(real_zeros(count, size) for size in sizes))
+
+    def _search(self, steps: int) -> None:
+        climb_fully(
+            self.stage_links,
+            self.utility,
+            self.search,
+            self.steps,
+            steps,
+            self.space,
+        )
+
+
+def ascent_from(problem: Problem, design: Design, owners: Array) -> Ascent:
+    """Candidates at these filters; or, where beams steer nulls, at their powers and receivers."""
+    structured = has_nulls_to_steer(problem.system)
+    points = (beam_points if structured else free_points)(problem, design)
+    return Ascent(problem, points, structured, owners)
+
+
+def final_ascent(field: Ascent, stage: Stage) -> Ascent:
+    """The same candidates on a stage, in the form that can reach a maximum itself."""
+    points, structured = field.points(), field.structured
+    if structured and pools_budgets(field.system):
+        field.enter(stage)
+        field.climb(steps=0)
+        design = field.design(np.arange(field.count))
+        points, structured = free_points(field.problem, design, _FINAL_SLACK), False
+    kind = FullAscent if points.shape[1] <= MOST_FULL_ENTRIES else Ascent
+    final = kind(field.problem, points, structured, field.owners)
+    final.enter(stage)
+    return final

@@ -9,11 +9,12 @@ off changes K by rank one.
 import numpy as np
 
 from sumrate.engine.effective_channels import node_links, stream_rows
-from sumrate.model.budgets import energy, unit_rows
+from sumrate.model.budgets import energy, scale_onto_budgets, unit_rows
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 
 _HIGHEST_SNR = 1e6  # an MSE loses twice as many digits as this has
+_QUIET = 0.01  # the amplitude of streams that start switched off: at zero they could not return
 _TENURE = 3  # steps for which a stream that was switched stays as it is
 _PATIENCE = 12  # steps without a better choice, after which the search ends
 
@@ -72,3 +73,22 @@ def select_streams(problem: Problem, design: Design) -> Array:
     links = node_links(problem, design.middle).transpose(0, 3, 1, 2, 4)[:, system.transmitter_of]
     arrivals = (links @ unit_rows(design.transmit)[:, :, None, :, None])[..., 0]
     return _search(arrivals, system.receiver_of, problem.weights)
+
+
+def only(problem: Problem, design: Design, on: Array) -> Design:
+    """The design with equal powers on the streams of a mask, and almost none on the others."""
+    transmit = unit_rows(design.transmit) * np.where(on, 1, _QUIET)[..., None]
+    return scale_onto_budgets(problem, Design(transmit, design.middle))
+
+
+def sparse_starts(problem: Problem, starts: Design, ranks: Array) -> Design:
+    """Switch on each row's stream of that rank in strength; past the last, a random one too."""
+    system, rows = problem.system, np.arange(len(problem))
+    gains = energy(node_links(problem, starts.middle), (2, 4))
+    strength = (
+        gains[:, system.receiver_of, system.transmitter_of] * system.is_used * problem.weights
+    )
+    on, later = np.zeros(strength.shape, bool), rows[ranks >= system.streams]
+    on[rows, np.argsort(-strength, axis=1, kind="stable")[rows, ranks % system.streams]] = True
+    on[later, energy(starts.transmit[later]).argmax(axis=1)] = True
+    return only(problem, starts, on)

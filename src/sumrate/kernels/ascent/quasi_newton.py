@@ -12,14 +12,24 @@ from sumrate.kernels.signals import Links, select_group
 from sumrate.model.checks import Array
 from sumrate.simd.algebra import TINY, overlap
 from sumrate.simd.compiler import Kernel, inlined
-from sumrate.simd.lanes import Real, add_product, any_lane, maximum, minimum, real, sqrt, where
+from sumrate.simd.lanes import (
+    Mask,
+    Real,
+    add_product,
+    any_lane,
+    maximum,
+    minimum,
+    real,
+    sqrt,
+    where,
+)
 from sumrate.simd.views import Matrix, Work, real_scratch, rows, scratch, view, workspace
 
 VALUE, LENGTH, SCALING = range(3)  # rows of `Search.scalars`; each pair's 1 / (sᵀy) follows
 SCALARS = 3
 _SUFFICIENT_RISE = 1e-4
 _NEGLIGIBLE_RISE = 1e-11  # relative; a lane that expects no more stops, with a length of 0
-_LONGEST_STEP = 0.5  # relative to the point, whose scale means nothing
+LONGEST_STEP = 0.5  # relative to the point, whose scale means nothing
 
 
 class Search(NamedTuple):
@@ -81,6 +91,15 @@ def _learn(moves: Matrix, changes: Matrix, scalars: Matrix, pair: int) -> None:
     scalars[SCALING] = where(concave, curvature / change_power, longer)
 
 
+@inlined
+def judge_step(value: Real, before: Real, expected: Real) -> tuple[Mask, Mask, Real]:
+    """Whether a lane still moves, whether it rose enough, and if not, how to shrink the step."""
+    moving, rise = expected > _NEGLIGIBLE_RISE * abs(before), value - before
+    # The top of the parabola through both values and the slope.
+    shrink = minimum(maximum(0.1, 0.5 * expected / (expected - rise)), 0.5)
+    return moving, moving & (rise >= _SUFFICIENT_RISE * expected), shrink
+
+
 @Kernel
 def climb(
     links: Links, utility: Utility, search: Search, first_step: int, steps: int, space: Array
@@ -107,11 +126,8 @@ def climb(
                     moves[pair, entry] = trial[entry] - point[entry]
                     changes[pair, entry] = gradient[entry] - slope[entry]
                 _learn(moves, changes, scalars, pair)
-                expected, rise = _row_overlap(moves, pair, gradient), value - scalars[VALUE]
-                moving = expected > _NEGLIGIBLE_RISE * abs(value)
-                accepted = moving & (rise >= _SUFFICIENT_RISE * expected)
-                # The top of the parabola through both values and the slope.
-                shrink = minimum(maximum(0.1, 0.5 * expected / (expected - rise)), 0.5)
+                expected = _row_overlap(moves, pair, gradient)
+                moving, accepted, shrink = judge_step(value, scalars[VALUE], expected)
                 length = where(moving, shrink * length, 0.0)
             else:
                 accepted = real(1.0) > 0.0
@@ -126,4 +142,4 @@ def climb(
             for entry in range(size):
                 direction[entry] = where(accepted, slope[entry], direction[entry])
             reach = _row_overlap(point.T, 0, point) / (_row_overlap(slope.T, 0, slope) + TINY)
-            scalars[LENGTH] = where(accepted, minimum(_LONGEST_STEP * sqrt(reach), 1.0), length)
+            scalars[LENGTH] = where(accepted, minimum(LONGEST_STEP * sqrt(reach), 1.0), length)
