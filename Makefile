@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .uv/bin/uv)
 
-.PHONY: run test test-quick lint kernels setup bench bench-quality bench-workflow test-oldest test-slurm schema
+.PHONY: run test test-quick lint kernels setup bench bench-quality bench-workflow test-oldest test-torch test-slurm schema
 
 run: setup
 	$(BIN)/sumrate run $(if $(CORES),--cores $(CORES)) $(if $(CONFIG),--configfile "$(CONFIG)")
@@ -30,7 +30,7 @@ test: setup .venv/peers/pyphysim
 	UV=$(abspath $(UV)) $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-quick: kernels .venv/peers/pyphysim
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --ignore tests/workflow
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --ignore tests/workflow --ignore tests/schemes
 
 kernels: setup
 	$(BIN)/python -m benchmarks.warm_up
@@ -49,12 +49,19 @@ test-oldest: setup .venv/peers/pyphysim
 	ln -s ../peers .venv/oldest/peers
 	UV=$(abspath $(UV)) .venv/oldest/bin/pytest --numprocesses 2 --dist worksteal $(TESTS)
 
+# PyTorch is no dependency, and may be gigabytes, so it gets an environment of its own.
+test-torch: | setup
+	$(PYTHON) -m venv .venv/torch
+	.venv/torch/bin/pip install --quiet torch==2.13.0 pytest --editable .
+	.venv/torch/bin/pytest tests/pytorch
+
 test-slurm: setup
 	tests/slurm/run.sh
 
 bench: kernels .venv/peers/pyphysim
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.growth
+	$(BIN)/python -m benchmarks.schemes
 
 bench-quality: setup
 	$(BIN)/python -m benchmarks.quality

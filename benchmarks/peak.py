@@ -8,7 +8,8 @@ import numpy as np
 import sumrate
 from benchmarks.timing import side_by_side
 from sumrate.engine.ascent.points import free_points
-from sumrate.engine.ascent.stages import PAIRS, STEPS_PER_ROUND, UNCAPPED, Ascent, objective
+from sumrate.engine.ascent.stages import PAIRS, STEPS_PER_ROUND, Ascent
+from sumrate.engine.schedule import UNCAPPED, objective
 from sumrate.engine.starts import random_start
 from sumrate.kernels.ascent.quasi_newton import climb
 from sumrate.model.budgets import scale_onto_budgets

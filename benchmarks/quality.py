@@ -154,7 +154,11 @@ def shipped_studies() -> None:
     """For each shipped config that has been run here, the closest that any algorithm comes."""
     for path in sorted(Path("config").glob("*.yaml")):
         config = load_config([path])
-        if not (summary := Outputs(config).summary).exists():
+        # Curves of different schemes or objectives are no rivals.
+        is_one_problem = not any(config.values_of("scheme")) and not any(
+            config.values_of("min_rate")
+        )
+        if not (is_one_problem and (summary := Outputs(config).summary).exists()):
             continue
         rows, keys = read_csv(summary), ("snr_db", *swept_names(config))
         ours = {

@@ -5,6 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - array-api-compat>=1.11
   - cvxpy>=1.6
   - filelock>=3.16
   - h5py>=3.12

@@ -204,3 +204,15 @@ def max_min_by_bisection(h, mask, budget, weights):
         roots.value = np.sqrt(2 ** (middle * weights) - 1)
         low, high = (middle, high) if program.solve(cp.CLARABEL) <= 1 else (low, middle)
     return low, high
+
+
+def looped_rates(h, beams, noise, decoding="separate"):
+    """(user,) bits, for h (user, antenna, port), beams (user, port, stream) and covariances."""
+    rates = []
+    for user, link in enumerate(h):
+        arrivals = link @ beams
+        total = noise[user] + sum(each @ each.conj().T for each in arrivals)
+        parts = [arrivals[user]] if decoding == "joint" else arrivals[user].T[..., None]
+        ratios = [np.linalg.det(total) / np.linalg.det(total - x @ x.conj().T) for x in parts]
+        rates.append(np.log2(np.real(ratios)).sum())
+    return np.array(rates)

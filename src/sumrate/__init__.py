@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 from sumrate.engine.status import Status
 from sumrate.ensembles.fading import rayleigh
 from sumrate.ensembles.files.load import load_channels
+from sumrate.model.array_rates import rates
 from sumrate.model.budgets import Budgets
 from sumrate.model.channels import Channels
 from sumrate.model.filters import Filters
 from sumrate.model.network import Network
-from sumrate.model.rates import evaluate
+from sumrate.model.score import Score
 from sumrate.solver.bound import Bound, bound
+from sumrate.solver.evaluate import evaluate
 from sumrate.solver.result import Result
 from sumrate.solver.solve import solve
 from sumrate.version import __version__ as __version__
@@ -25,11 +27,13 @@ __all__ = [
     "Filters",
     "Network",
     "Result",
+    "Score",
     "Status",
     "bound",
     "evaluate",
     "load_channels",
     "load_study",
+    "rates",
     "rayleigh",
     "solve",
 ]

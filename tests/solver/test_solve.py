@@ -205,7 +205,7 @@ def test_designs_on_an_estimate_fit_the_true_channel(network, serving_bs, direct
 
 def test_long_work_shows_progress_on_a_terminal_only():
     code = (
-        "import sumrate, sumrate.solver.chunks as chunks; chunks.PROGRESS_DELAY = 0;"
+        "import sumrate, sumrate.solver.threads as threads; threads.PROGRESS_DELAY = 0;"
         "sumrate.solve(sumrate.rayleigh(sumrate.Network(1, 2, 2), 9), 'wmmse', snr_db=0)"
     )
     assert (

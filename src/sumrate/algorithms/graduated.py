@@ -11,7 +11,8 @@ Where only powers are left to choose, max-min is solved exactly instead.
 """
 
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,53 +20,30 @@ from sumrate.algorithms import ia_exact, rzf
 from sumrate.algorithms.table import ALGORITHMS
 from sumrate.engine import power_only
 from sumrate.engine.ascent.phase_search import RoundingIncumbent, search_phases
-from sumrate.engine.ascent.routes import (
-    Incumbent,
-    Rounds,
-    Route,
-    follow,
-    leaders,
-    merged,
-    race,
-    settle,
-    side_by_side,
-)
-from sumrate.engine.ascent.stages import (
-    UNCAPPED,
-    Ascent,
-    ascent_from,
-    final_ascent,
-    log_sinr,
-    objective,
-    sum_mse,
-)
+from sumrate.engine.ascent.stages import Ascent, ascent_from, final_ascent, merged, solutions_of
 from sumrate.engine.ascent.stream_selection import only, select_streams, sparse_starts
 from sumrate.engine.batch import Batch
+from sumrate.engine.loop import score_with_mmse
+from sumrate.engine.schedule import (
+    DIRECT,
+    FINAL,
+    LOOK,
+    RACE,
+    dealt,
+)
+from sumrate.engine.search import Incumbent, Rounds, follow, leaders, race, settle, side_by_side
 from sumrate.engine.starts import closed_form_start
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, best_rows, interleave, take
-from sumrate.kernels.ascent.points import HELD
+from sumrate.model.budgets import scale_onto_budgets
 from sumrate.model.checks import Array
+from sumrate.model.objectives import RATE_OBJECTIVES
+from sumrate.model.phases import HELD
+from sumrate.model.problem import Design
 from sumrate.model.system import System
 from sumrate.simd.compiler import cpu_clock
 from sumrate.simd.layout import unpack
 
-LOOK: Route = ((objective(UNCAPPED, 4), 1),)
-# All streams on and aligned: best at high SNR, where the antennas allow it.
-ALIGN: Route = ((sum_mse(20, 4), 0.5), (sum_mse(30, 6), 0.5), (log_sinr(40, 2), 1))
-# All streams on at first, and then the weakest give way: best at moderate SNR.
-GIVE_WAY: Route = ((log_sinr(14, 3), 1), (objective(26, 2), 0.3), (objective(34, 2), 0.5))
-# Streams are chosen at low SNR: best where more are equally strong than can be served.
-CHOOSE: Route = ((objective(14, 2), 0.6), (objective(26, 2), 0.3))
-# The gains as they are decide: best with path loss. Every other start has only one stream on.
-DIRECT: Route = ((objective(UNCAPPED, 3), 0.6), (objective(UNCAPPED, 3), 0.5))
-DEAL = (ALIGN, GIVE_WAY, DIRECT, DIRECT, ALIGN, GIVE_WAY, CHOOSE, DIRECT)
-RACE = (
-    objective(50, 2, sharpness=4),
-    objective(70, 2, sharpness=6),
-    objective(UNCAPPED, 2, squarings=8, sharpness=8),
-)
-FINAL = objective(UNCAPPED, 1, squarings=8, sharpness=10)
 _AGREEMENT = 1e-3  # of the utility, between the guesses
 _MOST_ALIGNED = 24  # streams; Newton's method has an equation for each pair
 _NEWTON_STEPS = 30
@@ -125,8 +103,8 @@ def finish(task: Task, field: Ascent, incumbent: Incumbent) -> Rounds:
 def explore(task: Task, guesses: Ascent, incumbent: Incumbent) -> Rounds:
     """Follow all routes side by side for the snapshots of these guesses, race, and finish."""
     snapshots, starts, routes = guesses.owners, task.settings.starts, []
-    for route in dict.fromkeys(DEAL[:starts]):
-        numbers = np.array([n for n in range(starts) if DEAL[n % len(DEAL)] is route])
+    for route, hand in dealt(starts).items():
+        numbers = np.array(hand)
         owners, places = (
             snapshots.repeat(len(numbers)),
             np.tile(range(len(numbers)), len(snapshots)),
@@ -162,30 +140,84 @@ def balance(task: Task, incumbent: Incumbent) -> Iterator[None]:
     found = power_only.Balance(task.problem)
     for moves in found.turns(task.settings.tolerance):
         batch = Batch(task.problem, found.links.design(found.powers))
-        batch.refresh_receive_filters()
-        incumbent.take_better(batch, np.arange(batch.count), batch.values(batch.rate))
+        incumbent.offer(
+            np.arange(batch.count), score_with_mmse(batch), partial(solutions_of, batch)
+        )
         incumbent.status[~moves] = Status.CONVERGED
         yield
 
 
 def run(task: Task) -> Outcome:
     """Maximise the objective."""
-    count, system = len(task.problem), task.problem.system
+    system, settings = task.problem.system, task.settings
+    if settings.needs_scheme:
+        from sumrate.engine.autodiff.linear import run_linear  # JAX is slow to import
+
+        return run_linear(task, guesses_for_scheme(task))
     starts = Batch(task.problem.take(task.snapshot_of_start), task.starts)
-    incumbent = (RoundingIncumbent if system.phase_bits else Incumbent)(starts, count)
+    rows = best_rows(scores := score_with_mmse(starts), settings.starts, 1)
+    kind = RoundingIncumbent if system.phase_bits else Incumbent
+    incumbent = kind(scores[rows], solutions_of(starts, rows))
     is_exact = system.objective == "max_min" and not (
         system.has_surface or power_only.obstacle(system)
     )
-    columns, clock = [incumbent.rate.copy()], [cpu_clock()]
-    iterations, running = np.zeros(count, int), np.ones(count, bool)
-    for _ in islice(
-        (balance if is_exact else search)(task, incumbent), task.settings.max_iterations
-    ):
-        columns.append(incumbent.rate.copy())
-        clock.append(cpu_clock())
-        iterations, running = iterations + running, incumbent.status != Status.CONVERGED
-        task.progress(len(columns) - 1)
-    history = np.array(columns).T
-    return Outcome(
-        incumbent.design, incumbent.sinr, history, iterations, incumbent.status, np.array(clock)
+
+    def rounds() -> Iterator[None]:
+        for done, _ in enumerate((balance if is_exact else search)(task, incumbent), 1):
+            task.progress(done)
+            yield
+
+    history, iterations, clock = incumbent.record(
+        rounds(), settings.max_iterations, incumbent.score, cpu_clock
     )
+    *filters, sinr = incumbent.solution
+    return Outcome(Design(*filters), sinr, history, iterations, incumbent.status, clock)
+
+
+def guesses_for_scheme(task: Task) -> list[Design]:
+    """Where the default scheme begins: at compiled solutions of the problems nearest to its own."""
+    problem, settings = task.problem, task.settings
+    system, count = problem.system, len(problem)
+    plain = replace(settings, min_rate=None, objective="sum_rate", max_iterations=100)
+
+    def solved(objective: str, weights: Array, share: Array) -> Outcome:
+        """With a (snapshot,) share of every budget."""
+        factor = np.sqrt(share)[:, None, None]
+        forwarded = factor if system.relays else np.ones_like(factor)
+        dimmed = replace(
+            problem,
+            system=replace(system, objective=objective),
+            direct=problem.direct * factor,
+            first_hop=problem.first_hop * factor,
+            second_hop=problem.second_hop * forwarded,
+            weights=weights,
+        )
+        starts = scale_onto_budgets(dimmed.take(task.snapshot_of_start), task.starts)
+        found = run(Task(dimmed, plain, task.snapshots, starts, lambda done: None))
+        found.design = Design(
+            found.design.transmit * factor, found.design.middle * forwarded[..., None]
+        )
+        return found
+
+    full, guesses = np.ones(count), []
+    if system.objective in RATE_OBJECTIVES:
+        guesses.append(solved(system.objective, problem.weights, full).design)
+    if settings.min_rate is not None:
+        least = np.broadcast_to(
+            np.repeat(np.broadcast_to(settings.min_rate, system.users), system.streams_per_user),
+            problem.weights.shape,
+        )
+        guesses.append((fair := solved("max_min", least, full)).design)
+        if system.objective not in RATE_OBJECTIVES:  # with about the power that those rates need
+            nats = least.max() / system.bits_per_nat / system.streams_per_user
+            spare = np.expm1(nats) / np.expm1(nats * fair.history[:, -1])
+            guesses.append(solved("max_min", least, np.clip(np.nan_to_num(spare), 1e-12, 1)).design)
+    if system.objective == "energy_efficiency":  # the best power is seldom far above the circuits'
+        share = min(settings.circuit_power * settings.amplifier_efficiency / sum(task.powers), 1)
+        guesses += [
+            solved("sum_rate", problem.weights, full * share * each).design for each in (1, 0.1)
+        ]
+        for rank in range(min(system.streams, 3)):
+            alone = sparse_starts(problem, guesses[-1 - rank], np.full(count, rank))
+            guesses.append(alone._replace(transmit=alone.transmit * np.sqrt(share)))
+    return guesses

@@ -13,9 +13,10 @@ import numpy as np
 from sumrate.engine.alignment import Alignment
 from sumrate.engine.ascent.points import free_points
 from sumrate.engine.ascent.snr_caps import noise_factors, rescale
-from sumrate.engine.ascent.stages import Ascent, log_sinr, sum_mse
+from sumrate.engine.ascent.stages import Ascent
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import record, run_batch, score_with_mmse
+from sumrate.engine.schedule import log_sinr, sum_mse
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, take
 from sumrate.kernels.alignment.newton import alignment_step

@@ -48,5 +48,5 @@ def execute(options: argparse.Namespace) -> None:
     save_arrays(options.output, arrays, settings)
     count = counted(len(arrays["sum_rate"]), "snapshot")
     print(f"Wrote {count} of {settings['label']} to {options.output}.")
-    if "filters/transmit" not in arrays:
+    if not any(name.startswith(("filters/", "variables/")) for name in arrays):
         print("Note: it holds no filters, since the study's `store` has `filters: false`.")

@@ -12,13 +12,14 @@ import numpy as np
 import sumrate
 from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, find_algorithm
 from sumrate.engine.settings import KEYWORDS
+from sumrate.engine.status import UNSOLVED
 from sumrate.ensembles.files.paths import in_natural_order
 from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError, plain_name
 from sumrate.model.description import describe_network
 from sumrate.model.network import LINK_AXES
-from sumrate.model.objectives import OBJECTIVES
+from sumrate.model.objectives import OBJECTIVES, RATE_OBJECTIVES
 from sumrate.solver.audit import (
     audit,
     decoding_note,
@@ -60,6 +61,7 @@ _KINDS: dict[type, dict[str, Any]] = {
     str: {},
     list: {"type": number_or_text, "nargs": "+"},
     tuple: {"type": number, "nargs": "+"},
+    dict: {"nargs": "+", "action": "extend", "metavar": "NAME=VALUE"},
 }
 
 
@@ -88,6 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="AXIS=INDICES",
         help="such as user=0,2",
     )
+    parser.add_argument("--data", help="for a scheme, such as 'eve=G[snapshot, :]'", **_KINDS[dict])
     parser.add_argument(
         "--draw-users", type=int, help="how many users each snapshot draws, by --seed"
     )
@@ -125,6 +128,8 @@ def _solve_file(
     function = load_function(*own, {}) if own else algorithm
     entry = USER_ALGORITHM if own else find_algorithm(algorithm)
     size = max(1, _BLOCK_ENTRIES // sum(map(math.prod, file.shapes.values())))
+    if "scheme" in keywords:  # it sees whole drops
+        size = max(1, size // file.samples_per_drop) * file.samples_per_drop
     parts = []
     for start in range(0, file.snapshots, size):
         channels = file.read(range(file.snapshots)[start : start + size])
@@ -136,7 +141,12 @@ def _solve_file(
             sizes = [16 * math.prod(shape) for shape in system.filter_shapes().values()]
             history = 8 * (settings.max_iterations + 1) * (not own and not settings.tolerance)
             check_size(output, file.snapshots * max(*sizes, history))
-        for key, reason in idle_keywords(entry, settings, system).items() if not start else ():
+        idle = idle_keywords(entry, settings, system)
+        if settings.objective != "energy_efficiency" and not own:
+            idle |= dict.fromkeys(
+                ("circuit_power", "amplifier_efficiency"), "it is not the objective"
+            )
+        for key, reason in idle.items() if not start else ():
             if key in keywords and not (key == "seed" and file.draws):
                 print(f"No effect: --{key.replace('_', '-')} ({reason}).", file=sys.stderr)
 
@@ -157,6 +167,19 @@ def _solve_file(
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     return arrays
+
+
+def _by_name(flag: str, words: list[str], is_typed: bool = True) -> dict[str, Any]:
+    """`side=2.5` as a dict, with values as a config spells them. A scheme begins with its name."""
+    from sumrate.study.config.text import parse_yaml  # pydantic is slow to import
+    from sumrate.study.config.values import as_option
+
+    found: dict[str, Any] = {"name": words.pop(0)} if flag == "scheme" else {}
+    for name, equals, text in (word.partition("=") for word in words):
+        if not equals or name in found:
+            raise InputError(f"--{flag} takes NAME=VALUE, each name once, got {name!r}")
+        found[name] = as_option(parse_yaml(text, f"--{flag} {name}")) if is_typed else text
+    return found
 
 
 def _pick(words: list[str]) -> dict[str, list[int]]:
@@ -191,6 +214,7 @@ def execute(options: argparse.Namespace) -> None:
         options.snapshots,
         given.get("seed", 0),
         cluster_size=options.cluster_size,
+        data=_by_name("data", options.data or [], is_typed=False),
         weights=given.pop("weights")[0] if isinstance(_single(options.weights, str), str) else None,
     )
     network = describe_network(file.topology, file.snapshots, file.samples_per_drop)
@@ -198,11 +222,16 @@ def execute(options: argparse.Namespace) -> None:
     if options.output:
         check_output(options.output, file.all_files)
     keywords = {name: given[name] for name in ("snr_db", *KEYWORDS) if name in given}
+    keywords |= {key: _by_name(key, keywords[key]) for key in ("scheme", "hold") if key in keywords}
     if "streams" in keywords:
         keywords["streams"] = _single(keywords["streams"], object)
     work = partial(_solve_file, file, options.algorithm, keywords, options.output)
-    if options.output and options.output.exists() and split_name(options.algorithm):
-        from sumrate.study.jobs.watch import watcher
+    if (
+        options.output
+        and options.output.exists()
+        and (split_name(options.algorithm) or options.scheme)
+    ):
+        from sumrate.study.plan.watcher import watcher
         from sumrate.study.store.inputs import own_files
 
         arrays, record = watcher().run(work, [])  # the function may read that very file
@@ -211,14 +240,28 @@ def execute(options: argparse.Namespace) -> None:
         arrays = work()
     if options.output:
         save_arrays(options.output, arrays, {"algorithm": options.algorithm, **keywords})
-    solved = arrays["status"] != sumrate.Status.FAILED
-    if not solved.all():
-        print(f"Warning: {(~solved).sum()} of {len(solved)} snapshots failed", file=sys.stderr)
-    for name in ("sum_rate", "weighted_sum_rate")[: 2 if options.weights else 1]:
-        mean = arrays[name][solved].mean() if solved.any() else float("nan")
-        print(
-            f"Mean {name.replace('_', ' ')} of {solved.sum()} snapshots: {mean:.6g} bit/channel use"
-        )
-    if (objective := plain_name(given.get("objective", "sum_rate"))) != "sum_rate" and solved.any():
-        mean = arrays["history"][solved, -1].mean()
-        print(f"Mean {OBJECTIVES[objective]}: {mean:.6g} bit/channel use")
+    _print_means(arrays, keywords, is_weighted=bool(options.weights))
+
+
+def _print_means(arrays: dict[str, Array], keywords: dict[str, Any], is_weighted: bool) -> None:
+    status = arrays["status"]
+    for value, what in zip(UNSOLVED, ("failed", "are infeasible"), strict=True):
+        if count := np.sum(status == value):
+            print(f"Warning: {count} of {len(status)} snapshots {what}", file=sys.stderr)
+    solved = ~np.isin(status, UNSOLVED)
+
+    def mean(values: Array) -> str:
+        values = values[solved[:: len(solved) // len(values)]]
+        return f"{values.mean() if len(values) else math.nan:.6g}"
+
+    for name in ("sum_rate", "weighted_sum_rate")[: 1 + is_weighted]:
+        label = f"Mean {name.replace('_', ' ')} of {solved.sum()} snapshots"
+        print(f"{label}: {mean(arrays[name])} bit/channel use")
+    objective = plain_name(keywords.get("objective", "sum_rate"))
+    if objective != "sum_rate":
+        unit = " bit/channel use" * (objective in RATE_OBJECTIVES)
+        print(f"Mean {OBJECTIVES[objective]}: {mean(arrays['history'][:, -1])}{unit}")
+    elif "scheme" in keywords:
+        print(f"Mean objective: {mean(arrays['history'][:, -1])}")
+    for name in (name for name in arrays if name.startswith("reports/")):
+        print(f"Mean {name.removeprefix('reports/')}: {mean(arrays[name])}")

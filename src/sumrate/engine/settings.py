@@ -1,6 +1,6 @@
 """The keywords of `solve`. The config's schema and the command line are derived from these."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from sumrate.model.checks import (
     whole_numbers,
 )
 from sumrate.model.filters import DIRECTIONS, Filters
-from sumrate.model.objectives import OBJECTIVES
+from sumrate.model.objectives import OBJECTIVES, RATE_OBJECTIVES, objective_value
 from sumrate.model.rates import DECODINGS
 from sumrate.model.system import POWER_RULES
 
@@ -30,7 +30,7 @@ Check = Callable[[str, Any], Any]  # from a name and a value to the value as it 
 class Keyword:
     """A keyword. A default of None takes the algorithm's own, if its entry in the table has one."""
 
-    kind: type  # as it is typed: int, float, str, list for numbers, or tuple for one or more ints
+    kind: type  # as typed: int, float, str, list for numbers, tuple for one or more ints, or dict
     default: Any
     check: Check
     help: str
@@ -98,6 +98,46 @@ def _phase_bits(name: str, bits: Any) -> int | None:
     return None if bits is None else whole_number(name, bits, 1, 16)
 
 
+def _min_rate(name: str, bits: Any) -> float | tuple[float, ...] | None:
+    if bits is None:
+        return None
+    rates = _numbers(name, np.atleast_1d(np.asarray(bits, dtype=object)), 0)
+    if max(rates, default=0) > 1000:
+        raise InputError(f"{name} must be at most 1000 bits, got {bits!r}")
+    if not rates:
+        raise InputError(f"{name} must be one number, or one for each user, got {bits!r}")
+    return (rates if rates[1:] else rates[0]) if any(rates) else None
+
+
+def _optional_power(name: str, power: Any) -> float | None:
+    return None if power is None else real_number(name, power, 1e-30, 1e30)
+
+
+def _scheme(name: str, scheme: Any) -> dict[str, Any] | None:
+    """The function or its name under "name", and its options."""
+    if scheme is None:
+        return None
+    given = dict(scheme) if isinstance(scheme, Mapping) else {"name": scheme}
+    if not (callable(function := given.get("name")) or ".py:" in str(function)):
+        raise InputError(
+            f"{name} must be a function, 'file.py:function', or {{'name': one of those, option: "
+            f"value}}, got {scheme!r}"
+        )
+    return given
+
+
+def _hold(name: str, hold: Any) -> dict[str, Any] | None:
+    if not isinstance(hold, Mapping | None):
+        raise InputError(f"{name} must map variables to values, 'start' or 'random', got {hold!r}")
+    held = {
+        key: one_of(f"{name}[{key!r}]", each, ("start", "random"))
+        if isinstance(each, str)
+        else each
+        for key, each in (hold or {}).items()
+    }
+    return held or None
+
+
 def _streams(name: str, streams: Any) -> int | tuple[int, ...]:
     array = np.asarray(streams, dtype=object)
     counts = whole_numbers(name, streams, 1, 4096, max(array.size, 1))
@@ -140,6 +180,35 @@ class Settings:
     decoding: str = _choice(DECODINGS, "how a user's own streams are decoded")
     engine: str = _choice(("compiled", "cvxpy"), "what solves the convex steps")
     threads: int = _whole(1, 1, 4096, "cores to use", changes_results=False)
+
+    scheme: dict[str, Any] | None = _keyword(
+        dict, None, _scheme, "file.py:function, and then its options"
+    )
+    hold: dict[str, Any] | None = _keyword(
+        dict, None, _hold, "a scheme's variables to keep: at a value, start or random"
+    )
+    min_rate: float | tuple[float, ...] | None = _keyword(
+        list, None, _min_rate, "bits, for all users or for each"
+    )
+    circuit_power: Any = _keyword(
+        float, None, _optional_power, "for energy efficiency, relative to the noise"
+    )
+    amplifier_efficiency: float = _real(1.0, 1e-9, 1, "for energy efficiency")
+
+    @property
+    def needs_scheme(self) -> bool:
+        """Whether the problem is beyond the compiled kernels."""
+        is_plain = self.objective in RATE_OBJECTIVES and self.min_rate is None
+        return self.scheme is not None or not is_plain
+
+    def value(self, rates: Array, weights: Array, power: Array) -> Array:
+        """The objective, from (snapshot, user) rates and weights and the (snapshot,) power used."""
+        if self.objective in RATE_OBJECTIVES:
+            return objective_value(self.objective, rates, weights)
+        total = objective_value("sum_rate", rates, weights)
+        if self.objective == "least_power":
+            return np.asarray(power + 0 * total)  # NaN where the rates are
+        return np.asarray(total / (power / self.amplifier_efficiency + self.circuit_power))
 
     def determining(self) -> dict[str, Any]:
         """The values on which the results depend."""

@@ -12,6 +12,7 @@ class Status(IntEnum):
     ALIGNED = 3
     NOT_ALIGNED = 4
     FAILED = 5
+    INFEASIBLE = 6
 
     @property
     def message(self) -> str:
@@ -26,5 +27,7 @@ _MESSAGES = {
     Status.ALIGNED: "Interference is below 1e-16 of the signal in every stream.",
     Status.NOT_ALIGNED: "No exact alignment was found; try more starts, antennas or relays.",
     Status.FAILED: "No finite result: the rates are NaN. Check the scale of this snapshot.",
+    Status.INFEASIBLE: "No design within the constraints was found: the rates are NaN.",
 }
 FINISHED = (Status.CONVERGED, Status.CLOSED_FORM, Status.ALIGNED)
+UNSOLVED = (Status.FAILED, Status.INFEASIBLE)  # these have no rates

@@ -7,7 +7,7 @@ import numpy as np
 
 from sumrate.engine.settings import Settings
 from sumrate.model.checks import Array
-from sumrate.model.problem import Design, Problem
+from sumrate.model.problem import Design, Powers, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,7 @@ class Task:
     snapshots: range
     starts: Design
     progress: Callable[[int], None]  # takes the number of iterations done
+    powers: Powers = Powers()  # noqa: RUF009 (a tuple); what the problem's budgets of 1 stand for
 
     @property
     def snapshot_of_start(self) -> Array:

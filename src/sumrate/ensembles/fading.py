@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sumrate.model.channels import Channels, associate, from_ensemble
+from sumrate.model.channels import Channels, associate, drops_of, from_ensemble
 from sumrate.model.checks import MAX_SEED, Array, InputError, check_allocation, whole_number
 from sumrate.model.network import Network
 from sumrate.model.randomness import complex_normal, uniform
@@ -67,17 +67,19 @@ def fading(
     seed: int,
     k_factor: float = 0.0,
     correlation: tuple[float, float] = (0.0, 0.0),
+    samples: int = 1,
 ) -> Array:
     """(snapshot, *shape) entries of mean power 1: `√(K/(K+1)) H_los + √(1/(K+1)) R_r^½ W R_t^½`.
 
     `correlation` holds the coefficients of the receive and the transmit array, and `k_factor`
-    is linear.
+    is linear. The `samples` of a drop share its line of sight.
     """
     values = complex_normal(seed, link, snapshots, shape)
     if any(correlation):
         receive, transmit = map(correlation_root, shape[2:], correlation)
         values = receive @ values @ transmit
     if k_factor:
-        path = line_of_sight(link, shape, snapshots, seed)
+        drops, rows = drops_of(snapshots, samples)
+        path = line_of_sight(link, shape, drops, seed)[rows]
         values = (values + np.sqrt(k_factor) * path) / np.sqrt(k_factor + 1)
     return values

@@ -9,7 +9,7 @@ from sumrate.ensembles.fading import fading, network_channels
 from sumrate.ensembles.geometry import Geometry
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.square import Square
-from sumrate.model.channels import Channels
+from sumrate.model.channels import Channels, drops_of, in_drops
 from sumrate.model.checks import Array
 from sumrate.model.network import LINK_AXES, Network, home_cells
 
@@ -67,9 +67,12 @@ class ChannelModel:
         seed: int,
         serving_bs: Any = None,
         cluster_size: int | None = None,
+        samples: int = 1,
     ) -> Channels:
-        """The channels of these snapshots. "strongest" chooses by the mean gains."""
-        gains = self.gains(network, snapshots, seed, serving_bs)
+        """These snapshots, of which so many share a geometry. "strongest" chooses by mean gain."""
+        drops, rows = drops_of(snapshots, samples)
+        by_drop = self.gains(network, drops, seed, serving_bs)
+        gains = {link: each[rows] for link, each in by_drop.items()}
         links = {}
         for link, shape in network.link_shapes().items():
             receive, transmit = (
@@ -78,8 +81,12 @@ class ChannelModel:
             own = getattr(self, f"{link}_k_factor_db", None)
             decibels = self.k_factor_db if own is None else own
             k_factor = 0.0 if decibels is None else 10 ** (decibels / 10)
-            links[link] = fading(link, shape, snapshots, seed, k_factor, (receive, transmit))
+            links[link] = fading(
+                link, shape, snapshots, seed, k_factor, (receive, transmit), samples
+            )
             links[link] *= np.sqrt(gains[link])[..., None, None]
-        return network_channels(
+        channels = network_channels(
             network, links, snapshots.start, serving_bs, cluster_size, gains.get("bs_to_user")
         )
+        data = {"mean_gain": by_drop["bs_to_user"]} if "bs_to_user" in by_drop else {}
+        return in_drops(channels, samples, data)

@@ -17,7 +17,8 @@ class Budgets:
 
     transmit, relay: the total power of each side; `relay` is 0 without relays.
     power: "sum", or "per_node" or "per_antenna" for parts of each total.
-    streams, direction, objective, phase_bits: as in `solve`.
+    streams, direction, objective, phase_bits, min_rate, circuit_power, amplifier_efficiency: as in
+        `solve`.
     weights: one per user, or (snapshot, user) if they were given so.
     power_shares, relay_power_shares: each node's part of its side's total, or None if all budgets
         are equal. With "per_antenna", a node's antennas have equal parts of it.
@@ -33,6 +34,9 @@ class Budgets:
     relay_power_shares: tuple[float, ...] | None = None
     objective: str = "sum_rate"
     phase_bits: int | None = None
+    min_rate: float | tuple[float, ...] | None = None
+    circuit_power: float | None = None
+    amplifier_efficiency: float = 1.0
 
 
 def energy(values: Array, axis: int | tuple[int, ...] = -1) -> Array:
@@ -86,6 +90,22 @@ def loads(channels: Channels, filters: Filters, system: System, powers: Powers) 
         if system.relays:
             sides.setdefault("relay", []).append(relay_load(problem, design))
     return {side: np.concatenate(parts) for side, parts in sides.items()}
+
+
+def power_used(problem: Problem, design: Design, powers: Powers) -> Array:
+    """(snapshot,): of all transmitters and relays, relative to the noise."""
+    used = powers.transmit * energy(design.transmit, (1, 2))
+    if problem.system.relays:
+        used += powers.relay * np.sum(
+            relay_load(problem, design) / problem.system.relay_tightness, 1
+        )
+    return used
+
+
+def filters_power(channels: Channels, filters: Filters, system: System, powers: Powers) -> Array:
+    """The same for a user's filters."""
+    pairs = stacked_chunks(channels, filters, system, powers)
+    return np.concatenate([power_used(*pair, powers) for pair in pairs])
 
 
 def scale_onto_budgets(problem: Problem, design: Design) -> Design:

@@ -1,7 +1,7 @@
 """A batch of channel snapshots."""
 
 import copy
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,9 @@ class Channels:
         (snapshot, user, bs); "all"; or "strongest", the `cluster_size` BSs (default 1) whose
         channels to the user have the most power.
     bs_antennas, user_antennas: one count per node, if the matrices are padded with zeros.
+    samples_per_drop: how many consecutive snapshots share a drop, which a scheme sees whole.
+    data: further arrays for a scheme by name, with the drop first. That of the name "mean_gain",
+        (drop, user, bs), is a scheme's `drop.mean_gain`.
 
     `channels[a:b]` remembers in `first_snapshot` where it began, so its snapshots get the same
     random starts, and the same solutions, as they do in the whole batch.
@@ -50,6 +53,8 @@ class Channels:
         cluster_size: int | None = None,
         bs_antennas: Sequence[int] | None = None,
         user_antennas: Sequence[int] | None = None,
+        samples_per_drop: int = 1,
+        data: Mapping[str, Array] | None = None,
     ) -> None:
         def checked(link: str, value: Array | None) -> Array | None:
             if value is None:
@@ -72,6 +77,18 @@ class Channels:
         self._serving = serving_of(self.serving_bs)
         self._check_padding()
         self.first_snapshot = whole_number("first_snapshot", first_snapshot, 0, 10**12)
+        self.samples_per_drop = whole_number("samples_per_drop", samples_per_drop, 1, len(self))
+        if len(self) % self.samples_per_drop or self.first_snapshot % self.samples_per_drop:
+            raise InputError(
+                f"samples_per_drop must divide the {len(self)} snapshots and first_snapshot, got "
+                f"{samples_per_drop}"
+            )
+        self.data = _checked_data(data, len(self) // self.samples_per_drop)
+
+    @property
+    def drop_range(self) -> range:
+        """Which drops of the whole ensemble these snapshots belong to."""
+        return drop_span(self.snapshot_range, self.samples_per_drop)
 
     def _check_padding(self) -> None:
         topology = topology_of(self)
@@ -104,7 +121,10 @@ class Channels:
 
     def with_links(self, links: dict[str, Array]) -> "Channels":
         """The same users and snapshots, with other matrices."""
-        return from_ensemble(links, self.serving_bs, topology_of(self), self.first_snapshot)
+        other = from_ensemble(links, self.serving_bs, topology_of(self), self.first_snapshot)
+        return (
+            in_drops(other, self.samples_per_drop, self.data) if len(other) == len(self) else other
+        )
 
     def __len__(self) -> int:
         return self.snapshots
@@ -122,11 +142,53 @@ class Channels:
         if not isinstance(self.serving_bs, tuple):
             part.serving_bs = self.serving_bs[snapshots]
         part.first_snapshot += chosen.start
+        first = part.drop_range.start - self.drop_range.start
+        part.data = {
+            name: each[first : first + len(part.drop_range)] for name, each in self.data.items()
+        }
         return part
 
     def __repr__(self) -> str:
         shapes = ", ".join(f"{link}={array.shape}" for link, array in self.links.items())
         return f"Channels({shapes})"
+
+
+def _checked_data(data: Mapping[str, Array] | None, drops: int) -> dict[str, Array]:
+    if not isinstance(data, Mapping | None):
+        raise InputError(f"data must map names to arrays, got {type(data).__name__}")
+    checked = {}
+    for name, values in (data or {}).items():
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(f"each name in data must be an identifier, got {name!r}")
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise InputError(f"data[{name!r}] must be an array, got a ragged list") from None
+        if array.dtype.kind not in "biufc" or array.shape[:1] != (drops,) or not array.size:
+            raise InputError(
+                f"data[{name!r}] must be numbers with one row for each of {drops} drops, got "
+                f"{array.dtype} of shape {array.shape}"
+            )
+        checked[name] = check_finite(f"data[{name!r}]", array)
+    return checked
+
+
+def drop_span(snapshots: range, samples: int) -> range:
+    """The drops that these snapshots belong to."""
+    return range(snapshots.start // samples, (snapshots.stop - 1) // samples + 1)
+
+
+def drops_of(snapshots: range, samples: int) -> tuple[range, Array]:
+    """The same, with each snapshot's row among them."""
+    drops = drop_span(snapshots, samples)
+    return drops, np.arange(snapshots.start, snapshots.stop) // samples - drops.start
+
+
+def in_drops(channels: Channels, samples_per_drop: int, data: Mapping[str, Array]) -> Channels:
+    """The channels, changed to have these drops. The first and the last may be cut short."""
+    channels.samples_per_drop = samples_per_drop
+    channels.data = _checked_data(data, len(channels.drop_range))
+    return channels
 
 
 def topology_of(channels: Channels) -> Topology:
@@ -136,7 +198,7 @@ def topology_of(channels: Channels) -> Topology:
 
 
 def from_ensemble(
-    links: dict[str, Array], serving_bs: Association, topology: Topology, first_snapshot: int
+    links: dict[str, Any], serving_bs: Association, topology: Topology, first_snapshot: int
 ) -> Channels:
     """Some snapshots of an ensemble, solved exactly as they are among the others."""
     # Equal nodes are left to the matrices, which `with_links` may give other sizes.
@@ -180,7 +242,11 @@ def join_channels(parts: Sequence[Channels]) -> Channels:
     if not isinstance(serving_bs, tuple):
         serving_bs = np.concatenate([part.serving_bs for part in parts])
     links = {link: np.concatenate([part.links[link] for part in parts]) for link in first.links}
-    return from_ensemble(links, serving_bs, topology_of(first), first.first_snapshot)
+    joined = from_ensemble(links, serving_bs, topology_of(first), first.first_snapshot)
+    drops = np.concatenate([part.drop_range for part in parts])
+    rows = np.unique(drops, return_index=True)[1]  # two parts may share a drop
+    data = {name: np.concatenate([part.data[name] for part in parts])[rows] for name in first.data}
+    return in_drops(joined, first.samples_per_drop, data)
 
 
 def check_channels(channels: object) -> None:

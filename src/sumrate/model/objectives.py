@@ -9,7 +9,13 @@ OBJECTIVES = {
     "sum_rate": "sum rate",
     "proportional_fair": "geometric-mean rate",
     "max_min": "least user rate",
+    "least_power": "power",
+    "energy_efficiency": "energy efficiency",
 }
+RATE_OBJECTIVES = ("sum_rate", "proportional_fair", "max_min")  # the others count power too
+# What an ascent may climb on the way; `kernels.ascent.utilities` has the formulas.
+LOGARITHM, HARMONIC, PROPORTIONAL, LEAST = range(4)
+CONSTRAINT_TOLERANCE = 1e-6  # of its limit
 
 
 @np.errstate(divide="ignore", invalid="ignore")

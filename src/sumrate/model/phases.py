@@ -7,6 +7,10 @@ from sumrate.model.checks import Array
 from sumrate.model.problem import fold_middle
 from sumrate.model.randomness import uniform
 
+# A gradient is over the points (TURNING); or without the phases (HELD); or over the reflection
+# factors themselves, as if their moduli were free (SLOPES).
+TURNING, HELD, SLOPES = range(3)
+
 
 def nearest_phases(values: Array, bits: int) -> Array:
     """The allowed phases that are closest in angle; with 0 bits, all are allowed."""

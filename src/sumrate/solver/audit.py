@@ -8,7 +8,6 @@ import numpy as np
 from sumrate.algorithms.table import USER_ALGORITHM, Algorithm
 from sumrate.engine.settings import Settings
 from sumrate.engine.status import Status
-from sumrate.model.budgets import loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.problem import split_power
@@ -16,7 +15,7 @@ from sumrate.model.rates import evaluate
 from sumrate.model.system import System
 from sumrate.solver.result import Result
 
-AUDITED = ("budget_used", "joint_sum_rate", "rzf_rate")
+AUDITED = ("budget_used", "joint_sum_rate", "rzf_rate", "objective_value")
 _NOTICEABLE = 1e-4  # of the mean sum rate
 
 
@@ -33,15 +32,13 @@ def audit(
 
     budget_used: the share of the total power in use.
     joint_sum_rate: for a user's own multi-stream filters, when they are scored separately.
+    objective_value: for a scheme, whose objective may be its own.
     rzf_rate: the weighted sum rate of `rzf`, which `solve_alike` finds as the result was found.
     """
-    powers = split_power(system, snr_db, settings.bs_power_share)
-    shares = loads(channels, result.filters, system, powers)
-    used = sum(
-        getattr(powers, side) * np.sum(load / getattr(system, f"{side}_tightness"), axis=1)
-        for side, load in shares.items()
-    )
-    arrays = {"budget_used": np.asarray(used / sum(powers))}
+    total = sum(split_power(system, snr_db, settings.bs_power_share))
+    arrays = {"budget_used": np.asarray(result.power_used / total)}
+    if settings.scheme:
+        return arrays | {"objective_value": result.history[:, -1]}
     if (
         algorithm is USER_ALGORITHM
         and system.streams_per_user > 1

@@ -17,6 +17,38 @@ MAX_SNAPSHOT_BYTES = 2**30  # the working memory of one snapshot; eight are solv
 _MAX_STREAMS = 100_000
 
 
+def _check_goal(algorithm: Algorithm, settings: Settings) -> None:
+    """Refuse a scheme, a constraint or an objective that lacks something, or cannot act."""
+    for name in ("scheme", "min_rate"):
+        if getattr(settings, name) is not None and not algorithm.is_fair:
+            what = "a scheme" if name == "scheme" else name
+            raise InputError(
+                f"{algorithm.name} cannot serve {what}, which is for graduated and your own "
+                "algorithms"
+            )
+    if settings.objective == "energy_efficiency" and settings.circuit_power is None:
+        raise InputError(
+            "objective='energy_efficiency' needs circuit_power; without it, the best is to "
+            "send nothing"
+        )
+    if settings.scheme is None:
+        if settings.hold:
+            raise InputError("hold keeps the variables of a scheme, but no scheme is given")
+        if settings.objective == "least_power" and settings.min_rate is None:
+            raise InputError("objective='least_power' needs min_rate; without it, that is 0")
+        return
+    if settings.hold and not algorithm.takes_starts:
+        raise InputError("hold is for graduated; your own algorithm chooses every variable itself")
+    instead = {
+        "start": "give start= to choose",
+        "phases": "hold its variable",
+        "decoding": "give it to sumrate.rates",
+    }
+    for name, remedy in instead.items():
+        if getattr(settings, name) != KEYWORDS[name].default:
+            raise InputError(f"{name} cannot act on a scheme; {remedy} instead")
+
+
 def check_settings(algorithm: Algorithm, given: dict[str, Any]) -> Settings:
     """Fill in the defaults, check each keyword, and refuse what the algorithm cannot serve."""
     values = {}
@@ -39,6 +71,7 @@ def check_settings(algorithm: Algorithm, given: dict[str, Any]) -> Settings:
             f"{algorithm.name} cannot serve objective={settings.objective!r}, which is for "
             "graduated and your own algorithms"
         )
+    _check_goal(algorithm, settings)
     if settings.power == "sum" and (settings.power_shares or settings.relay_power_shares):
         raise InputError(
             "power_shares and relay_power_shares need power='per_node' or 'per_antenna'"
@@ -96,6 +129,13 @@ def check_system(
         first_snapshot=snapshots.start,
     )
     _check_streams(system)
+    if isinstance(settings.min_rate, tuple) and len(settings.min_rate) != system.users:
+        raise InputError(
+            f"min_rate must be one number, or one for each of {system.users} users, "
+            f"got {settings.min_rate}"
+        )
+    if settings.scheme:  # it has no use for the kernels, whose limits follow
+        return system
     if system.has_surface and settings.phases == "optimised" and not algorithm.optimises_phases:
         raise InputError(
             f"{algorithm.name} cannot serve phases='optimised' on a surface; give phases='random' "

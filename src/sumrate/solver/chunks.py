@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from sumrate.algorithms.table import Algorithm, find_start
 from sumrate.engine.closed_forms.scoring import score_design
@@ -16,6 +15,7 @@ from sumrate.engine.settings import Settings
 from sumrate.engine.starts import closed_form_start, fitted_start, make_starts, random_start
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, interleave
+from sumrate.model.budgets import power_used
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
@@ -27,13 +27,12 @@ from sumrate.simd.denormals import flushed_denormals
 from sumrate.simd.layout import LANES
 from sumrate.solver.checks import starts_bytes
 from sumrate.solver.result import Result, extend, make_result
-from sumrate.solver.threads import map_chunks
+from sumrate.solver.threads import map_chunks, progress_bar
 
 # Larger chunks leave the cache; in smaller ones Python's share of the time, and the GIL, tell.
 _CHUNK_BYTES = 2**21
 _LEAST_CHUNK = 128  # snapshots, if they take at most four times those bytes
 _MAX_CHUNK_BYTES = 2**30
-PROGRESS_DELAY = 2  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +91,9 @@ class Run:
             found = self._outcome(continuous, part, progress).design
             starts.append(fitted_start(problem, found))
             settings = replace(settings, starts=len(starts))
-        task, basis = reduce_task(Task(problem, settings, snapshots, interleave(starts), progress))
+        task, basis = reduce_task(
+            Task(problem, settings, snapshots, interleave(starts), progress, self.powers)
+        )
         if self.algorithm.max_iterations:
             outcome: Outcome = module.run(task)
         else:
@@ -104,7 +105,7 @@ class Run:
         return outcome
 
     def solve_chunk(self, part: slice, bar: Any) -> tuple[Outcome, dict[str, Array]]:
-        """The outcome, whose clock counts from the chunk's beginning, and its filters by name."""
+        """The outcome, whose clock counts from the chunk's beginning, and its filters and power."""
         self.algorithm.load()  # before the clock starts
         settings, channels = self.settings, self.channels[part]
         shown, count = 0.0, len(channels)
@@ -123,23 +124,16 @@ class Run:
             _mark_failures(outcome, problem.overflows())
             if self.system.has_surface:
                 outcome.design.middle[outcome.status == Status.FAILED] = 1
-            outcome.clock[-1] = cpu_clock()
+            used = np.nan_to_num(power_used(problem, outcome.design, self.powers))
+            outcome.clock[-1] = max(cpu_clock(), outcome.clock[-1])
         outcome.clock -= began
         progress(settings.max_iterations + 1)
-        return outcome, to_filter_arrays(outcome.design, problem, self.powers)
+        return outcome, to_filter_arrays(outcome.design, problem, self.powers) | {"power": used}
 
     def solve(self) -> Result:
         """Solve all snapshots, with a progress bar if it takes long on a terminal."""
         count, parts, threads = len(self.channels), self.parts(), self.settings.threads
-        bar = tqdm(
-            total=count * (1 + 1e-9),  # room for rounding in a sum of fractions
-            desc=self.algorithm.name,
-            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-            delay=PROGRESS_DELAY,
-            disable=None,
-            leave=False,
-        )
-        with bar:
+        with progress_bar(count, self.algorithm.name) as bar:
             outcomes = map_chunks(lambda part: self.solve_chunk(part, bar), parts, threads)
         return self._collect(*zip(*outcomes, strict=True))
 
@@ -156,6 +150,7 @@ class Run:
             iterations=iterations,
             status=np.concatenate([outcome.status for outcome in outcomes]),
             history=np.concatenate([extend(outcome.history, length) for outcome in outcomes]),
+            power_used=arrays.pop("power"),
             filters=Filters(**arrays, direction=self.system.direction),
             cpu_seconds=seconds,
         )

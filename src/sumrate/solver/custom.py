@@ -7,23 +7,23 @@ may also return.
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sumrate.engine.settings import Settings
 from sumrate.engine.status import Status
-from sumrate.model.budgets import Budgets, loads
+from sumrate.model.budgets import Budgets, filters_power, loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError, check_allocation
 from sumrate.model.filters import Filters
-from sumrate.model.objectives import objective_value
 from sumrate.model.problem import Powers, stacked_chunks, to_filter_arrays
 from sumrate.model.rates import check_serving, evaluate, mmse_filters
 from sumrate.model.system import System
-from sumrate.solver.result import Result, make_result
+from sumrate.solver.result import Result, make_result, without_unsolved
 from sumrate.solver.surfaces import check_phases
 
-UserAlgorithm = Callable[[Channels, Budgets], Filters | Iterator[Filters]]
+UserAlgorithm = Callable[[Channels, Budgets], Any]  # gives `Filters`, or a scheme's variables
 BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
 
 
@@ -51,7 +51,8 @@ def _check_padding(name: str, channels: Channels, filters: Filters, system: Syst
             )
 
 
-def _budgets(system: System, powers: Powers, settings: Settings) -> Budgets:
+def make_budgets(system: System, powers: Powers, settings: Settings) -> Budgets:
+    """What an own algorithm or a scheme is told of the solve."""
     weights = system.user_weights
     shares = (
         given and tuple(share / sum(given) for share in given)
@@ -67,6 +68,9 @@ def _budgets(system: System, powers: Powers, settings: Settings) -> Budgets:
         next(shares),
         system.objective,
         settings.phase_bits,
+        settings.min_rate,
+        settings.circuit_power,
+        settings.amplifier_efficiency,
     )
 
 
@@ -78,10 +82,15 @@ def _with_mmse(channels: Channels, filters: Filters, system: System) -> Filters:
     return replace(filters, receive=np.concatenate(parts))
 
 
-def _score(
-    name: str, returned: object, channels: Channels, system: System, powers: Powers, decoding: str
-) -> tuple[Filters, Array]:
-    """A copy of the filters and their (snapshot, user) rates, which are NaN where they are."""
+def score_filters(
+    channels: Channels,
+    system: System,
+    powers: Powers,
+    settings: Settings,
+    returned: object,
+    name: str,
+) -> Result:
+    """The result of a copy of the filters, without iterations. NaN filters fail their snapshot."""
     if not isinstance(returned, Filters):
         raise InputError(
             f"{name} must return or yield sumrate.Filters, got {type(returned).__name__}"
@@ -95,9 +104,19 @@ def _score(
     _check_budgets(name, channels, filters, system, powers)
     if filters.receive is None:
         filters = _with_mmse(channels, filters, system)
-    rates = evaluate(channels, filters, decoding=decoding)
-    rates[failed | ~np.isfinite(rates).all(axis=1)] = np.nan
-    return filters, rates
+    rates = evaluate(channels, filters, decoding=settings.decoding)
+    failed |= ~np.isfinite(rates).all(axis=1)
+    rates[failed], used = np.nan, filters_power(channels, filters, system, powers)
+    return make_result(
+        system,
+        rates,
+        iterations=np.zeros(len(rates), int),
+        status=np.where(failed, Status.FAILED, Status.CLOSED_FORM).astype(np.int8),
+        history=settings.value(rates, system.user_weights, used)[:, None],
+        filters=filters,
+        cpu_seconds=np.zeros(1),
+        power_used=used,
+    )
 
 
 def _timed(
@@ -122,41 +141,44 @@ def _timed(
 
 
 def run_custom(
-    function: UserAlgorithm, channels: Channels, system: System, powers: Powers, settings: Settings
+    function: UserAlgorithm,
+    channels: Channels,
+    budgets: Budgets,
+    max_iterations: int,
+    score: Callable[[Any, str], Result],
 ) -> Result:
-    """Call the function once, refuse filters beyond a budget, and score the rest with `evaluate`.
+    """Call the function once, and score what it yields and returns, under its name.
 
-    A snapshot counts as failed once its filters are not finite.
+    A snapshot counts as failed once its filters or variables are not finite.
     """
     name, count = getattr(function, "__name__", "the algorithm"), len(channels)
-    budgets = _budgets(system, powers, settings)
     # It gets a copy, so that it cannot change the channels that it is scored on.
     copy = channels.with_links({link: array.copy() for link, array in channels.links.items()})
+    copy.data = {key: array.copy() for key, array in channels.data.items()}
     columns: list[Array] = []
-    clock, status = [], Status.CLOSED_FORM
+    clock, ending = [], Status.CLOSED_FORM
     for returned, seconds, has_ended in _timed(function, copy, budgets):
-        where = f"{name}, in iteration {len(columns)}," if columns else name
-        filters, rates = _score(where, returned, channels, system, powers, settings.decoding)
-        column = objective_value(system.objective, rates, system.user_weights)
+        result = score(returned, f"{name}, in iteration {len(columns)}," if columns else name)
+        column = result.history[:, 0]
         if has_ended and columns and np.array_equal(column, columns[-1], equal_nan=True):
             break  # it returned what it had yielded last
         columns.append(column)
         clock.append(seconds)
         check_allocation("the history", (count, len(columns)), 8)
-        if len(columns) > settings.max_iterations and not has_ended:
-            status = Status.MAX_ITERATIONS
+        if len(columns) > max_iterations and not has_ended:
+            ending = Status.MAX_ITERATIONS
             break
     if not columns:
         raise InputError(f"{name} must return or yield sumrate.Filters, but yielded nothing")
     history = np.stack(columns, axis=1)
     failed = np.isnan(history).any(axis=1)
-    rates[failed] = history[failed] = np.nan
-    return make_result(
-        system,
-        rates,
+    status = np.where(result.status == Status.CLOSED_FORM, ending, result.status)
+    result = replace(
+        result,
         iterations=np.full(count, len(columns) - 1),
         status=np.where(failed, Status.FAILED, status).astype(np.int8),
         history=history,
-        filters=filters.without(failed),
+        filters=result.filters and result.filters.without(failed),
         cpu_seconds=np.array(clock),
     )
+    return without_unsolved(result)

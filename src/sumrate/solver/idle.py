@@ -24,10 +24,16 @@ def idle_keywords(algorithm: Algorithm, settings: Settings, system: System) -> d
         settings.start == "random" or settings.starts > 1 or has_phases
     )
     draws_phases = has_phases and settings.phases == "random"
-    mark(not (starts_at_random or draws_phases), "nothing is drawn at random", "seed")
+    mark(
+        not (starts_at_random or draws_phases or settings.scheme),
+        "nothing is drawn at random",
+        "seed",
+    )
     mark(not system.relays, "there are no relays", "bs_power_share")
-    mark(not system.has_surface, "there is no surface", "phases", "phase_bits")
-    mark(not has_phases, "the surface is off", "phase_bits")
+    if not settings.scheme:  # which may have phases of its own
+        mark(not system.has_surface, "there is no surface", "phases", "phase_bits")
+        mark(not has_phases, "the surface is off", "phase_bits")
+    mark(settings.circuit_power is None, "there is no circuit power", "amplifier_efficiency")
     mark(system.streams_per_user == 1, "each user has one stream", "decoding")
     mark(algorithm.needs_cvxpy, f"{algorithm.name} always runs in CVXPY", "engine")
     return idle

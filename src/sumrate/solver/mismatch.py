@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sumrate.model.budgets import loads
+from sumrate.model.budgets import filters_power, loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
@@ -116,4 +116,7 @@ def score_on_truth(
     if filters.relay is not None:
         load = np.maximum(loads(truth, filters, system, powers)["relay"].max(axis=1), 1)
         filters = replace(filters, relay=filters.relay / np.sqrt(load)[:, None, None, None])
-    return rescore(replace(result, filters=filters), truth, system, decoding)
+    used = np.where(
+        np.isnan(result.power_used), np.nan, filters_power(truth, filters, system, powers)
+    )
+    return rescore(replace(result, filters=filters, power_used=used), truth, system, decoding)

@@ -1,17 +1,25 @@
 """The library's entry point."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
 from sumrate.algorithms.table import USER_ALGORITHM, find_algorithm
+from sumrate.engine.settings import Settings
 from sumrate.model.channels import Channels, check_channels, topology_of
-from sumrate.model.checks import Array, check_allocation, real_number
+from sumrate.model.checks import Array, InputError, check_allocation, real_number
 from sumrate.model.filters import Filters
-from sumrate.model.problem import split_power
+from sumrate.model.problem import Powers, split_power
+from sumrate.model.system import System
 from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_system
-from sumrate.solver.custom import UserAlgorithm, run_custom
-from sumrate.solver.result import Result, decode_jointly
+from sumrate.solver.custom import UserAlgorithm, make_budgets, run_custom, score_filters
+from sumrate.solver.result import Result, decode_jointly, held_to_min_rate
 from sumrate.solver.surfaces import check_phases, held_channels
+
+if TYPE_CHECKING:
+    from sumrate.solver.scheme import SchemeRun
 
 
 def solve(
@@ -37,6 +45,11 @@ def solve(
     decoding: str = "separate",
     engine: str = "compiled",
     threads: int = 1,
+    scheme: Callable[..., Any] | str | Mapping[str, Any] | None = None,
+    hold: Mapping[str, Any] | None = None,
+    min_rate: float | Sequence[float] | Array | None = None,
+    circuit_power: float | None = None,
+    amplifier_efficiency: float = 1.0,
 ) -> Result:
     """Design the filters of every snapshot with the named algorithm.
 
@@ -54,13 +67,20 @@ def solve(
     power_shares, relay_power_shares: one number per transmitter or relay, in whose proportions
         the total is divided; equally by default.
     objective: "sum_rate", or for `graduated` "proportional_fair" or "max_min" over user rates.
-        `history` then holds the weighted geometric mean, or the least of rate over weight.
+        `history` then holds the weighted geometric mean, or the least of rate over weight. Or
+        "least_power", for which `snr_db` is the most that may be spent; or "energy_efficiency".
     bs_power_share: with relays, the transmitters' share of the total (the users', in the uplink).
     direction: "downlink", or "uplink" over the transposed channels.
     phases, phase_bits: of the surfaces: "optimised", "random" or "off"; and as multiples of
         `2π / 2^bits`, or continuous by default.
     decoding: "separate", or "joint" to score each user's streams together, at the log-det rate.
     engine, threads: "compiled" or "cvxpy"; and how many cores. Results do not depend on threads.
+    scheme: a function `(drop, choose) -> Score` in `jax.numpy`, "file.py:function", or
+        `{"name": one of those, **options}`. The default is the linear network.
+    hold: by the name of a scheme's variable, the value to keep it at, or "start" or "random".
+    min_rate: bits, for all users or for each. A snapshot that misses it is `INFEASIBLE`.
+    circuit_power, amplifier_efficiency: energy efficiency is the weighted sum rate over
+        `power / amplifier_efficiency + circuit_power`, with powers relative to the noise.
     """
     arguments = dict(locals())  # `engine.settings` declares the keywords among them
     check_channels(channels)
@@ -68,6 +88,19 @@ def solve(
     snr_db = real_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
     settings = check_settings(entry, arguments)
     system = check_system(entry, settings, topology_of(channels), channels.snapshot_range)
+    powers = split_power(system, snr_db, settings.bs_power_share)
+    budgets = partial(make_budgets, system, powers, settings)
+    if settings.scheme:
+        run = scheme_run(channels, settings, system, powers)
+        if not callable(algorithm):
+            return run.solve()
+        return run_custom(
+            algorithm,
+            channels,
+            budgets(),
+            settings.max_iterations,
+            lambda returned, name: run.scored(run.fitted(f"{name}'s result", returned), name),
+        )
     if isinstance(start, Filters):
         system.check_filters("start", start, len(channels))
         start.check_finite("start")
@@ -78,13 +111,37 @@ def solve(
         return replace(result, filters=replace(result.filters, phases=chosen))
     if isinstance(start, Filters):
         check_phases("start", start, system, on_grid=False)
-    powers = split_power(system, snr_db, settings.bs_power_share)
     if callable(algorithm):
-        return run_custom(algorithm, channels, system, powers, settings)
+        score = partial(score_filters, channels, system, powers, settings)
+        result = run_custom(algorithm, channels, budgets(), settings.max_iterations, score)
+        return held_to_min_rate(result, settings)
+    if settings.needs_scheme:
+        require_jax()
     if not settings.tolerance:
         check_allocation("the history", (len(channels), settings.max_iterations + 1), 8)
 
     from sumrate.solver.chunks import Run  # Numba is slow to import
 
     result = Run(channels, entry, settings, system, powers).solve()
-    return decode_jointly(result, channels, system) if settings.decoding == "joint" else result
+    if settings.decoding == "joint":
+        result = decode_jointly(result, channels, system, settings)
+    return held_to_min_rate(result, settings)
+
+
+def scheme_run(
+    channels: Channels, settings: Settings, system: System, powers: Powers
+) -> "SchemeRun":
+    """JAX is imported only now."""
+    require_jax()
+    from sumrate.solver.scheme import SchemeRun
+
+    return SchemeRun(channels, settings, system, powers)
+
+
+def require_jax() -> None:
+    """Say how to install it, if it is missing."""
+    if find_spec("jax") is None:
+        raise InputError(
+            "schemes, min_rate, least_power and energy_efficiency need JAX, which comes with the "
+            "extra sumrate[schemes]: pip install 'path/to/the/clone[schemes]'"
+        )

@@ -7,8 +7,10 @@ from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
 
 Value = TypeVar("Value")
+PROGRESS_DELAY = 2  # seconds
 
 
 @cache
@@ -25,3 +27,15 @@ def map_chunks(work: Callable[[slice], Value], parts: Sequence[slice], threads: 
             return list((pool.map if threads > 1 else map)(work, parts))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def progress_bar(total: int, name: str) -> Any:
+    """One that shows only if the work takes long on a terminal."""
+    return tqdm(
+        total=total * (1 + 1e-9),  # room for rounding in a sum of fractions
+        desc=name,
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+        delay=PROGRESS_DELAY,
+        disable=None,
+        leave=False,
+    )

@@ -4,13 +4,12 @@ import copy
 import importlib.util
 import sys
 import traceback
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import Any, cast
 
 from sumrate.model.checks import InputError
-from sumrate.solver.custom import UserAlgorithm
 
 
 def split_name(name: str) -> tuple[Path, str] | None:
@@ -27,14 +26,14 @@ def _failure(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} raised {type(error).__name__}: {error}\n{lines}".rstrip())
 
 
-def load_function(path: Path, name: str, options: Mapping[str, Any]) -> UserAlgorithm:
-    """The function with its keyword options bound. Files beside it can be imported."""
+def find_function(path: Path, name: str) -> Callable[..., Any]:
+    """Run the file, and return its function. Files beside it can be imported."""
     path = path.resolve()
     specification = importlib.util.spec_from_file_location(f"sumrate_user_{path.stem}", path)
     if specification is None or not path.is_file():
         raise InputError(f"there is no Python file {path}")
     module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
-    sys.path.insert(0, str(path.parent))
+    sys.path[:] = [str(path.parent), *(each for each in sys.path if each != str(path.parent))]
     # Python's bytecode cache misses an edit within the same second, which would run stale code.
     sys.dont_write_bytecode = True
     try:
@@ -44,6 +43,12 @@ def load_function(path: Path, name: str, options: Mapping[str, Any]) -> UserAlgo
     function = getattr(module, name, None)
     if not callable(function):
         raise InputError(f"{path} has no function {name!r}")
+    return cast(Callable[..., Any], function)
+
+
+def load_function(path: Path, name: str, options: Mapping[str, Any]) -> Callable[..., Any]:
+    """The same with its keyword options bound, and with errors that show the user's own lines."""
+    function, path = find_function(path, name), path.resolve()
 
     def guarded(iterates: Iterator[Any]) -> Generator[Any, None, Any]:
         try:

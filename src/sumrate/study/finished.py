@@ -24,7 +24,7 @@ from sumrate.study.store.samples import (
 )
 
 Curve = dict[str, Any]  # an entry of `report.index`
-_COLUMNS = ("sum_rate", "weighted_sum_rate", "iterations", "status", "budget_used")
+_COLUMNS = ("sum_rate", "weighted_sum_rate", "iterations", "status", "budget_used", "power_used")
 
 
 def _spellings(value: Any) -> set[str]:
@@ -64,7 +64,7 @@ class Study:
                 ]
             else:
                 values = [float(text or "nan") for text in table[column]]
-                is_count = column in ("snapshots", "failed", "drops")
+                is_count = column in ("snapshots", "failed", "infeasible", "drops")
                 table[column] = np.array(values, int if is_count else float)
         return table
 
@@ -80,7 +80,7 @@ class Study:
                 samples = read_samples(self._blocks("solutions", key, curve), len(numbers), False)
                 columns = {"algorithm": curve["label"], **point, "snr_db": snr_db}
                 columns |= {self._level_key: level, "snapshot": numbers, "drop": drops}
-                columns |= {name: getattr(samples, name) for name in _COLUMNS}
+                columns |= {name: getattr(samples, name) for name in _COLUMNS} | samples.reports
                 tables.append(
                     pd.DataFrame(
                         {name: np.nan if each is None else each for name, each in columns.items()}

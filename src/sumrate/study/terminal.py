@@ -161,7 +161,7 @@ class LogHandler(LogHandlerBase):
         if self.common_settings.dryrun or not Path(launch.stamps["summarise"]).exists():
             return
         _say("", f"Mean sum rate at {config.focus:g} {config.level_unit}, with 95% intervals:")
-        rates = focus_table(read_csv(outputs.summary), config)
+        rates = focus_table(read_csv(outputs.summary), config, outputs.measures)
         _say(*(f"  {line}" for line in _at_most(rates, _RATE_LINES, f" in {outputs.summary.name}")))
         notes = [f"Note: {note}" for note in outputs.read_notes()]
         _say(*_at_most(notes, _NOTE_LINES, f" in {outputs.notes.name}"))

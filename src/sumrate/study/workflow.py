@@ -17,6 +17,7 @@ from sumrate.study.config.locate import config_files
 from sumrate.study.config.schema import parse_config
 from sumrate.study.plan.batches import Job, batch_jobs, missing_solutions, summarise_resources
 from sumrate.study.plan.cases import Plan
+from sumrate.study.plan.measures import find_measures
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.plan.store_usage import mark_in_use
 from sumrate.study.plan.watched_files import NOT_WATCHED
@@ -53,7 +54,7 @@ class Launch:
         self.reminders: dict[str, list[str]] = {"summarise": [], "plot": []}
         if frozen := workflow.config.get(_FROZEN):
             self.config = parse_config(frozen["config"])
-            self.outputs = Outputs(self.config)
+            self.outputs = Outputs(self.config, frozen["measures"])
             self.jobs = {key: Job(**job) for key, job in frozen["jobs"].items()}
         else:
             self._plan()
@@ -84,16 +85,23 @@ class Launch:
             overrides = all_overrides(sys.argv[1:], workflow.config_settings.config_args or [])
             self.config = load_config(self.files, overrides)
             self.plan = plan = Plan(self.config)
+            self.missing = missing_solutions(plan)
+            measures = find_measures(plan, {piece.source for piece in self.missing})
         except InputError as error:
             raise InputError(f"Bad config {', '.join(map(str, self.files))}:\n{error}") from None
-        self.outputs, self.missing = Outputs(self.config), missing_solutions(plan)
+        self.outputs = Outputs(self.config, measures)
         self.outputs.check_apart_from([*self.files, *plan.input_files])
         resources = workflow.resource_settings
         cores = None if resources.nodes else resources.cores or 1  # only a cluster has nodes
         self.jobs = {job.key: job for job in batch_jobs(plan, self.missing, cores)}
         drawn = digest([plan.digest, code_digest("sumrate.study.jobs.plot")])
         logged = digest([drawn, code_digest("sumrate.study.jobs.track"), backend.configured_uri()])
-        work = {"config": self.config.given(), "digest": plan.digest, "revisions": plan.revisions}
+        work: dict[str, Any] = {
+            "config": self.config.given(),
+            "digest": plan.digest,
+            "revisions": plan.revisions,
+        }
+        work["measures"] = measures
         for job in (
             Job("summarise", plan.digest, "Write the tables", *summarise_resources(plan)),
             Job("plot", drawn, "Draw the figures", 1000, 10),
@@ -115,7 +123,7 @@ class Launch:
         if files := list(map(shown, self.plan.input_files)):
             more = f" and {len(files) - _SHOWN_FILES:,} more" * (len(files) > _SHOWN_FILES)
             lines.append(f"Watched: {', '.join(files[:_SHOWN_FILES])}{more}")
-        if self.plan.records:
+        if self.plan.records or any("function" in each.recipe for each in ensembles):
             lines[-1] += f", and what else your function opens. Not watched: {NOT_WATCHED}."
         return lines
 
@@ -162,7 +170,16 @@ class Launch:
                 places = {"stamp": str(self.stamp(job)), "compiling": str(self.outputs.compiling)}
                 write_atomically(self._job_file(job), json.dumps(job.work | places))
             write_atomically(
-                frozen, json.dumps({_FROZEN: {"config": self.config.given(), "jobs": jobs}})
+                frozen,
+                json.dumps(
+                    {
+                        _FROZEN: {
+                            "config": self.config.given(),
+                            "jobs": jobs,
+                            "measures": self.outputs.measures,
+                        }
+                    }
+                ),
             )
         except StudyError as error:
             sys.exit(f"Error: {error}")

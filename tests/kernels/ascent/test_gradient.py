@@ -4,13 +4,14 @@ from support import POWERS, SYSTEMS, gaussian
 
 import sumrate
 from sumrate.engine.ascent.points import beam_points, free_points
-from sumrate.engine.ascent.stages import Ascent, Stage
+from sumrate.engine.ascent.stages import Ascent
+from sumrate.engine.schedule import Stage
 from sumrate.engine.starts import random_start
 from sumrate.kernels.ascent.gradient import points_to_filters
 from sumrate.kernels.ascent.quasi_newton import climb
-from sumrate.kernels.ascent.utilities import HARMONIC, LEAST, LOGARITHM, PROPORTIONAL
 from sumrate.model.budgets import relay_load, scale_onto_budgets, transmit_load
 from sumrate.model.channels import topology_of
+from sumrate.model.objectives import HARMONIC, LEAST, LOGARITHM, PROPORTIONAL
 from sumrate.model.problem import split_power, stack_problem
 from sumrate.model.rates import stream_sinr
 from sumrate.model.system import describe_system

@@ -137,7 +137,7 @@ def test_bad_keys(plan, line, message):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
 def test_shipped_configs_are_valid_and_compare_with_graduated(path):
-    assert "graduated" in {curve.label for curve in Plan(load_config([path])).curves}
+    assert "graduated" in {curve.recipe["algorithm"] for curve in Plan(load_config([path])).curves}
 
 
 def test_options_are_typed_by_their_spelling_and_survive_being_written(plan):

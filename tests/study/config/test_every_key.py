@@ -25,6 +25,8 @@ def climb(channels, budgets, share=1):
     for step in range(4):
         result = sumrate.solve(channels, "wmmse", snr_db=snr_db, max_iterations=step, **keywords)
         yield result.filters
+def tilt(drop, choose):
+    return sumrate.Score(choose.between("angle", 0, 1, (1, 2)))
 """
 SIZES = {"cells": 2, "users_per_cell": 1, "bs_antennas": 2, "user_antennas": 2}
 LEVEL = {"snapshots": 3, "snr_db": 10}
@@ -63,6 +65,9 @@ OTHER = {
     "phase_bits": 1, "decoding": "joint", "engine": "cvxpy", "error_as_noise": True,
     "options": {"share": 0.5}, "snapshots": 2, "snr_db": 5, "power_dbm": 30, "noise_dbm": -80,
     "bs_power_dbm": 30, "relay_power_dbm": 30, "user_power_dbm": 20, "bounds": ["capacity"],
+    "scheme": "own.py:tilt", "hold": {"angle": "start"}, "min_rate": 1e3, "samples": 2,
+    "circuit_power": 2, "circuit_power_dbm": 30, "amplifier_efficiency": 0.5,
+    "data": {"w": "w[snapshot, :]"},
 }  # fmt: skip
 BY_ENDING = {"_db": 3, "_correlation": 0.5, "_exponent": 3, "_to_user": "2 * " + FILE["bs_to_user"]}
 BY_ENDING |= {"_to_relay": "h[snapshot, relay, bs, relay_antenna, bs_antenna]", "_to_ris": "h[ris]"}

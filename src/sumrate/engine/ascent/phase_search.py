@@ -9,14 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from sumrate.engine.ascent.points import phase_entries
-from sumrate.engine.ascent.routes import Incumbent, Rounds, leaders
-from sumrate.engine.ascent.stages import UNCAPPED, Ascent, ascent_from, objective
+from sumrate.engine.ascent.stages import Ascent, ascent_from
+from sumrate.engine.schedule import UNCAPPED, objective
+from sumrate.engine.search import Incumbent, Rounds, leaders
 from sumrate.engine.starts import closed_form_start
 from sumrate.engine.task import Task
 from sumrate.kernels.ascent.annealing import anneal
-from sumrate.kernels.ascent.points import HELD, SLOPES, TURNING
 from sumrate.model.checks import Array
-from sumrate.model.phases import nearest_phases
+from sumrate.model.phases import HELD, SLOPES, TURNING, nearest_phases
 from sumrate.model.problem import Design, Problem
 from sumrate.model.randomness import uniform
 from sumrate.simd.layout import LANES, pack, unpack
@@ -57,10 +57,10 @@ def _rounded_leaders(ascent: Ascent) -> Ascent:
 class RoundingIncumbent(Incumbent):
     """Counts a candidate with continuous phases as what is left of it on the grid."""
 
-    def consider(self, batch: Ascent, counts: Array | bool = True) -> None:
-        if batch.utility.phases == TURNING:
-            batch, counts = _rounded_leaders(batch), True
-        super().consider(batch, counts)
+    def consider(self, ascent: Ascent, counts: Array | bool = True) -> None:
+        if ascent.utility.phases == TURNING:
+            ascent, counts = _rounded_leaders(ascent), True
+        super().consider(ascent, counts)
 
 
 def _promising_moves(best: Ascent, noise: Array) -> Ascent:

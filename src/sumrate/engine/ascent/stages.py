@@ -1,7 +1,6 @@
 """Quasi-Newton ascent on a smooth utility, for many candidates at once."""
 
-import math
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,52 +13,23 @@ from sumrate.engine.ascent.points import (
 )
 from sumrate.engine.ascent.snr_caps import noise_factors, relay_gains, rescale
 from sumrate.engine.batch import Batch, gather, gather_links, pack_links
+from sumrate.engine.schedule import UNCAPPED, Stage, objective
 from sumrate.kernels.ascent.full_curvature import VECTORS, FullSearch, climb_fully
 from sumrate.kernels.ascent.gradient import points_to_filters
-from sumrate.kernels.ascent.points import TURNING, Utility
+from sumrate.kernels.ascent.points import Utility
 from sumrate.kernels.ascent.quasi_newton import SCALARS, VALUE, Search, climb
-from sumrate.kernels.ascent.utilities import HARMONIC, LEAST, LOGARITHM, PROPORTIONAL
 from sumrate.kernels.workspace import MOST_FULL_ENTRIES
 from sumrate.model.checks import Array
+from sumrate.model.objectives import LEAST, LOGARITHM, PROPORTIONAL
 from sumrate.model.problem import Design, Problem
 from sumrate.simd.layout import complex_zeros, pack, real_zeros, unpack
 
 STEPS_PER_ROUND = 20  # gradient evaluations
 _STRUCTURED_STEPS = 16  # each costs about twice as much, and gains far more
 PAIRS = 8  # the memory of L-BFGS
-UNCAPPED = math.inf
-_PATIENCE = 25  # a round of BFGS grows by one step for so many that it has taken
+_PATIENCE = 18  # a round of BFGS grows by one step for so many that it has taken
 _FINAL_SLACK = 1e-6  # of a budget
 _KINDS = {"sum_rate": LOGARITHM, "proportional_fair": PROPORTIONAL, "max_min": LEAST}
-
-
-class Stage(NamedTuple):
-    """Rounds of ascent on one utility (see `kernels.ascent.utilities`), at a capped SNR."""
-
-    kind: int | None  # None is the system's objective
-    knee: float
-    snr_cap_db: float
-    rounds: int
-    # A sharper soft maximum of the loads, or soft minimum of the rates, is closer to the real one
-    # and harder to climb. Each is the binary logarithm of a norm's exponent.
-    squarings: int = 5
-    sharpness: int = 2
-    phases: int = TURNING
-
-
-def sum_mse(snr_cap_db: float, rounds: int) -> Stage:
-    """Minimise the sum of MSEs, which keeps all streams on and drives them towards alignment."""
-    return Stage(HARMONIC, 1.0, snr_cap_db, rounds)
-
-
-def log_sinr(snr_cap_db: float, rounds: int) -> Stage:
-    """Maximise the sum of log SINRs, which keeps all streams on but lets some be weak."""
-    return Stage(LOGARITHM, 1e-3, snr_cap_db, rounds)
-
-
-def objective(snr_cap_db: float, rounds: int, **details: int) -> Stage:
-    """Maximise the sum rate, or the fair objective that was asked for."""
-    return Stage(None, 1.0, snr_cap_db, rounds, **details)
 
 
 class Ascent(Batch):
@@ -80,7 +50,7 @@ class Ascent(Batch):
         self.problem, self.structured = problem, structured
         self.owners = np.arange(count) if owners is None else owners
         self.relay_gains = pack(relay_gains(problem))
-        self.search = self._new_search(points)
+        self.search, self.unknowns = self._new_search(points), 2 * points.shape[1]
         self.round_steps = _STRUCTURED_STEPS if structured else STEPS_PER_ROUND
         self.enter(objective(UNCAPPED, 0))
 
@@ -132,7 +102,15 @@ class Ascent(Batch):
         """(candidate,): the value of the stage's utility."""
         return self.values(self.search.scalars[:, VALUE])
 
-    def restart(self, rows: Array) -> "Ascent":
+    def scores(self) -> Array:
+        """(candidate,): the value of the objective itself."""
+        return self.values(self.rate)
+
+    def solutions(self, rows: Array) -> tuple[Array, ...]:
+        """The three kinds of filter of the listed candidates, and their SINRs."""
+        return solutions_of(self, rows)
+
+    def restart(self, rows: Array) -> Any:
         """The listed candidates, for another stage. That is cheaper than `take`."""
         if np.array_equal(rows, np.arange(self.count)):
             return self
@@ -195,3 +173,18 @@ def final_ascent(field: Ascent, stage: Stage) -> Ascent:
     final = kind(field.problem, points, structured, field.owners)
     final.enter(stage)
     return final
+
+
+def solutions_of(batch: Batch, rows: Array) -> tuple[Array, ...]:
+    """What an `Incumbent` keeps of the rows of a scored batch."""
+    design, sinr = batch.report(rows)
+    assert design.receive is not None
+    return design.transmit, design.middle, design.receive, sinr
+
+
+def merged(problem: Problem, parts: list[Ascent]) -> Ascent:
+    """The candidates of several ascents on the snapshots of a problem, as one."""
+    owners = np.concatenate([part.owners for part in parts])
+    order = np.argsort(owners, kind="stable")
+    points = np.concatenate([part.points() for part in parts])[order]
+    return Ascent(problem.take(owners[order]), points, parts[0].structured, owners[order])

@@ -9,10 +9,11 @@
     name      = identifier | any text in quotes
     axes      = "[" dimensions "]"
     dimension = axis | "(" axis { "," axis } ")"
-    axis      = name [ "=" ( size | "[" size { "," size } "]" ) ]
+    axis      = ":" | name [ "=" ( size | "[" size { "," size } "]" ) ]
 
 Axes after round brackets belong to each array within them that has none of its own. A variable
 without axes is a scalar. Between two names, "/" leads into a group; with spaces, it divides.
+In further data, a colon keeps an axis as it is.
 """
 
 import cmath
@@ -22,6 +23,7 @@ from dataclasses import replace
 from typing import NoReturn, TypeVar
 
 from sumrate.ensembles.files.expressions import (
+    KEPT,
     SAMPLE_AXES,
     Axis,
     Call,
@@ -60,6 +62,7 @@ class _Parser:
     def __init__(self, key: str, text: str, axes: tuple[str, ...]) -> None:
         self.key, self.text, self.axes, self.position = key, text, axes, 0
         self.known, self.operators = (*axes, *SAMPLE_AXES, "complex"), 0
+        self.kept = 0  # how many axes of this variable were a colon
 
     def fail(self, expected: str) -> NoReturn:
         rest = self.text[self.position :].strip()
@@ -88,6 +91,9 @@ class _Parser:
         return int(self.take(r"0*[1-9]\d{0,11}") or self.fail("a size of 1 or more"))
 
     def axis(self) -> Axis:
+        if KEPT in self.axes and self.take(":"):
+            self.kept += 1
+            return Axis(f"{KEPT}{self.kept}")
         name = plain_name(self.take(r"\w[\w -]*") or self.fail("an axis"))
         if name not in (known := self.known):
             raise InputError(
@@ -126,6 +132,7 @@ class _Parser:
                 self.fail("a number, a variable or a function")
 
     def variable(self, depth: int) -> Selector:
+        self.kept = 0
         path = self.path(is_nested=depth > 0)
         if self.take(r"\["):
             return replace(path, array_dimensions=self.listed(self.dimension, "]"))
@@ -159,6 +166,7 @@ class _Parser:
             return found
         if all(each.array_dimensions is not None for each in selectors(found)):
             self.fail("a variable without axes within these brackets,")
+        self.kept = 0
         return _with_axes(found, self.listed(self.dimension, "]"))
 
     def chain(self, operators: str, operand: Callable[[], Expression]) -> Expression:

@@ -66,7 +66,7 @@ class Link:
             return np.asarray(10 ** (values[0].real / _DECIBELS[expression.function]))
         return np.asarray(values[0] + 1j * values[1])
 
-    def _amplitudes(self, expression: Expression) -> Iterator[Expression]:
+    def _amplitudes(self, expression: Expression) -> Iterator[Selector | complex]:
         """The terms that are not under a function which shows what they are."""
         if isinstance(expression, Call) and expression.function in _ARITHMETIC:
             for operand in expression.operands:
@@ -76,18 +76,22 @@ class Link:
         elif expression.function == "complex":
             yield 1j
 
-    def may_hold_parts(self) -> bool:
-        """Whether the value is real, and some axis of size 2 could be its two parts."""
-        terms = list(self._amplitudes(self.expression))
-        variables = [self.variables[each] for each in terms if isinstance(each, Selector)]
-        return (
-            any(2 in each.saved for each in variables)
-            and not any(each.imag for each in terms if isinstance(each, complex))
-            and all(each.is_real for each in variables)
+    @property
+    def is_real(self) -> bool:
+        """Whether the value has no imaginary part, whatever the file's numbers."""
+        return all(
+            self.variables[each].is_real if isinstance(each, Selector) else not each.imag
+            for each in self._amplitudes(self.expression)
         )
 
+    def may_hold_parts(self) -> bool:
+        """Whether the value is real, and some axis of size 2 could be its two parts."""
+        terms = self._amplitudes(self.expression)
+        variables = [self.variables[each] for each in terms if isinstance(each, Selector)]
+        return any(2 in each.saved for each in variables) and self.is_real
+
     def read(self, index: Mapping[str, Array]) -> Array:
-        """The values at five-dimensional index arrays, one per axis name, which broadcast."""
+        """The values at index arrays, one per axis name, which broadcast."""
         with np.errstate(all="ignore"):  # `Channels` names what is not finite
             return self._value(self.expression, index)
 

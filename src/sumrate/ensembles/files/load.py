@@ -1,6 +1,7 @@
 """Channels from a file."""
 
 import warnings
+from collections.abc import Mapping
 
 from sumrate.ensembles.files.paths import Paths
 from sumrate.ensembles.files.reader import ChannelFile
@@ -23,6 +24,7 @@ def load_channels(
     draw_users: int | None = None,
     snapshots: int | None = None,
     seed: int = 0,
+    data: Mapping[str, str] | None = None,
 ) -> Channels:
     """Read channels from .mat, .npz, .npy or HDF5 files.
 
@@ -43,11 +45,20 @@ def load_channels(
     pick: the indices to keep, from 0, by axis: `{"user": [0, 2]}`.
     draw_users, seed: each snapshot draws so many different users from those of the file.
     snapshots: how many to take along the axis `snapshot`, or to draw, each with all its samples.
+    data: further arrays for a scheme, such as `{"eve": "G[snapshot, :, :]"}`; `:` keeps an axis.
     """
     links = {"bs_to_user": bs_to_user, "bs_to_relay": bs_to_relay, "relay_to_user": relay_to_user}
     links |= {"bs_to_ris": bs_to_ris, "ris_to_user": ris_to_user}
     file = ChannelFile(
-        path, links, serving_bs, pick, draw_users, snapshots, seed, cluster_size=cluster_size
+        path,
+        links,
+        serving_bs,
+        pick,
+        draw_users,
+        snapshots,
+        seed,
+        cluster_size=cluster_size,
+        data=data,
     )
     for doubt in file.doubts:
         warnings.warn(doubt, stacklevel=2)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from sumrate.ensembles.files.expressions import SAMPLE_AXES, Expression
+from sumrate.ensembles.files.expressions import KEPT, SAMPLE_AXES, Expression
 from sumrate.ensembles.files.link import Link
 from sumrate.ensembles.files.nodes import listing
 from sumrate.model.checks import InputError
@@ -52,7 +52,7 @@ def saved_sizes(links: Mapping[str, Link]) -> dict[str, int]:
     )
     for key, link in links.items():
         for axis, size in link.sizes.items():
-            if size != sizes.get(axis, 1):
+            if size != sizes.get(axis, 1) and not axis.startswith(KEPT):
                 raise InputError(
                     f"{key} has {size} along its {axis} axis but the channels have "
                     f"{sizes.get(axis, 1)}; they must agree"

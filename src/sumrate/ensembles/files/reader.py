@@ -8,13 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from sumrate.ensembles.files.data import DATA, DATA_AXES, read_data
 from sumrate.ensembles.files.expressions import SAMPLE_AXES, selectors
 from sumrate.ensembles.files.grammar import parse
 from sumrate.ensembles.files.link import power_gains
 from sumrate.ensembles.files.opened import assumptions, doubts, opened, saved_antennas, saved_sizes
 from sumrate.ensembles.files.paths import Paths, expand
 from sumrate.ensembles.files.subset import Pick, check_pick, draw
-from sumrate.model.channels import Channels, associate, check_strongest, from_ensemble
+from sumrate.model.channels import (
+    Channels,
+    associate,
+    check_strongest,
+    drop_span,
+    from_ensemble,
+    in_drops,
+)
 from sumrate.model.checks import (
     MAX_SEED,
     Array,
@@ -56,6 +64,7 @@ class ChannelFile:
         cluster_size: int | None = None,
         weights: str | None = None,
         cluster_sizes: Sequence[int] | None = None,
+        data: Mapping[str, str] | None = None,
     ) -> None:
         self.paths, self.seed = expand(path), whole_number("seed", seed, 0, MAX_SEED)
         texts = {link: text for link, text in links.items() if text is not None}
@@ -71,6 +80,12 @@ class ChannelFile:
             self.expressions["serving_bs"] = parse("serving_bs", serving_bs, _USER_AXES)
         if weights is not None:
             self.expressions["weights"] = parse("weights", weights, _USER_AXES[:2])
+        if not isinstance(data, Mapping | None):
+            raise InputError(
+                f"data must map names to strings such as 'G[snapshot, :]', got {data!r}"
+            )
+        for name, text in (data or {}).items():
+            self.expressions[f"{DATA}{name}"] = parse(f"{DATA}{name}", text, DATA_AXES)
         saved = self._survey()
         self.pick = check_pick(pick, saved)
         self.picked = saved | {axis: len(indices) for axis, indices in self.pick.items()}
@@ -262,7 +277,28 @@ class ChannelFile:
                 else None
             )
             association = associate(links, self.serving_bs, self.cluster_size, gains)
-        return from_ensemble(links, association, self.topology, snapshots.start)
+        channels = from_ensemble(links, association, self.topology, snapshots.start)
+        return in_drops(channels, self.samples_per_drop, self._data(snapshots))
+
+    def _data(self, snapshots: range) -> dict[str, Array]:
+        """The further arrays of the drops that these snapshots belong to."""
+        if not (
+            strings := {key: each for key, each in self.expressions.items() if key.startswith(DATA)}
+        ):
+            return {}
+        drops = np.array(drop_span(snapshots, self.samples_per_drop))
+        _, files, places = self._locate(drops * self.samples_per_drop)
+        chosen = {
+            axis: self._saved(axis, np.arange(size))[None] for axis, size in self.picked.items()
+        }
+        chosen = {axis: np.repeat(each, len(drops), axis=0) for axis, each in chosen.items()}
+        chosen["snapshot"] = places
+        if self.draws:
+            users = draw(
+                self.picked["user"], self.sizes["user"], range(drops[0], drops[-1] + 1), self.seed
+            )
+            chosen["user"] = self._saved("user", users)
+        return read_data(self.paths, strings, files, chosen)
 
     def _per_node(self, key: str, snapshots: range, shape: tuple[int, ...]) -> Array:
         """(snapshot, *shape): a string's values, which are real and not negative."""

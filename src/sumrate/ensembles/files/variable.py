@@ -138,8 +138,8 @@ class Variable:
         return np.asarray(values[tuple(map(np.searchsorted, needed, saved))])
 
     def read(self, index: Mapping[str, Array]) -> Array:
-        """The values at five-dimensional index arrays, one per axis name, which broadcast."""
-        parts = np.arange(2).reshape(2, *[1] * 5)
+        """The values at index arrays, one per axis name, which broadcast."""
+        parts = np.arange(2).reshape(2, *[1] * index["snapshot"].ndim)
         saved, exists = self._saved_indices({**index, "complex": parts})
         values = self._gather(saved)
         if not (finite := np.isfinite(values)).all():

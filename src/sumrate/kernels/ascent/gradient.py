@@ -2,8 +2,6 @@
 
 from sumrate.kernels.ascent.beams import allocate_beams, form_beams, pull_back_beams
 from sumrate.kernels.ascent.points import (
-    SLOPES,
-    TURNING,
     Scaled,
     Utility,
     allocate_scaled,
@@ -28,6 +26,7 @@ from sumrate.kernels.signals import (
     transmit_budgets,
 )
 from sumrate.model.checks import Array
+from sumrate.model.phases import SLOPES, TURNING
 from sumrate.simd.algebra import accumulate, assign, clear, dot, multiply, overlap, scale
 from sumrate.simd.compiler import Kernel, inlined, routine
 from sumrate.simd.lanes import Real, add_product, inner, real, sqrt

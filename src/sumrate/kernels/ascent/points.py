@@ -18,10 +18,6 @@ from sumrate.simd.compiler import inlined, routine
 from sumrate.simd.lanes import inner, maximum, real, sqrt
 from sumrate.simd.views import Matrix, Work, columns, real_scratch, reshape, rows, scratch, view
 
-# A gradient is over the points (TURNING); or without the phases (HELD); or over the reflection
-# factors themselves, as if their moduli were free (SLOPES).
-TURNING, HELD, SLOPES = range(3)
-
 
 class Utility(NamedTuple):
     """What is maximised, with the weights of `Links.bits_per_nat`."""

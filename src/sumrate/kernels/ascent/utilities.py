@@ -9,12 +9,12 @@ A small knee keeps all streams on.
 """
 
 from sumrate.kernels.ascent.points import Utility, pool
+from sumrate.model.objectives import HARMONIC, LEAST, PROPORTIONAL
 from sumrate.simd.algebra import TINY, log1p
 from sumrate.simd.compiler import inlined, routine
 from sumrate.simd.lanes import Real, real, where
 from sumrate.simd.views import Matrix, Work, real_scratch
 
-LOGARITHM, HARMONIC, PROPORTIONAL, LEAST = range(4)
 _LEAST_RATE = 1e-30  # a user that cannot be reached leaves the others' gradients finite
 _OFFSET = 30.0  # keeps a logarithm away from zero, since the search's tolerances are relative
 

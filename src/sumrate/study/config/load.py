@@ -75,13 +75,44 @@ def _locate_channels(key: str, names: Any, folders: Sequence[Path]) -> str | lis
     return next(iter(found.values()))
 
 
+def _locate_function(key: str, name: Any, folders: Sequence[Path]) -> str:
+    """`file.py:function` with its full path."""
+    file, _, function = str(name).rpartition(":")
+    if not file.strip().endswith(".py") or not function.strip().isidentifier():
+        raise InputError(f"{key}: write your own as file.py:function, got {name!r}")
+    return f"{_locate(key, file.strip(), folders)}:{function.strip()}"
+
+
+def _resolve_value(key: str, value: Any, folders: Sequence[Path]) -> Any:
+    """One that no schema types: a function with its options, or what `hold` keeps."""
+    name = key.rpartition(".")[2]
+    if ".scheme." in key or ".options." in key or name in ("hold", "options"):
+        return as_option(value)
+    if name == "model" and (":" in str(value) or str(value).endswith(".py")):
+        return _locate_function(key, value, folders)
+    if name != "scheme":
+        return value
+    scheme = as_option(value) if isinstance(value, dict) else {"name": value}
+    return scheme | {"name": _locate_function(key, scheme.get("name"), folders)}
+
+
+def _resolve_functions(values: dict[str, Any], folders: Sequence[Path]) -> None:
+    sections = {name: values.get(name, {}) for name in ("solver", "channel")}
+    sections |= {f"algorithms[{at}]": entry for at, entry in enumerate(values["algorithms"])}
+    for place, section in sections.items():
+        for key, value in section.items():
+            section[key] = _resolve_value(f"{place}.{key}", value, folders)
+    for key, swept in values.get("sweep", {}).items():
+        swept[:] = [
+            each if each is None else _resolve_value(f"sweep.{key}", each, folders)
+            for each in swept
+        ]
+
+
 def _resolve_algorithm(key: str, entry: AlgorithmEntry, folders: Sequence[Path]) -> dict[str, Any]:
-    file, _, function = entry.name.rpartition(":")
-    if file or entry.name.endswith(".py"):
-        if not file.strip().endswith(".py") or not function.strip().isidentifier():
-            raise InputError(f"{key}.name: write your own as file.py:function, got {entry.name!r}")
-        label = function.strip()
-        name = f"{_locate(f'{key}.name', file.strip(), folders)}:{label}"
+    if ":" in entry.name or entry.name.endswith(".py"):
+        name = _locate_function(f"{key}.name", entry.name, folders)
+        label = name.rpartition(":")[2]
     else:
         try:
             name = label = find_algorithm(entry.name).name
@@ -89,8 +120,7 @@ def _resolve_algorithm(key: str, entry: AlgorithmEntry, folders: Sequence[Path])
             raise InputError(f"{key}.name: {error}") from None
         if entry.options:
             raise InputError(f"{key}.options: only your own functions take options")
-    options = {"options": as_option(entry.options)} if entry.options else {}
-    return {**entry.given(), **options, "name": name, "label": entry.label or label}
+    return {**entry.given(), "name": name, "label": entry.label or label}
 
 
 def _resolve_algorithms(config: Config, folders: Sequence[Path]) -> dict[str, Any]:
@@ -153,6 +183,7 @@ def load_config(files: Sequence[Path], overrides: Sequence[str] = ()) -> Config:
     config = parse_config(with_flat_sweep(values))
     folders = [*(path.parent for path in files), Path.cwd()]
     located = config.given()
+    _resolve_functions(located, folders)
     if config.channel.file is not None:
         located["channel"]["file"] = _locate_channels("channel.file", config.channel.file, folders)
     if swept := config.sweep.get("channel.file"):

@@ -14,9 +14,10 @@ from pydantic import (
 )
 
 from sumrate.engine.settings import KEYWORDS
-from sumrate.model.checks import MAX_SEED, InputError, suggestion
+from sumrate.model.checks import MAX_SEED, InputError, plain_name, suggestion
 from sumrate.study.config.values import (
     Counts,
+    OneOrMoreReals,
     Real,
     Reals,
     ServingRule,
@@ -69,10 +70,16 @@ class NetworkSection(Section):
     ris_elements: Whole = 1
 
 
+def _model(name: Any) -> Any:
+    return plain_name(name) if isinstance(name, str) and ":" not in name else name
+
+
 class ChannelSection(Section):
     """A statistical model or a file, and what the algorithms know of it."""
 
-    model: Word | None = None
+    model: Annotated[str, BeforeValidator(_model)] | None = None
+    samples: Annotated[Whole, Field(ge=1, le=MAX_SNAPSHOTS)] | None = None
+    options: dict[str, Any] | None = None
     serving_gain_db: Decibels | None = None
     other_cell_gain_db: Decibels | None = None
     bs_to_relay_gain_db: Decibels | None = None
@@ -112,10 +119,12 @@ class ChannelSection(Section):
     pick: dict[Word, Wholes] | None = None
     draw_users: Whole | None = None
     mean_gain: str | dict[Word, str] | None = None
+    data: dict[str, str] | None = None
     estimation_error: Annotated[Real, Field(ge=0, lt=1)] = 0.0
 
 
 _KINDS: dict[type, Any] = {int: Whole, float: Real, str: Word, list: Reals, tuple: Counts}
+_KINDS[dict] = str | dict[str, Any]
 _KEYWORD_FIELDS: dict[str, Any] = {
     name: (_KINDS[keyword.kind] | None, Field(None, description=keyword.help))
     for name, keyword in KEYWORDS.items()
@@ -124,9 +133,11 @@ _Keywords: Any = create_model("Keywords", __base__=Section, **_KEYWORD_FIELDS)
 
 
 class SolverSection(_Keywords):
-    """Keywords of `sumrate.solve`, and `error_as_noise`."""
+    """Keywords of `sumrate.solve`, and two that only a study has."""
 
+    min_rate: OneOrMoreReals | None = Field(None, description=KEYWORDS["min_rate"].help)
     error_as_noise: bool | None = None
+    circuit_power_dbm: Decibels | None = None
 
 
 class AlgorithmEntry(SolverSection):
@@ -208,10 +219,25 @@ class Config(Section):
 
     @property
     def is_fair(self) -> bool:
-        """Whether some algorithm maximises anything but the sum rate."""
-        return bool(
-            {*self.objectives.values(), *self.sweep.get("solver.objective", ())} - {"sum_rate"}
+        """Whether some algorithm has a fair objective."""
+        return bool({*self.values_of("objective")} & {"proportional_fair", "max_min"})
+
+    def values_of(self, keyword: str) -> list[Any]:
+        """Every value that the config gives a keyword of `solver`, in any place."""
+        sections = (self.solver, *self.algorithms)
+        given = [getattr(each, keyword) for each in sections] + self.sweep.get(
+            f"solver.{keyword}", []
         )
+        return [
+            plain_name(each) if keyword == "objective" else each
+            for each in given
+            if each is not None
+        ]
+
+    @property
+    def has_scheme(self) -> bool:
+        """Whether some algorithm solves a user's scheme."""
+        return bool(self.values_of("scheme"))
 
     @property
     def focus(self) -> float | None:

@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import Decimal
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -95,6 +96,12 @@ def cell_text(value: Any) -> str:
     """A value as it stands in a table. Floats keep all their digits, and NaN is empty."""
     if isinstance(value, tuple | list):
         return f"({' '.join(map(cell_text, value))})"
+    if isinstance(value, dict):  # such as a scheme, whose folder would only be in the way
+        parts = (
+            Path(str(each)).name if key == "name" else f"{key}={cell_text(each)}"
+            for key, each in value.items()
+        )
+        return " ".join(parts)
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
     return str(value)
@@ -105,6 +112,11 @@ def _one_or_more(value: Any) -> int | tuple[int, ...]:
     return counts if isinstance(value, list | tuple) or len(counts) != 1 else counts[0]
 
 
+def _for_all_or_each(value: Any) -> float | tuple[float, ...]:
+    numbers = tuple(map(_real, as_list(value)))
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
 def _serving(value: Any) -> Any:
     """A rule, a string for a mask in the file, or BS indices."""
     if isinstance(value, str) and not _NUMBERS.fullmatch(value):
@@ -113,4 +125,5 @@ def _serving(value: Any) -> Any:
 
 
 Counts = Annotated[int | tuple[int, ...], BeforeValidator(_one_or_more)]
+OneOrMoreReals = Annotated[float | tuple[float, ...], BeforeValidator(_for_all_or_each)]
 ServingRule = Annotated[str | tuple[int, ...], BeforeValidator(_serving)]

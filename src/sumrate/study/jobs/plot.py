@@ -24,7 +24,7 @@ def _remove_outdated(outputs: Outputs) -> None:
 def draw_study(job: dict[str, Any]) -> None:
     """Write every figure as PNG and PDF."""
     config = parse_config(job["config"])
-    outputs, stamp = Outputs(config), Path(job["stamp"])
+    outputs, stamp = Outputs(config, job["measures"]), Path(job["stamp"])
     clear_stamps(stamp)
     _remove_outdated(outputs)
     use_theme()

@@ -13,12 +13,12 @@ from sumrate.solver.audit import audit
 from sumrate.solver.checks import check_settings, check_system
 from sumrate.solver.custom import UserAlgorithm
 from sumrate.solver.mismatch import design_with_error_as_noise, score_on_truth
-from sumrate.solver.result import Result
-from sumrate.solver.solve import solve
+from sumrate.solver.result import Result, held_to_min_rate
+from sumrate.solver.solve import scheme_run, solve
 from sumrate.solver.user_code import load_function
-from sumrate.study.jobs.watch import watcher
-from sumrate.study.plan.keys import solver_code, start_code
-from sumrate.study.plan.watched_files import named_paths
+from sumrate.study.plan.keys import scheme_code, solver_code, start_code
+from sumrate.study.plan.watched_files import named_paths, own_functions
+from sumrate.study.plan.watcher import watcher
 from sumrate.study.store.blocks import Block, read_channels, read_weights, write_solution
 from sumrate.study.store.disk import StudyError
 
@@ -45,12 +45,15 @@ def _solve(
 
         if estimate is None:
             return design(truth)
+        if checked.scheme:
+            return scheme_run(truth, checked, system, powers).rescored(design(estimate))
         if error := recipe["error_as_noise"]:
             reflects = checked.phases != "off"
             result = design_with_error_as_noise(design, estimate, error, system, powers, reflects)
         else:
             result = design(estimate)
-        return score_on_truth(result, truth, system, powers, checked.decoding)
+        result = score_on_truth(result, truth, system, powers, checked.decoding)
+        return held_to_min_rate(result, checked)
 
     result = scored(algorithm, settings)
     return result, audit(result, truth, entry, checked, system, snr_db, scored)
@@ -58,7 +61,8 @@ def _solve(
 
 def _check_code(recipe: dict[str, Any], file: Path | None) -> None:
     code = solver_code(recipe["algorithm"], file), start_code(recipe["settings"]["start"])
-    if code != (recipe["code"], recipe["start_code"]):
+    scheme = scheme_code(recipe["settings"]["scheme"])
+    if (*code, scheme) != (recipe["code"], recipe["start_code"], recipe["scheme_code"]):
         raise StudyError("its source changed while the study ran; run again")
 
 
@@ -68,8 +72,9 @@ def _solve_block(block: Block, recipe: dict[str, Any], file: Path | None, thread
     source = block._replace(kind="channels", key=recipe["channels"])
     channels = (*read_channels(source), read_weights(source))
     work, inputs = partial(_solve, recipe, channels, file, threads), None
-    if file:
-        solved, inputs = watcher().run(work, named_paths(recipe["options"], file))
+    if functions := own_functions(recipe, file):
+        named = [path for pair in functions for path in named_paths(*pair)]
+        solved, inputs = watcher().run(work, named)
     else:
         solved = work()
     _check_code(recipe, file)

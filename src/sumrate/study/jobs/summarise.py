@@ -21,11 +21,15 @@ from sumrate.study.store.disk import clear_stamps, write_atomically
 def summarise_study(job: dict[str, Any]) -> None:
     """Write the tables. `summary.csv` holds no timings, so equal studies give equal files."""
     plan = plan_of_job(job)
-    config, outputs, swept = plan.config, Outputs(plan.config), swept_names(plan.config)
+    config, outputs, swept = (
+        plan.config,
+        Outputs(plan.config, job["measures"]),
+        swept_names(plan.config),
+    )
     check_inputs(plan)
     stamp = Path(job["stamp"])
     clear_stamps(stamp)
-    rows, figures = collect_rows(plan)
+    rows, figures = collect_rows(plan, outputs.measures)
     first = ["algorithm", "snr_db", "snapshots", "mean", "std", "ci_low", "ci_high"]
     columns = [column for column in dict.fromkeys([*first, *rows[0]]) if column not in UNLISTED]
     write_csv(outputs.summary, columns, rows)
@@ -37,7 +41,7 @@ def summarise_study(job: dict[str, Any]) -> None:
         write_csv(outputs.bounds, ["bound", *swept, config.level_key, *BOUND_COLUMNS], bounds)
     write_figure_data(plan, outputs, rows, figures)
     text = write_yaml(as_understood(config))
-    cells = readable(rows, swept, config.level_key, str(config.baseline))
+    cells = readable(rows, swept, config.level_key, str(config.baseline), outputs.measures)
     write_atomically(outputs.config, text)
     write_atomically(outputs.latex, latex_table(cells))
     notes = [*study_notes(plan, rows), *bound_notes(bounds)]

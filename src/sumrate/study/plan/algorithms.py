@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, Algorithm
 from sumrate.kernels.workspace import working_entries
 from sumrate.model.checks import InputError, suggestion
+from sumrate.model.objectives import RATE_OBJECTIVES
 from sumrate.model.system import System
 from sumrate.simd.layout import LANES
 from sumrate.solver.checks import check_settings, check_system
@@ -18,7 +19,10 @@ from sumrate.study.config.schema import AlgorithmEntry, Config
 from sumrate.study.config.sweep import Point
 from sumrate.study.config.values import cell_text
 from sumrate.study.plan.ensembles import Ensemble
-from sumrate.study.plan.keys import solver_code, start_code
+from sumrate.study.plan.keys import scheme_code, solver_code, start_code
+from sumrate.study.plan.watched_files import from_here, own_functions
+
+_JAX_BYTES = 10**9  # for compiling
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,20 @@ class Curve:
         )
 
     @property
+    def functions(self) -> list[tuple[dict[str, Any], Path]]:
+        """The options and the file of each function of the user's that it runs."""
+        return own_functions(self.recipe, self.file) if self.kind == "solutions" else []
+
+    @property
+    def runs_jax(self) -> bool:
+        """Whether a scheme is solved or scored, the default one included."""
+        settings = self.recipe["settings"]
+        is_beyond = (
+            settings.get("min_rate") or settings.get("objective", "sum_rate") not in RATE_OBJECTIVES
+        )
+        return bool(settings.get("scheme") or (is_beyond and not self.file))
+
+    @property
     def snapshot_bytes(self) -> int:
         """An upper bound on the channels and results of one snapshot in memory."""
         shapes = [*self.ensemble.topology.shapes.values(), *self.system.filter_shapes().values()]
@@ -61,7 +79,9 @@ class Curve:
         """An upper bound on what one thread needs to solve a group of snapshots."""
         entries = self.algorithm.scratch(self.system)
         starts: int = self.recipe["settings"]["starts"]
-        return LANES * (16 * entries + 8 * 16 * starts * self.system.channel_entries)
+        return _JAX_BYTES * self.runs_jax + LANES * (
+            16 * entries + 8 * 16 * starts * self.system.channel_entries
+        )
 
     @property
     def snapshot_seconds(self) -> float:
@@ -69,6 +89,9 @@ class Curve:
         settings = self.recipe["settings"]
         iterations = max(self.most_iterations, 20) * settings["starts"]
         seconds = 2e-10 * working_entries(self.system) ** 1.25 * iterations
+        if self.runs_jax:
+            drop = self.ensemble.samples_per_drop if settings["scheme"] else 10
+            return float(50 * seconds + 1 / drop)
         return float(seconds * (3000 if settings["engine"] == "cvxpy" or self.file else 1))
 
 
@@ -91,6 +114,17 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
         shared = {key: each for key, each in shared.items() if key not in ("start", "starts")}
     keywords = shared | own
     as_noise = keywords.get("error_as_noise", False)
+    if "circuit_power" in keywords and config.noise_dbm is not None:
+        raise InputError("a study in dBm takes circuit_power_dbm, and not circuit_power")
+    if (dbm := keywords.get("circuit_power_dbm")) is not None:
+        if config.noise_dbm is None:
+            raise InputError("circuit_power_dbm needs noise_dbm; with snr_db, give circuit_power")
+        keywords["circuit_power"] = 10 ** ((dbm - config.noise_dbm) / 10)
+    if scheme := keywords.get("scheme"):
+        if as_noise:
+            raise InputError("error_as_noise cannot serve a scheme; model the error in the scheme")
+        path, _, function = scheme["name"].rpartition(":")
+        keywords["scheme"] = scheme | {"name": f"{from_here(Path(path))}:{function}"}
     settings = check_settings(algorithm, keywords)
     system = check_system(algorithm, settings, ensemble.topology, range(ensemble.snapshots))
     if settings.weights is not None and config.channel.weights:
@@ -107,12 +141,12 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
         "store": config.store.model_dump(),
         "code": solver_code(name, file),
         "start_code": start_code(settings.start),
+        "scheme_code": scheme_code(settings.scheme),
     }
     if file:
         _check_function(file, name)
         # Equal code in another folder may find other files beside it.
-        is_here = file.is_relative_to(here := Path.cwd().resolve())
-        recipe["folder"] = str(file.parent.relative_to(here) if is_here else file.parent)
+        recipe["folder"] = str(from_here(file).parent)
     return Curve(
         entry.label or name,
         algorithm,

@@ -151,7 +151,11 @@ def batch_jobs(plan: Plan, solutions: list[Piece], cores: int | None) -> list[Jo
     def kind(piece: Piece) -> Hashable:
         """A user's function gets processes of its own, since it may change or crash them."""
         curve = piece.source.curve
-        return curve.threads, curve.file and (curve.file, curve.recipe["algorithm"])
+        return (
+            curve.threads,
+            curve.file and (curve.file, curve.recipe["algorithm"]),
+            curve.runs_jax and str([file for _, file in curve.functions]),
+        )
 
     batches = _pack(solutions, kind, cores)
     return jobs + [_solve_job(batch, plan.config.level_unit, writers) for batch in batches]

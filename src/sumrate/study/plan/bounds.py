@@ -41,6 +41,8 @@ def _plan_bound(config: Config, entry: BoundEntry, curve: Curve) -> BoundCurve:
         curve.ensemble,
         SYSTEM_KEYWORDS + SURFACE_KEYWORDS * curve.system.has_surface,
     )
+    if curve.recipe["settings"]["scheme"]:
+        raise InputError(f"the bound {entry.name!r} cannot serve a scheme")
     keywords = {key: curve.recipe["settings"][key] for key in keys}
     request = check_request(
         entry.name,

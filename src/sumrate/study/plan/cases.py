@@ -57,6 +57,8 @@ def _default_block_size(curves: list[Curve]) -> int:
     most = _BLOCK_BYTES // max(curve.snapshot_bytes for curve in curves)
     if any(curve.recipe["settings"]["engine"] == "cvxpy" for curve in curves):
         most = min(most, 1000)
+    for curve in (curve for curve in curves if curve.runs_jax):  # so that all cores get work
+        most = min(most, 200 * curve.ensemble.samples_per_drop)
     return max((size for size in _BLOCK_SIZES if size <= most), default=1)
 
 
@@ -127,6 +129,9 @@ class Plan:
         self.idle = idle_settings(config, uses)
         self.bound_curves = list(dict.fromkeys(each for own in above.values() for each in own))
         self.block_size = config.block_size or _default_block_size(self.curves)
+        if config.has_scheme:  # it sees whole drops
+            drop = math.lcm(*(curve.ensemble.samples_per_drop for curve in self.curves))
+            self.block_size = max(1, self.block_size // drop) * drop
         self._check_limits(len(levels))
         snrs = [round(level - (config.noise_dbm or 0), 9) for level in levels]
         if max(map(abs, snrs)) > MAX_SNR_DB:
@@ -152,7 +157,7 @@ class Plan:
         return Revisions()
 
     def _case(self, curve: Curve, level: float, snr_db: float) -> Case:
-        if not curve.file:
+        if not curve.functions:
             return Case(curve, level, snr_db)
         if (key := Case(curve, level, snr_db).key) in self.revisions:
             records = records_of(revision_key(key, self.revisions[key]))
@@ -167,8 +172,8 @@ class Plan:
 
     def read_files(self, curve: Curve) -> dict[Path, str]:
         """The files that a curve's function is known to read, with what they held."""
-        found = {curve.file: ""} if curve.file else {}
-        for path in named_paths(curve.recipe["options"], curve.file) if curve.file else ():
+        found = {file: "" for _, file in curve.functions}
+        for path in (path for pair in curve.functions for path in named_paths(*pair)):
             found |= {path: ""} if os.path.exists(path) else {}  # noqa: PTH110 (never raises)
         for case, records in self.records.items():
             for record in records if case.curve is curve else ():

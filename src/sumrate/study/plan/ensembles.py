@@ -9,18 +9,22 @@ from typing import Any
 from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
+from sumrate.ensembles.own import Draw, draw_own, samples_of
 from sumrate.ensembles.square import Square
-from sumrate.model.channels import check_strongest
+from sumrate.model.channels import Channels, check_strongest, topology_of
 from sumrate.model.checks import MAX_ARRAY_BYTES, InputError, one_of
 from sumrate.model.description import describe_network
 from sumrate.model.network import LINK_AXES, Network
 from sumrate.model.topology import Topology, network_topology
+from sumrate.solver.user_code import split_name
 from sumrate.study.config.schema import MAX_SNAPSHOTS, Config
 from sumrate.study.plan.keys import channel_code, files_digest, files_state
+from sumrate.study.plan.own_model import OwnModel
+from sumrate.study.plan.watched_files import from_here
 from sumrate.study.store.digests import digest
 
 DEFAULT_SNAPSHOTS = 1000
-_FILE_KEYS = ("file", "pick", "draw_users", "mean_gain", "weights")
+_FILE_KEYS = ("file", "pick", "draw_users", "mean_gain", "weights", "data")
 _OWN_POWER = (
     "The estimation error scales with each matrix's own mean power, fading included. Give "
     "channel.mean_gain to scale it as the channel models do."
@@ -80,7 +84,8 @@ def _refuse_other_keys(config: Config, allowed: tuple[str, ...], source: str) ->
     for key in config.channel.given():
         if key not in (*allowed, "serving_bs", "cluster_size", "estimation_error"):
             models = [model for model, keys in _MODEL_KEYS.items() if key in keys]
-            home = f"model: {' or '.join(models)}" if models else "a file"
+            others = {"samples": "a model", "options": "your own model"}.get(key, "a file")
+            home = f"model: {' or '.join(models)}" if models else others
             hint = "give a model or a file, not both" if key == "model" else f"it goes with {home}"
             raise InputError(f"channel.{key}: does not apply to {source}; {hint}")
 
@@ -91,7 +96,8 @@ def _mean_gains(config: Config, links: list[str]) -> dict[str, str]:
     gains = dict.fromkeys(links, given) if isinstance(given, str) else given
     for link in gains:
         one_of("each key of channel.mean_gain", link, links)
-    return gains if config.channel.estimation_error or _serving_rule(config) == "strongest" else {}
+    is_needed = config.channel.estimation_error or _serving_rule(config) == "strongest"
+    return gains if is_needed or config.has_scheme else {}
 
 
 def _serving_rule(config: Config) -> Any:
@@ -117,6 +123,7 @@ def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
         "draw_users": channel.draw_users,
         "cluster_size": channel.cluster_size,
         "weights": channel.weights,
+        "data": channel.data,
         "mean_gains": _mean_gains(config, given),
         "seed": config.seed if channel.estimation_error or channel.draw_users else 0,
     }
@@ -152,12 +159,18 @@ def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
     )
 
 
-def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
-    """The objects that a config without a channel file describes."""
+def network_and_model(config: Config) -> tuple[Network, ChannelModel | None]:
+    """The objects that a config without a channel file describes; None for the user's model."""
     if config.network is None:
         raise InputError("network: is required, unless channel.file gives the channels")
+    if split_name(config.channel.model or ""):
+        _refuse_other_keys(config, ("model", "samples", "options"), "your own model")
+        try:
+            return Network(**config.network.model_dump(exclude_none=True)), None
+        except InputError as error:
+            raise InputError(f"network.{error}") from None
     name = one_of("channel.model", config.channel.model or "rayleigh", _MODEL_KEYS)
-    _refuse_other_keys(config, ("model", *_MODEL_KEYS[name]), f"model: {name}")
+    _refuse_other_keys(config, ("model", "samples", *_MODEL_KEYS[name]), f"model: {name}")
     given = {
         key: value for key, value in config.channel.given().items() if key in _MODEL_KEYS[name]
     }
@@ -185,6 +198,38 @@ def network_and_model(config: Config) -> tuple[Network, ChannelModel]:
     return network, ChannelModel(**given, layout=layout)
 
 
+def _from_own_model(
+    config: Config, network: Network, recipe: dict[str, Any], drops: int
+) -> Ensemble:
+    """The first drop shows the links, the samples, and the files that the function reads."""
+    file, _, function = str(config.channel.model).rpartition(":")
+    model, wanted = (
+        OwnModel(Path(file), function, config.channel.options or {}),
+        config.channel.samples,
+    )
+    if wanted and model.takes("samples"):
+        model = model._replace(options=model.options | {"samples": wanted})
+
+    def first_drop(draw: Draw) -> Channels:
+        samples, rule = (
+            samples_of(draw, network, config.seed),
+            (recipe["serving_bs"], recipe["cluster_size"]),
+        )
+        return draw_own(draw, network, range(samples), config.seed, *rule, samples)
+
+    first, files = model.watched(first_drop)
+    if wanted not in (None, len(first)):
+        raise InputError(
+            f"channel.samples: is {wanted}, but {function} returns {len(first)}; give it a keyword "
+            "`samples`, and its links a first axis of that length"
+        )
+    recipe |= {"function": function, "options": model.options, "reads": sorted(files.values())}
+    recipe |= {"samples_per_drop": len(first), "folder": str(from_here(model.file).parent)}
+    return Ensemble(
+        recipe, {"file": file}, topology_of(first), drops * len(first), (), tuple(files)
+    )
+
+
 def plan_ensemble(config: Config) -> Ensemble:
     """Check the channel keys of one sweep point."""
     if config.channel.file is not None:
@@ -201,14 +246,21 @@ def plan_ensemble(config: Config) -> Ensemble:
             check_strongest(topology.shapes)
     except InputError as error:
         raise InputError(f"channel: {error}") from None
-    recipe = {
+    recipe: dict[str, Any] = {
         "serving_bs": rule,
         "cluster_size": cluster_size,
-        "network": asdict(network),
-        "model": asdict(model),
+        "network": asdict(network) | {"direct_link": bool(network.direct_link)},
+        "samples_per_drop": config.channel.samples or 1,
         "estimation_error": config.channel.estimation_error,
         "seed": config.seed,
         "code": channel_code(from_file=False),
     }
-    snapshots = config.snapshots or DEFAULT_SNAPSHOTS
-    return Ensemble(recipe, {}, topology, snapshots)
+    drops = config.snapshots or DEFAULT_SNAPSHOTS
+    if model is None:
+        ensemble = _from_own_model(config, network, recipe, drops)
+    else:
+        recipe["model"] = asdict(model)
+        ensemble = Ensemble(recipe, {}, topology, drops * recipe["samples_per_drop"])
+    if ensemble.snapshots > MAX_SNAPSHOTS:
+        raise InputError(f"snapshots: times channel.samples must be at most {MAX_SNAPSHOTS:,}")
+    return ensemble

@@ -13,6 +13,8 @@ def _of_channel(config: Config, curve: Curve) -> Iterator[tuple[str, str]]:
     """Pairs of a key of `network` or `channel` and why it is idle, whether it is given or not."""
     channel, topology = config.channel, curve.ensemble.topology
     sizes, given = topology.sizes, channel.given()
+    if "function" in curve.ensemble.recipe:  # the user's model may read any key of the network
+        return
     for node, reason in _NODES.items():
         keys = [*given, "relay_antennas", "ris_elements"] if node not in sizes else []
         # `relay_distance` places surfaces too.
@@ -42,7 +44,7 @@ def _of_channel(config: Config, curve: Curve) -> Iterator[tuple[str, str]]:
         if node in sizes and topology.antennas(node).shape[1] == 1:
             yield f"{node}_correlation", "each has one antenna"
     if channel.mean_gain is not None and not curve.ensemble.recipe["mean_gains"]:
-        yield "mean_gain", "it serves only estimation_error and serving_bs: strongest"
+        yield "mean_gain", "it serves only estimation_error, serving_bs: strongest and schemes"
 
 
 def _of_point(config: Config, swept: set[str], curves: list[Curve]) -> Reasons:
@@ -58,7 +60,7 @@ def _of_point(config: Config, swept: set[str], curves: list[Curve]) -> Reasons:
     def reason(curve: Curve, key: str) -> str | None:
         if key == "error_as_noise" and not has_error:
             return "there is no channel.estimation_error"
-        return curve.idle.get(key)
+        return curve.idle.get(key.removesuffix("_dbm"))
 
     entries = [entry.given() for entry in config.algorithms]
 
@@ -102,6 +104,8 @@ def idle_settings(config: Config, points: list[tuple[Config, list[Curve]]]) -> d
     given = config.given()
     for key in config.sweep:
         section, _, name = key.rpartition(".")
+        if key.count(".") > 1:  # an option has no other place than its function's
+            continue
         places = [key] * (name in (given.get(section, {}) if section else given))
         if section != "network" and section != "channel":
             places += ["solver.seed"] * (key == "seed" and "seed" in given.get("solver", {}))

@@ -1,10 +1,12 @@
 """What a recipe holds of its inputs besides the settings: source code, and the state of files."""
 
 from pathlib import Path
+from typing import Any
 
 from sumrate.algorithms.table import ALGORITHMS, find_start
 from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.solver.audit import has_yardstick
+from sumrate.study.plan.watched_files import scheme_file
 from sumrate.study.store.digests import digest, file_digest, file_state
 from sumrate.study.store.sources import code_digest, module_digest, user_code_digest
 
@@ -12,8 +14,8 @@ from sumrate.study.store.sources import code_digest, module_digest, user_code_di
 def channel_code(from_file: bool) -> str:
     """The digest of the source that determines the channels."""
     source = "sumrate.ensembles.files.reader" if from_file else "sumrate.ensembles.models"
-    drawing = code_digest(source, "sumrate.ensembles.estimation")
-    return digest([drawing, module_digest("sumrate.study.jobs.channels")])
+    drawing = code_digest(source, "sumrate.ensembles.estimation", "sumrate.ensembles.own")
+    return digest([drawing, module_digest("sumrate.study.plan.drawing")])
 
 
 def solver_code(algorithm: str, file: Path | None) -> str:
@@ -46,6 +48,11 @@ def start_code(start: object) -> str | None:
     """The digest of the source of the closed form that an algorithm starts from, if it does."""
     closed_form = find_start(start)
     return code_digest(closed_form.module) if closed_form else None
+
+
+def scheme_code(scheme: dict[str, Any] | None) -> str | None:
+    """The digest of a scheme's file, and of the files beside it that it imports."""
+    return user_code_digest(scheme_file(scheme)) if scheme else None
 
 
 def files_state(file: ChannelFile) -> str:

@@ -1,6 +1,6 @@
 """The files of one study under `results/<name>/`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sumrate.model.checks import InputError
@@ -12,7 +12,8 @@ from sumrate.study.store.disk import RESULTS, STATE
 class Outputs:
     """Which tables and figures a config gets, and where."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, measures: Sequence[str] = ()) -> None:
+        self.measures = measures  # what it shows besides rates
         self.folder = RESULTS / config.name
         self.summary = self.folder / "summary.csv"
         self.latex = self.folder / "summary.tex"
@@ -44,6 +45,13 @@ class Outputs:
                 name: name for name in ("least_user_rate_vs_snr", "geometric_mean_vs_snr")
             }
         self.figures |= {f"sum_rate_vs_{name}": "sweep" for name in swept_names(config)}
+        # The measure on each further figure, and the swept setting that it is drawn against.
+        self.subjects = {
+            f"{measure}_vs_{swept or 'snr'}": (measure, swept)
+            for measure in measures
+            for swept in ("", *swept_names(config))
+        }
+        self.figures |= dict.fromkeys(self.subjects, "measure")
         if config.channel.model in ("hexagonal", "cell_free"):
             self.figures["layout"] = "layout"
 

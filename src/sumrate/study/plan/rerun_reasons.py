@@ -11,8 +11,21 @@ from sumrate.study.plan.cases import Plan
 from sumrate.study.store.digests import digest
 from sumrate.study.store.inputs import shown
 
-_DERIVED = ("code", "start_code", "revision", "channels", "samples_per_drop", "cluster_sizes")
-_NAMES = {"sha256": "the channel file", "links": "the channel strings", "mean_gains": "mean_gain"}
+_DERIVED = (
+    "code",
+    "start_code",
+    "scheme_code",
+    "revision",
+    "channels",
+    "samples_per_drop",
+    "cluster_sizes",
+)
+_NAMES = {
+    "reads": "the channel model's files",
+    "sha256": "the channel file",
+    "links": "the channel strings",
+    "mean_gains": "mean_gain",
+}
 
 
 def _changed(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
@@ -43,11 +56,13 @@ def _reason(curve: Curve, earlier: list[dict[str, Any]]) -> str:
         return "new"
     recipe, old_channels = same[0]["recipe"], same[0]["channels"]
     changed = _changed(recipe, curve.recipe) + _changed(old_channels, channels)
-    if ("links" in old_channels) != ("links" in channels):
+    if any((key in old_channels) != (key in channels) for key in ("links", "function")):
         changed = ["channel"]
     if changed := [name for name in changed if name != "serving_bs" or len(changed) == 1]:
         return "new" if set(changed) <= set(point) else f"changed setting ({', '.join(changed)})"
-    is_same = all(recipe.get(key) == curve.recipe[key] for key in ("code", "start_code"))
+    is_same = all(
+        recipe.get(key) == curve.recipe[key] for key in ("code", "start_code", "scheme_code")
+    )
     if not is_same or old_channels["code"] != channels["code"]:
         return "changed code"
     return "new"

@@ -34,6 +34,25 @@ def named_paths(options: dict[str, Any], function_file: Path) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
+def scheme_file(scheme: dict[str, Any]) -> Path:
+    """That of a scheme as a recipe holds it."""
+    return Path(scheme["name"].rpartition(":")[0]).absolute()
+
+
+def own_functions(recipe: dict[str, Any], file: Path | None) -> list[tuple[dict[str, Any], Path]]:
+    """The options and the file of the user's algorithm, and of the scheme, as far as they exist."""
+    found = [(recipe["options"], file)] if file else []
+    if scheme := recipe["settings"].get("scheme"):
+        found.append((scheme | {"name": None}, scheme_file(scheme)))
+    return found
+
+
+def from_here(path: Path) -> Path:
+    """The path from the working folder, if it lies within, so that a move solves nothing."""
+    here = Path.cwd().resolve()
+    return path.relative_to(here) if path.is_relative_to(here) else path
+
+
 def revision_key(key: str, revision: int) -> str:
     """The name of a revision's folder in the store."""
     return f"{key}-{revision}"

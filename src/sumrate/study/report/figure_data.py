@@ -11,6 +11,7 @@ from sumrate.study.config.sweep import swept_names
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report import statistics
+from sumrate.study.report.measures import columns_of
 from sumrate.study.report.tables import Row, write_csv
 from sumrate.study.store.samples import Samples
 
@@ -56,9 +57,10 @@ def layout_rows(plan: Plan) -> Iterator[Row]:
     """Where the nodes stand in the first snapshot of each sweep point, and the chosen links."""
     for curve in {id(curve.point): curve for curve in plan.curves}.values():
         recipe = curve.ensemble.recipe
-        network, model = Network(**recipe["network"]), ChannelModel.from_dict(recipe["model"])
+        model = ChannelModel.from_dict(recipe["model"]) if "model" in recipe else ChannelModel()
         if (layout := model.layout) is None:
             continue
+        network = Network(**recipe["network"])
         shared = {name: getattr(layout, name, math.nan) for name in _LAYOUT_COLUMNS} | curve.point
         positions = layout.positions(network, range(1), recipe["seed"], recipe["serving_bs"])
         places = {node: at[0] for node, at in positions.items()}
@@ -107,4 +109,7 @@ def write_figure_data(
         columns = list(dict.fromkeys([*swept, "node", "x_m", "y_m", *_LAYOUT_COLUMNS]))
         tables["layout"] = (columns, list(layout_rows(plan)))
     for name, kind in outputs.figures.items():
+        if kind == "measure":
+            measure, against = outputs.subjects[name]
+            tables[kind] = ([*keys, *columns_of(measure), "failed"], in_focus if against else rows)
         write_csv(outputs.figure(name, "csv"), *tables[kind])

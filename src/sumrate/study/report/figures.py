@@ -16,11 +16,13 @@ from sumrate.study.config.schema import Config
 from sumrate.study.config.sweep import swept_names
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report import panels
+from sumrate.study.report.measures import OF_OBJECTIVE, unit_of
 from sumrate.study.report.panels import Context, Rows
 from sumrate.study.report.style import styles
 from sumrate.study.report.tables import read_csv
 
 MAX_PANELS = 16
+_UNSOLVED = ("failed", "infeasible")
 _SHADE: dict[str, Any] = {"color": "0.5", "alpha": 0.2}
 
 
@@ -29,7 +31,12 @@ def _context(config: Config, outputs: Outputs) -> Context:
     estimated = config.channel.estimation_error or "channel.estimation_error" in config.sweep
     level = "SNR (dB)" if config.level_key == "snr_db" else "Total transmit power (dBm)"
     return Context(
-        styles(config), config.level_key, level, weighted, " on the estimate" * bool(estimated)
+        styles(config),
+        config.level_key,
+        level,
+        weighted,
+        " on the estimate" * bool(estimated),
+        units={name: unit_of(name, config)[1] for name in OF_OBJECTIVE.values()},
     )
 
 
@@ -41,13 +48,13 @@ def _split(rows: Rows, names: list[str]) -> dict[str, Rows]:
     return groups or {"": []}
 
 
-def _legend_labels(config: Config, failed: Counter[str]) -> list[str]:
+def _legend_labels(config: Config, failed: Counter[tuple[str, str]]) -> list[str]:
     """Each label, with its fair objective unless it names that already, and its failures."""
     labels = []
     for label, objective in config.objectives.items():
         is_named = objective in plain_name(label) or "solver.objective" in config.sweep
         notes = [objective.replace("_", " ")] * (objective != "sum_rate" and not is_named)
-        notes += [f"{failed[label]} failed"] * bool(failed[label])
+        notes += [f"{failed[label, why]} {why}" for why in _UNSOLVED if failed[label, why]]
         labels.append(f"{label} ({', '.join(notes)})" if notes else label)
     return labels
 
@@ -91,6 +98,10 @@ def draw_figure(config: Config, outputs: Outputs, name: str) -> Figure:
     kind, context = outputs.figures[name], _context(config, outputs)
     if kind == "sweep":
         context = replace(context, swept=name.removeprefix("sum_rate_vs_"))
+    if kind == "measure":
+        context = replace(
+            context, measure=outputs.subjects[name][0], swept=outputs.subjects[name][1]
+        )
     others = [setting for setting in swept_names(config) if setting != context.swept]
     groups = list(_split(read_csv(outputs.figure(name, "csv")), others).items())
     count = min(len(groups), MAX_PANELS)
@@ -121,12 +132,14 @@ def draw_figure(config: Config, outputs: Outputs, name: str) -> Figure:
         figure.legend(kinds.values(), kinds, loc="outside lower center", ncols=4, frameon=False)
     else:
         for axes in grid[:count]:
-            axes.set_ylim(bottom=0)
-        at_focus = not kind.endswith("_vs_snr")
-        failed: Counter[str] = Counter()
+            if axes.get_yscale() == "linear" and not axes.dataLim.ymin < -1e-9:
+                axes.set_ylim(bottom=0)
+        at_focus = not name.endswith("_vs_snr")
+        failed: Counter[tuple[str, str]] = Counter()
         for row in read_csv(outputs.summary):
             if not at_focus or float(row[config.level_key]) == config.focus:
-                failed[row["algorithm"]] += int(row["failed"])
+                for why in _UNSOLVED:
+                    failed[row["algorithm"], why] += int(row.get(why, 0))
         _add_legend(figure, context, _legend_labels(config, failed))
         if at_focus:
             template = "SNR {:g} dB" if config.level_key == "snr_db" else "Total power {:.4g} dBm"

@@ -56,8 +56,12 @@ def _agreement(wanted: dict[str, Any], recipe: dict[str, Any], channels: dict[st
     return sum(cell_text(held.get(key)) == cell_text(value) for key, value in wanted.items())
 
 
+def _all_snapshots(row: dict[str, str]) -> int:
+    return sum(int(row.get(column, 0)) for column in ("snapshots", "failed", "infeasible"))
+
+
 def _gives_the_mean(key: str, row: dict[str, str], store: Path) -> bool:
-    snapshots = int(row["snapshots"]) + int(row["failed"])
+    snapshots = _all_snapshots(row)
     if not (blocks := covering_blocks("solutions", key, snapshots, store)):
         return False
     samples = read_samples(blocks, snapshots, with_history=False)
@@ -93,12 +97,13 @@ def _recover_index(folder: Path) -> Index:
         _in_use(folder, store),
         {each["label"]: each for each in config["algorithms"]},
     )
+    swept = {key.rpartition(".")[2]: values for key, values in config.get("sweep", {}).items()}
     curves: dict[str, dict[str, Any]] = {}
     for row in read_csv(folder / "summary.csv"):
         label, snr_db = row["algorithm"], float(row["snr_db"])
         point = {
             name: next((value for value in values if spells(row[name], value)), row[name])
-            for name, values in config.get("sweep", {}).items()
+            for name, values in swept.items()
             if name in row
         }
         wanted, name = config.get("solver", {}) | entries[label] | point, entries[label]["name"]
@@ -121,7 +126,7 @@ def _recover_index(folder: Path) -> Index:
             "recipe": found[2],
             "channels": found[3],
         }
-        curve |= {"snapshots": int(row["snapshots"]) + int(row["failed"]), "cases": []}
+        curve |= {"snapshots": _all_snapshots(row), "cases": []}
         case = [float(row.get("power_dbm", snr_db)), snr_db, found[1]]
         curves.setdefault(repr((label, point)), curve)["cases"].append(case)
     return list(curves.values())

@@ -15,6 +15,12 @@ def study_notes(plan: Plan, rows: list[Row]) -> Iterator[str]:
     key, unit = plan.config.level_key, plan.config.level_unit
     if failed := sum(row["failed"] for row in rows):
         yield f"{failed} solutions failed and are in no mean; see the summary's column `failed`."
+    if infeasible := sum(row.get("infeasible", 0) for row in rows):
+        yield (
+            f"{infeasible} solutions miss a constraint and are in no mean, so means are over "
+            "different snapshots; see the column `infeasible`. Differences use those that both "
+            "solved."
+        )
     for path in (path for path, held in plan.input_files.items() if held == UNSTEADY):
         yield (
             f"{shown(path)} changes whenever your function runs, so its cases are solved again in "

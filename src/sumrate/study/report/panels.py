@@ -1,7 +1,7 @@
 """One function per kind of figure. Each draws one panel from its rows of the figure's CSV."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,9 @@ from matplotlib.patches import Rectangle, RegularPolygon
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from sumrate.model.checks import Array
-from sumrate.model.objectives import OBJECTIVES
+from sumrate.model.objectives import OBJECTIVES, RATE_OBJECTIVES
 from sumrate.study.report.figure_data import FAIR_COLUMNS
+from sumrate.study.report.measures import OF_OBJECTIVE, columns_of
 from sumrate.study.report.style import Style
 
 CEILING = "ceiling"
@@ -32,6 +33,8 @@ class Context:
     weighted: str  # "weighted " if there are weights
     estimated: str  # " on the estimate" if that is what a history holds
     swept: str = ""  # the setting on the x axis of a sweep figure
+    measure: str = ""  # what a figure of that kind shows
+    units: dict[str, str] = field(default_factory=dict)  # of the measures that have one
 
 
 def _column(rows: Rows, name: str) -> Array:
@@ -50,10 +53,11 @@ def _line(axes: Axes, x: Array, y: Array, style: Style, spaced: bool = True) -> 
     seaborn.lineplot(x=x, y=y, ax=axes, estimator=None, sort=False, markevery=spacing, **style)
 
 
-def _logarithmic(axes: Axes) -> None:
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+def _logarithmic(axes: Axes, side: str = "x") -> None:
+    axes.set(**{f"{side}scale": "log"})
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _means(
@@ -82,9 +86,19 @@ def _rate_label(quantity: str) -> str:
     return f"Mean {quantity}{separator}({RATE_UNIT})"
 
 
+def _measure_label(measure: str, context: Context, more: str = "") -> str:
+    unit = context.units.get(measure)
+    return f"Mean {measure.replace('_', ' ')}{more}" + f" ({unit})" * bool(unit)
+
+
 def _history_label(rows: Rows, context: Context) -> str:
     """What the histories in a panel hold. If that differs, the legend says which is which."""
     objectives = {row["objective"] for row in rows} or {"sum_rate"}
+    if objectives - set(RATE_OBJECTIVES):
+        name = (
+            OF_OBJECTIVE.get(objectives.pop(), "objective") if len(objectives) == 1 else "objective"
+        )
+        return _measure_label(name, context, context.estimated)
     quantity = (
         "objective" if len(objectives) > 1 else context.weighted + OBJECTIVES[objectives.pop()]
     )
@@ -126,7 +140,7 @@ def geometric_mean_vs_snr(axes: Axes, rows: Rows, context: Context) -> None:
     )
 
 
-def sweep(axes: Axes, rows: Rows, context: Context) -> None:
+def sweep(axes: Axes, rows: Rows, context: Context, columns: tuple[str, ...] = _RATE) -> None:
     """The mean with its 95% interval, against a swept setting."""
     texts = list(dict.fromkeys(row[context.swept] for row in rows))
     try:
@@ -142,13 +156,29 @@ def sweep(axes: Axes, rows: Rows, context: Context) -> None:
         places = {text: float(index) for index, text in enumerate(texts)}
         axes.set_xticks(range(len(texts)), [Path(text).name for text in texts])
     for own, style in _by_algorithm(rows, context):
-        _means(axes, np.array([places[row[context.swept]] for row in own]), own, style)
+        _means(axes, np.array([places[row[context.swept]] for row in own]), own, style, columns)
     _ceiling(axes, np.array([places[row[context.swept]] for row in rows]), rows)
     label = context.swept
     for suffix, unit in _UNITS.items():
         label = f"{label.removesuffix(suffix)} ({unit})" if label.endswith(suffix) else label
     label = label.replace("_", " ").replace("bs ", "BS ").replace("ris ", "surface ")
     axes.set(xlabel=label[0].upper() + label[1:], ylabel=f"Mean sum rate ({RATE_UNIT})")
+
+
+def measure(axes: Axes, rows: Rows, context: Context) -> None:
+    """The mean of a number besides the rates, against the SNR or a swept setting."""
+    columns = columns_of(context.measure)
+    if context.swept:
+        sweep(axes, rows, context, columns)
+    else:
+        _against_level(axes, rows, context, columns, "")
+    values = _column(rows, context.measure)
+    if len(values := values[np.isfinite(values)]) and 0 < 100 * values.min() < values.max():
+        _logarithmic(axes, "y")
+    elif len(values):  # the axis begins at zero, so a flat line would lie on its upper edge
+        axes.update_datalim([(0, 0)], updatex=False)
+        axes.autoscale_view()
+    axes.set(ylabel=_measure_label(context.measure, context))
 
 
 def density(axes: Axes, rows: Rows, context: Context) -> None:

@@ -2,16 +2,19 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from sumrate.engine.status import FINISHED
+from sumrate.engine.status import FINISHED, Status
 from sumrate.model.objectives import objective_value
 from sumrate.solver.audit import mostly_ran_out, noticeable_gain
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.report import statistics
 from sumrate.study.report.bound_shares import read_uppers, share_columns
 from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
+from sumrate.study.report.measures import OF_OBJECTIVE, measure_columns, unit_of
 from sumrate.study.report.tables import Row
 from sumrate.study.store.samples import Samples, read_samples
 
@@ -32,7 +35,7 @@ def summary_row(samples: Samples, baseline: Samples, samples_per_drop: int = 1) 
     solved, rates = samples.solved, samples.user_rates[samples.solved]
     mean, deviation, low, high = statistics.mean_with_interval(samples.sum_rate, samples_per_drop)
     row: Row = {"snapshots": int(solved.sum()), "mean": mean, "std": deviation}
-    row |= {"ci_low": low, "ci_high": high, "failed": int((~solved).sum())}
+    row |= {"ci_low": low, "ci_high": high, "failed": int(np.sum(samples.status == Status.FAILED))}
     equal = np.ones((1, samples.user_rates.shape[1]))
     fair: Row = {}
     for prefix, name, values in (
@@ -64,7 +67,9 @@ def summary_row(samples: Samples, baseline: Samples, samples_per_drop: int = 1) 
     return row | fair
 
 
-def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
+def collect_rows(
+    plan: Plan, measures: Sequence[str] = ()
+) -> tuple[list[Row], dict[str, list[Row]]]:
     """One summary row per case, and the rows of the distribution figures."""
     config, together = plan.config, defaultdict(list)
     for case in plan.cases:
@@ -75,6 +80,7 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
             plan.blocks(case), case.curve.ensemble.snapshots, case.level == config.focus
         )
 
+    can_be_infeasible = config.has_scheme or config.values_of("min_rate")
     rows: dict[Case, Row] = {}
     figures: dict[str, list[Row]] = {name: [] for name in DISTRIBUTIONS}
     for cases in together.values():
@@ -89,12 +95,20 @@ def collect_rows(plan: Plan) -> tuple[list[Row], dict[str, list[Row]]]:
                 | {"baseline": config.baseline}
             )
             rows[case] |= share_columns(plan, case, samples, upper_of)
+            if can_be_infeasible:
+                rows[case]["infeasible"] = int(np.sum(samples.status == Status.INFEASIBLE))
+            rows[case] |= measure_columns(config, case, samples, measures)
             rows[case] |= {
                 "cpu_seconds": samples.cpu_seconds[-1],
                 "ran_out": case.curve.has_default_limit and mostly_ran_out(samples.status),
                 "joint_gain": noticeable_gain(samples.sum_rate, samples.joint_sum_rate),
                 "rzf_lead": noticeable_gain(samples.weighted_sum_rate, samples.rzf_rate),
             }
+            objective = case.curve.system.objective
+            factor = unit_of(OF_OBJECTIVE.get(objective, ""), config)[0]
+            samples = replace(samples, mean_history=factor * samples.mean_history)
+            if "objective" in measures and case.recipe["settings"]["scheme"]:
+                objective = "own"
             for name, row in distribution_rows(samples) if case.level == config.focus else ():
-                figures[name].append({"objective": case.curve.system.objective} | identity | row)
+                figures[name].append(identity | {"objective": objective} | row)
     return [rows[case] for case in plan.cases], figures

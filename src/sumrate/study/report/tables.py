@@ -48,6 +48,10 @@ def _share(value: float, digits: int = 0) -> str:
     return "n/a" if math.isnan(value) else f"{value:.{digits}%}"
 
 
+def _significant(value: float) -> str:
+    return "n/a" if math.isnan(value) else f"{value:.4g}"
+
+
 def _with_margin(value: float, high: float, sign: str = "") -> str:
     digits = 2 if not 0 < abs(value) < 0.1 or sign else 1 - math.floor(math.log10(abs(value)))
     margin = "" if math.isnan(high) else f" ± {_number(high - value, digits)}"
@@ -55,7 +59,11 @@ def _with_margin(value: float, high: float, sign: str = "") -> str:
 
 
 def readable(
-    rows: Sequence[Row], swept: Sequence[str], level_key: str, baseline: str
+    rows: Sequence[Row],
+    swept: Sequence[str],
+    level_key: str,
+    baseline: str,
+    measures: Sequence[str] = (),
 ) -> list[list[str]]:
     """The summary for people: a header, then rounded rows."""
     level = "SNR (dB)" if level_key == "snr_db" else "Power (dBm)"
@@ -70,6 +78,10 @@ def readable(
     ]
     bounded = ["bound_share"] * ("bound_share" in rows[0])
     header += ["Jain", "Power used", "Converged", "Failed", *["Of the bound"] * len(bounded)]
+    counted = ["infeasible"] * ("infeasible" in rows[0])
+    header += [name.replace("_", " ").capitalize() for name in (*counted, *measures)]
+    if "power_used" in measures:
+        header[header.index("Power used")] = "Budget used"
     return [header] + [
         [
             *(cell_text(row[column]) for column in ("algorithm", *swept)),
@@ -83,12 +95,16 @@ def readable(
             _share(row["converged_share"]),
             str(row["failed"]),
             *(_share(row[column], 1) for column in bounded),
+            *(str(row[column]) for column in counted),
+            *(_significant(row[name]) for name in measures),
         ]
         for row in rows
     ]
 
 
-def focus_table(rows: Sequence[dict[str, str]], config: Config) -> list[str]:
+def focus_table(
+    rows: Sequence[dict[str, str]], config: Config, measures: Sequence[str] = ()
+) -> list[str]:
     """Aligned lines for a terminal, from the rows of `summary.csv` at the SNR in focus."""
     cells = []
     for row in rows:
@@ -103,6 +119,7 @@ def focus_table(rows: Sequence[dict[str, str]], config: Config) -> list[str]:
             more = [
                 f"least user {_number(float(row['least_user_rate'] or 'nan'))}"
             ] * config.is_fair
+            more += [f"{each} {float(row[each]):.4g}" for each in measures if row[each]]
             if config.bounds:
                 more.append(f"{_share(float(row['bound_share'] or 'nan'), 1)} of the bound")
             if row["algorithm"] != config.baseline:

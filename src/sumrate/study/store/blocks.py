@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from sumrate.engine.status import Status
-from sumrate.model.channels import Channels, from_ensemble, topology_of
+from sumrate.engine.status import UNSOLVED
+from sumrate.model.channels import Channels, from_ensemble, in_drops, topology_of
 from sumrate.model.checks import Array
 from sumrate.model.serving import Serving
 from sumrate.solver.bound import Bound
@@ -129,6 +129,7 @@ def channel_arrays(channels: Channels, estimate: Channels | None) -> dict[str, A
         arrays["cluster_sizes"] = np.array([topology.serving.least, topology.serving.most])
     if not topology.has_equal_nodes:
         arrays |= {name: np.array(getattr(topology, name)) for name in _ANTENNAS}
+    arrays |= {f"data/{name}": values for name, values in channels.data.items()}
     links = {} if estimate is None else estimate.links
     return arrays | {f"estimate/{link}": values for link, values in links.items()}
 
@@ -165,6 +166,8 @@ def read_channels(block: Block) -> tuple[Channels, Channels | None]:
                 topology_of(channels), serving=Serving(None, least, most, is_joint=True)
             )
             channels = from_ensemble(links, channels.serving_bs, topology, block.start)
+        samples = json.loads(file.attrs["recipe"]).get("samples_per_drop", 1)
+        in_drops(channels, samples, {name: each[()] for name, each in file.get("data", {}).items()})
         if "estimate" not in file:
             return channels, None
         return channels, channels.with_links({link: file["estimate"][link][()] for link in links})
@@ -181,10 +184,10 @@ def write_solution(
     datasets = {
         name: values
         for name, values in (result_arrays(result) | audited).items()
-        if recipe["store"].get(name.partition("/")[0], True)
+        if recipe["store"].get(name.partition("/")[0].replace("variables", "filters"), True)
     }
     if "history" not in datasets:
-        datasets["history_sum"] = result.history[result.status != Status.FAILED].sum(axis=0)
+        datasets["history_sum"] = result.history[~np.isin(result.status, UNSOLVED)].sum(axis=0)
         if result.history.shape[1] == 1:  # so that fewer snapshots can still be averaged
             datasets["objective"] = result.history
     _write(block, recipe, datasets, inputs=inputs)

@@ -3,12 +3,12 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sumrate.engine.status import Status
+from sumrate.engine.status import UNSOLVED
 from sumrate.model.channels import Channels, join_channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
@@ -34,35 +34,45 @@ class Samples:
     budget_used: Array | None = None  # release 0.1.0 did not store it
     joint_sum_rate: Array | None = None
     rzf_rate: Array | None = None
+    power_used: Array | None = None
+    objective_value: Array | None = None  # of a scheme
+    reports: dict[str, Array] = field(default_factory=dict)  # each drop's, for each of its samples
 
     @property
     def solved(self) -> Array:
         """(snapshot,): whether the snapshot has rates."""
-        return np.asarray(self.status != Status.FAILED)
+        return np.asarray(~np.isin(self.status, UNSOLVED))
 
 
 def read_samples(blocks: list[Block], snapshots: int, with_history: bool) -> Samples:
     """The first `snapshots` snapshots, from blocks that cover them in order and may overlap."""
     parts: dict[str, list[Array]] = defaultdict(list)
+    reports: dict[str, list[Array]] = defaultdict(list)
     sums, clocks = [], []
     for block, rows in _rows(blocks, snapshots):
         with open_block(block) as file:
-            for name in (*_PER_SNAPSHOT, *(name for name in AUDITED if name in file)):
+            for name in (
+                *_PER_SNAPSHOT,
+                *(name for name in (*AUDITED, "power_used") if name in file),
+            ):
                 parts[name].append(file[name][rows])
+            for name, values in file.get("reports", {}).items():
+                reports[name].append(np.repeat(values, len(file["status"]) // len(values))[rows])
             clocks.append(
                 file["cpu_seconds"][()] * (rows.stop - rows.start) / (block.stop - block.start)
             )
             if with_history and (history := file.get("history", file.get("objective"))):
-                sums.append(history[rows][parts["status"][-1] != Status.FAILED].sum(axis=0))
+                sums.append(history[rows][~np.isin(parts["status"][-1], UNSOLVED)].sum(axis=0))
             elif with_history:
                 sums.append(file["history_sum"][()])
     arrays = {name: np.concatenate(part) for name, part in parts.items()}
-    length, solved = arrays["iterations"].max() + 1, np.sum(arrays["status"] != Status.FAILED)
+    length, solved = arrays["iterations"].max() + 1, np.sum(~np.isin(arrays["status"], UNSOLVED))
     history = np.empty(0)
     if with_history and solved:
         history = np.sum([extend(total, length) for total in sums], axis=0) / solved
     seconds = np.sum([extend(clock, length) for clock in clocks], axis=0)
-    return Samples(**arrays, mean_history=history, cpu_seconds=seconds)
+    reported = {name: np.concatenate(part) for name, part in reports.items()}
+    return Samples(**arrays, mean_history=history, cpu_seconds=seconds, reports=reported)
 
 
 def _rows(blocks: list[Block], snapshots: int) -> Iterator[tuple[Block, slice]]:
@@ -77,15 +87,24 @@ def _rows(blocks: list[Block], snapshots: int) -> Iterator[tuple[Block, slice]]:
 def read_result(blocks: list[Block], snapshots: int) -> Result:
     """The first `snapshots` snapshots. `filters` and `history` are None if not stored."""
     samples, parts = read_samples(blocks, snapshots, with_history=False), defaultdict(list)
+    by_drop: dict[str, Any] = {group: defaultdict(list) for group in ("variables", "reports")}
     for block, rows in _rows(blocks, snapshots):
         with open_block(block) as file:
             direction = json.loads(file.attrs["recipe"])["settings"]["direction"]
             for name, values in file.get("filters", {}).items():
                 parts[name].append(values[rows])
+            for group, own in by_drop.items():
+                for name, values in file.get(group, {}).items():
+                    each = len(file["status"]) // len(values)
+                    own[name].append(values[rows.start // each : rows.stop // each])
             if "history" in file:
                 parts["history"].append(extend(file["history"][rows], len(samples.cpu_seconds)))
     arrays: dict[str, Any] = {name: np.concatenate(part) for name, part in parts.items()}
-    fields = {name: getattr(samples, name) for name in (*_PER_SNAPSHOT, "cpu_seconds")}
+    fields = {
+        name: getattr(samples, name) for name in (*_PER_SNAPSHOT, "cpu_seconds", "power_used")
+    }
+    for group, own in by_drop.items():
+        fields[group] = {name: np.concatenate(part) for name, part in own.items()}
     fields["history"] = arrays.pop("history", None)
     fields["filters"] = Filters(**arrays, direction=direction) if arrays else None
     return Result(**fields)

@@ -54,9 +54,10 @@ def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
         "code_version": f"{__version__}+{recipe['code']}",
         "channels": recipe["channels"],
         **recipe["settings"],
+        "scheme_code": recipe.get("scheme_code"),
         **_flat("network.", channel.pop("network", {})),
         **_flat("channel.", channel.pop("model", {}) | channel),
-        "reads": digest(sorted(plan.read_files(curve).values())) if curve.file else None,
+        "reads": digest(sorted(plan.read_files(curve).values())) if curve.functions else None,
     }
     if curve.kind == "bounds":
         return _as_text(values | {key: recipe[key] for key in ("tolerance", "max_boxes")})
@@ -64,9 +65,9 @@ def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
     return _as_text(values | _flat("options.", recipe["options"]))
 
 
-def run_contents(plan: Plan) -> list[RunContent]:
+def run_contents(plan: Plan, outputs: Outputs) -> list[RunContent]:
     """One run per algorithm or bound and sweep point, from the study's tables."""
-    config, outputs = plan.config, Outputs(plan.config)
+    config = plan.config
     key, names = config.level_key, ["algorithm", *plan.curves[0].point]
     tables: list[dict[tuple[str, ...], Rows]] = [{}, {}, {}, {}]
     paths = (outputs.summary, outputs.timing, outputs.figure("convergence", "csv"))
@@ -84,13 +85,15 @@ def run_contents(plan: Plan) -> list[RunContent]:
 
     def of_algorithm(summary: Rows, convergence: Rows) -> dict[str, Series]:
         focus = next(row for row in summary if float(row[key]) == config.focus)
+        further = [*outputs.measures, *["infeasible"] * ("infeasible" in focus)]
         return {
+            **{f"{name}_vs_{axis}": by_level(summary, name) for name in further},
             f"sum_rate_vs_{axis}": by_level(summary, "mean"),
             f"failed_vs_{axis}": by_level(summary, "failed"),
             "convergence": {int(row["iteration"]): float(row["mean"]) for row in convergence},
             **{
                 f"focus/{name}": {0: float(focus[column])}
-                for name, column in AT_FOCUS.items()
+                for name, column in (AT_FOCUS | {each: each for each in outputs.measures}).items()
                 if focus[column]
             },
         }

@@ -59,9 +59,9 @@ def _naming(run: Any, name: str) -> dict[str, str]:
 class _Experiment:
     """A study's experiment, with its runs as they were before this job."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, outputs: Outputs) -> None:
         self.client = client = backend.connect()
-        self.outputs, self.owner, name = Outputs(plan.config), owner_tags(), plan.config.name
+        self.outputs, self.owner, name = outputs, owner_tags(), plan.config.name
         if path := backend.database():
             backend.follow_move(path)
         found = client.get_experiment_by_name(name)
@@ -203,9 +203,9 @@ class _Experiment:
         return [run.info.run_id for run in own if run.info.status == "FINISHED"]
 
 
-def synchronise(plan: Plan) -> dict[str, Any]:
+def synchronise(plan: Plan, outputs: Outputs) -> dict[str, Any]:
     """Log what is missing. Returns the IDs of the experiment and its current and earlier runs."""
-    experiment, contents = _Experiment(plan), run_contents(plan)
+    experiment, contents = _Experiment(plan, outputs), run_contents(plan, outputs)
     current = [experiment.make_current(content) for content in contents]
     earlier = experiment.mark_earlier(contents)
     return {"experiment": experiment.id, "current": current, "earlier": earlier}

@@ -34,6 +34,7 @@ class Watcher:
         self.lasting: dict[Path, str] = {}  # modules that stay loaded from one case to the next
         self.read: dict[Path, str] = {}
         self.written: set[Path] = set()
+        self.named: set[Path] = set()
         self.is_listening = self.is_unsteady = False
         sys.addaudithook(self._hear)
         open_hdf5 = h5py.h5f.open
@@ -50,6 +51,10 @@ class Watcher:
             return path.suffix != ".py"
         installed = _INSTALLED & set(path.parts) or os.path.realpath(path).startswith(self.ignored)
         return bool(installed or is_kernel or os.path.isdir(path))  # noqa: PTH112 (never raises)
+
+    def _is_covered(self, path: Path) -> bool:
+        """Whether it is data within a named folder, which is watched whole."""
+        return path.suffix != ".py" and any(folder in self.named for folder in path.parents)
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if not self.is_listening or event not in ("open", "exec", "import"):
@@ -72,7 +77,7 @@ class Watcher:
             elif path.is_relative_to(PACKAGE) or event == "import":
                 if event != "open":
                     self.lasting.setdefault(path, content(path))
-            elif path not in self.written and path not in self.read:
+            elif path not in self.written and path not in self.read and not self._is_covered(path):
                 self.read[path] = content(path)
         finally:
             self.is_listening = True
@@ -88,6 +93,7 @@ class Watcher:
         self, work: Callable[[], Value], named: list[Path]
     ) -> tuple[Value, dict[Path, str]]:
         before = {path: content(path) for path in named}
+        self.named = {path for path, held in before.items() if held not in (MISSING, UNSTEADY)}
         self.read, self.written, self.is_listening = {}, set(), True
         try:
             value = work()

@@ -1,0 +1,131 @@
+"""Transmit filters in the form that optimal ones have, as in `kernels.ascent.beams`.
+
+    v_s ∝ ‖a_s‖ (M + Σ_j λ_j r_jᴴ r_j)⁻¹ r_sᴴ,   r_j = a_jᴴ H_j,
+
+over the ports that may serve stream s. The nulls follow the channel as other variables move it.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from sumrate.model.checks import Array, InputError
+from sumrate.model.system import System
+
+TINY = 1e-100  # added to a power before its root or inverse is taken
+_GROWTH = 4.0  # a weight or price is exp(_GROWTH x)
+
+
+class Layout(NamedTuple):
+    """Which ports a user may use, and under which budgets."""
+
+    allowed: Any  # (user, port); or (1, port) if that is the same for all
+    is_used: Array  # (user, stream)
+    budget_of: Array  # (port,): the budget whose factor scales each port
+    counted: Array  # (budget, antenna): the share of its budget that a unit of power takes
+    total: Any  # the power of all budgets
+
+
+def energy(values: Any, axis: Any = None) -> Any:
+    """The sum of squared magnitudes."""
+    return jnp.sum(values.real**2 + values.imag**2, axis=axis)
+
+
+def plan_layout(
+    system: System,
+    serving_mask: Any,
+    total: Any,
+    shape: tuple[int, ...],
+    antennas: int,
+    is_own: bool,
+) -> Layout:
+    """For a channel (user, user_antenna, port) whose ports feed so many antennas.
+
+    `is_own` is whether the scheme gave one budget of its own, in the place of the solve's.
+    """
+    users, _, ports = shape
+    is_used = system.is_used.reshape(system.users, -1)
+    is_used = is_used if users == system.users else np.ones((users, is_used.shape[1]), bool)
+    real = system.topology.antennas("bs" if system.direction == "downlink" else "user")
+    nodes, tightness = len(real), system.transmit_tightness
+    is_downlink, serving = system.direction == "downlink", system.topology.serving
+    is_pooled = nodes == 1 or (is_downlink and serving.fixed is None and serving.least == nodes)
+    if is_own or (is_pooled and len(tightness) == 1 and antennas != real.size):
+        return Layout(
+            np.ones((1, ports)), is_used, np.zeros(ports, int), np.ones((1, antennas)), total
+        )
+    if users != system.users or antennas != real.size or ports % nodes:
+        raise InputError(
+            f"under the solve's budgets, beams are for {system.users} users and the {real.size} "
+            f"antennas of all transmitters, got {users} and {antennas}; or give budget="
+        )
+    allowed = jnp.repeat(serving_mask if is_downlink else np.eye(users), ports // nodes, axis=1)
+    allowed = (allowed[:1] if is_pooled else allowed) * (real.ravel() if ports == antennas else 1.0)
+    counted = np.arange(antennas) * len(tightness) // antennas == np.arange(len(tightness))[:, None]
+    factors = len(tightness) if ports == antennas else min(len(tightness), nodes)
+    return Layout(
+        allowed, is_used, np.arange(ports) * factors // ports, counted * tightness[:, None], total
+    )
+
+
+def loads(layout: Layout, transmit: Any, behind: Any) -> Any:
+    """(..., budget): the share in use, for (..., user, port, stream) filters."""
+    sent = transmit if behind is None else behind[..., None, :, :] @ transmit
+    return energy(sent, (-3, -1)) @ layout.counted.T / layout.total
+
+
+def _directions(rows: Any, layout: Layout, prices: Any, behind: Any) -> Any:
+    """(..., user, port, stream), from the (..., stream of all users, port) rows `√λ r`."""
+    (users, each), (streams, ports) = layout.is_used.shape, rows.shape[-2:]
+    seen = rows[..., None, :, :] * layout.allowed[:, None]
+    by_antenna = prices @ layout.counted / layout.counted.sum(axis=0).mean()
+    wanted = np.eye(streams).reshape(streams, len(layout.allowed), -1).swapaxes(0, 1)
+    if behind is None and streams < ports:  # the smaller of two equal forms
+        spread = seen.conj().mT / by_antenna[..., None, :, None]
+        square = seen @ spread + np.eye(streams)
+        found = spread @ jnp.linalg.solve(
+            square, jnp.broadcast_to(wanted + 0j, (*square.shape[:-1], wanted.shape[2]))
+        )
+    else:
+        metric = (
+            by_antenna[..., None] * np.eye(ports)
+            if behind is None
+            else behind.conj().mT @ (by_antenna[..., None] * behind)
+        )
+        ridge = 1e-12 * jnp.trace(metric, axis1=-2, axis2=-1).real[..., None, None, None] + TINY
+        metric = metric[..., None, :, :] * layout.allowed[:, None] * layout.allowed[..., None]
+        square = seen.conj().mT @ seen + metric + ridge * np.eye(ports)
+        found = jnp.linalg.solve(square, seen.conj().mT @ wanted)
+    found = found.swapaxes(-3, -2).reshape(*found.shape[:-3], ports, users, each)
+    return found.swapaxes(-3, -2)
+
+
+def form_beams(
+    h: Any, layout: Layout, behind: Any, spared: Any, weights: Any, prices: Any, amplitudes: Any
+) -> Any:
+    """(..., user, port, stream) within the budgets.
+
+    spared: the vectors a, as (..., user, user_antenna, stream).
+    weights, prices: about the logarithms of λ (..., user, stream), and of M (..., budget).
+    amplitudes: (..., factor), the root of the share that each budget is filled to.
+    """
+    spared = spared * layout.is_used[:, None]
+    spared = spared / jnp.sqrt(energy(spared, (-3, -2, -1)) + TINY)[..., None, None, None]
+    rows = (
+        jnp.exp(_GROWTH * weights / 2)[..., None] * (spared.conj().mT @ h) * jnp.sqrt(layout.total)
+    )
+    rows = rows.reshape(*rows.shape[:-3], -1, rows.shape[-1])
+    beams = _directions(rows, layout, jnp.exp(_GROWTH * prices), behind)
+    sent = beams if behind is None else behind[..., None, :, :] @ beams
+    beams = beams * jnp.sqrt((energy(spared, -2) + TINY) / (energy(sent, -2) + TINY))[..., None, :]
+    load = loads(layout, beams, behind)
+    load = load.reshape(*load.shape[:-1], amplitudes.shape[-1], -1).max(axis=-1)
+    beams = beams * (amplitudes / jnp.sqrt(load + TINY))[..., None, layout.budget_of, None]
+    if behind is None or amplitudes.shape[-1] == 1:
+        return beams
+    # An analog matrix may mix the ports of different budgets.
+    return (
+        beams
+        / jnp.sqrt(jnp.maximum(loads(layout, beams, behind).max(-1), 1))[..., None, None, None]
+    )

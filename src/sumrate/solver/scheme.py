@@ -1,0 +1,297 @@
+"""A user's scheme on some channels: check it, optimise it, and score its variables."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from sumrate.engine.autodiff.candidates import Drops, Found, SchemeAscent, clock, search, typical
+from sumrate.engine.autodiff.drop import Inputs, shared_inputs
+from sumrate.engine.autodiff.mistakes import explained, refuse
+from sumrate.engine.autodiff.program import Program, in_double_precision
+from sumrate.engine.schedule import DIRECT, dealt
+from sumrate.engine.settings import Settings
+from sumrate.engine.status import Status
+from sumrate.model.channels import Channels
+from sumrate.model.checks import Array, InputError
+from sumrate.model.objectives import CONSTRAINT_TOLERANCE
+from sumrate.model.problem import Powers
+from sumrate.model.randomness import complex_normal
+from sumrate.model.system import System
+from sumrate.solver.custom import make_budgets
+from sumrate.solver.result import Result, extend, make_result, without_unsolved
+from sumrate.solver.threads import map_chunks, progress_bar
+from sumrate.solver.user_code import find_function, split_name
+
+_CHUNK_NUMBERS = 2**18  # of all starts of the drops that are searched together
+
+
+def _function(scheme: Mapping[str, Any]) -> Callable[..., Any]:
+    """With its options bound."""
+    options = dict(scheme)
+    function = options.pop("name")
+    if isinstance(function, str):
+        function = find_function(*(split_name(function) or ()))
+    try:
+        inspect.signature(function).bind("drop", "choose", **options)
+    except TypeError as error:
+        name = getattr(function, "__name__", "the scheme")
+        raise InputError(f"{name} must take (drop, choose) and its options: {error}") from None
+    return partial(function, **options)
+
+
+def _widest(array: Array) -> Array:
+    return array.astype(
+        {"f": float, "c": complex, "b": bool}.get(array.dtype.kind, int), copy=False
+    )
+
+
+class SchemeRun:
+    """One call of `solve` or `evaluate` with a scheme, with its arguments checked."""
+
+    @in_double_precision
+    def __init__(
+        self, channels: Channels, settings: Settings, system: System, powers: Powers
+    ) -> None:
+        assert settings.scheme is not None
+        self.channels, self.settings, self.system, self.powers = channels, settings, system, powers
+        self.samples, self.count = channels.samples_per_drop, len(channels.drop_range)
+        if len(channels) != self.count * self.samples:
+            raise InputError(
+                f"a scheme needs whole drops of {self.samples} samples, but this slice of the "
+                "channels cuts one"
+            )
+        self.masks = self._per_drop("serving_bs", channels.serving_mask)
+        weights = system.weights_of(channels.snapshot_range)[:, :: system.streams_per_user]
+        self.weights, self.held = self._per_drop("weights", weights), {}
+        hold, function = settings.hold or {}, _function(settings.scheme)
+        self.random = [
+            name for name, each in hold.items() if isinstance(each, str) and each == "random"
+        ]
+        kept = tuple(
+            name for name, each in hold.items() if isinstance(each, str) and each == "start"
+        )
+        make = partial(Program, function, system, make_budgets(system, powers, settings))
+        self.program = make(self.inputs(0), self.samples, kept)
+        for name in self.random:
+            if name not in self.program.variables:
+                self.program.refuse_unknown("hold", name)
+        if values := {name: each for name, each in hold.items() if not isinstance(each, str)}:
+            self.held = self.fitted("hold", values, is_complete=False)
+            self.program = make(self.inputs(0), self.samples, kept)
+
+    def _per_drop(self, name: str, values: Array) -> Array:
+        by_drop = values.reshape(self.count, self.samples, *values.shape[1:])
+        if np.any(by_drop != by_drop[:, :1]):
+            raise InputError(f"for a scheme, {name} must be the same in all samples of a drop")
+        return np.asarray(by_drop[:, 0])
+
+    def inputs(self, drop: int) -> Inputs:
+        """Those of the drop in this row."""
+        channels, rows = self.channels, slice(drop * self.samples, (drop + 1) * self.samples)
+        return shared_inputs(
+            self.settings, self.powers, self.weights[drop], channels.drop_range[drop]
+        ) | {
+            "links": {link: values[rows] for link, values in channels.links.items()},
+            "data": {
+                name: _widest(np.asarray(values[drop])) for name, values in channels.data.items()
+            },
+            "serving_mask": self.masks[drop],
+            "hold": {name: values[drop] for name, values in self.held.items()},
+        }
+
+    def fitted(self, where: str, values: object, is_complete: bool = True) -> dict[str, Array]:
+        """(drop, ...) copies of some variables. What `hold` gives may also be one for all drops."""
+        if not isinstance(values, Mapping):
+            raise InputError(
+                f"{where} must be a dict of the scheme's variables, got {type(values).__name__}"
+            )
+        program, found = self.program, {}
+        for name, given in values.items():
+            if name not in program.variables:
+                program.refuse_unknown(where, name)
+            array, (shape, kind) = (
+                np.asarray(given),
+                (program.shapes[name].shape, program.shapes[name].dtype),
+            )
+            allowed = [(self.count, *shape), *([] if is_complete else [shape, ()])]
+            if (
+                array.dtype.kind not in "iuf" + "c" * (kind.kind == "c")
+                or array.shape not in allowed
+            ):
+                raise InputError(
+                    f"{where}[{name!r}] must be {kind.name} of shape "
+                    f"{' or '.join(map(str, allowed))}, got {array.dtype} of shape {array.shape}"
+                )
+            found[name] = np.broadcast_to(array, allowed[0]).astype(kind)
+        if is_complete and (missing := program.variables.keys() - found.keys()):
+            raise InputError(f"{where} lacks the scheme's variable {min(missing)!r}")
+        return found
+
+    def starts(self, rows: range) -> SchemeAscent:
+        """The candidates that the search of these drops begins with."""
+        program, settings, inputs = self.program, self.settings, [self.inputs(row) for row in rows]
+        drops = self.channels.drop_range[rows.start : rows.stop]
+
+        def normal(purpose: str) -> Array:
+            drawn = complex_normal(settings.seed, purpose, drops, (program.size,))
+            return np.asarray(math.sqrt(2) * drawn.real)
+
+        free, ranks = np.ones(program.size, bool), np.full(settings.starts, -1)
+        for name in self.random:
+            free[program.variables[name].numbers] = False
+        sparse = dealt(settings.starts).get(DIRECT, [])[::2]
+        ranks[sparse] = range(len(sparse))
+
+        def begun(purpose: str, is_first: bool, rank: Any) -> list[Array]:
+            pairs = [
+                program.begin(*own, np.bool_(is_first), rank)
+                for own in zip(inputs, normal(purpose), strict=True)
+            ]
+            return [np.array(each) for each in zip(*pairs, strict=True)]
+
+        numbers, values = (
+            np.stack(each, axis=1)
+            for each in zip(
+                *(begun(f"scheme start {n}", not n, rank) for n, rank in enumerate(ranks)),
+                strict=True,
+            )
+        )
+        if self.random:
+            drawn, steps = begun("held variables", False, np.int64(-1))[0], program.grid_steps()
+            drawn = np.where(
+                steps > 0, np.round(drawn / np.where(steps > 0, steps, 1)) * steps, drawn
+            )
+            numbers = np.where(free, numbers, drawn[:, None])
+        gains = [np.mean(abs(next(iter(each["links"].values()))) ** 2) for each in inputs]
+        snrs = np.maximum(sum(self.powers) * np.array(gains), 1e-300)
+        problems = Drops(program, [jax.device_put(each) for each in inputs], typical(values), snrs)
+        owners = np.repeat(np.arange(len(rows)), settings.starts)
+        return SchemeAscent(problems, owners, numbers.reshape(len(owners), -1), free)
+
+    @in_double_precision
+    def check(self) -> None:
+        """Find NaN, and variables that change nothing, on the first drop."""
+        program, inputs = self.program, self.inputs(0)
+        starts = self.starts(range(1))
+        numbers = starts.point.numbers[min(1, starts.count - 1)]
+
+        def effects(numbers: Array) -> Array:
+            outputs = program.score(inputs, program.values(inputs, numbers))[0]
+            return np.concatenate(
+                [np.ravel(each) for each in (outputs.rates, outputs.value, outputs.margins)]
+            )
+
+        starts.climb(steps=1)
+        if not (np.isfinite(starts.gradient).all(axis=1) & np.isfinite(starts.utilities())).any():
+            stage, shares = starts.stage_numbers(0, 1), starts.point.shares[0]
+            with explained(lambda: program.end), jax.debug_nans(True):  # slow, but finds the line
+                traced = jax.tree.map(jax.numpy.asarray, inputs)
+                jax.grad(lambda x: program.utility(traced, stage, x, shares)[0])(numbers)
+            refuse(program.end, "the scheme gives NaN or infinity at every start")
+        generator = np.random.default_rng(0)
+        places = numbers + 0.3 * generator.standard_normal((3, program.size)) / math.sqrt(
+            program.size
+        )
+        for name, variable in program.variables.items():
+            moved, count = places.copy(), len(numbers[variable.numbers])
+            moved[:, variable.numbers] += generator.standard_normal((3, count)) / math.sqrt(
+                count or 1
+            )
+            pairs = zip(places, moved, strict=True)
+            if count and all(
+                np.allclose(effects(old), effects(new), rtol=1e-14, atol=0) for old, new in pairs
+            ):
+                refuse(
+                    variable.place,
+                    f"the variable {name!r} changes no rate, objective or constraint",
+                )
+
+    @in_double_precision
+    def scored(
+        self, variables: dict[str, Array], strict: str | None = None, **fields: Any
+    ) -> Result:
+        """What the variables achieve. `strict` names their author, to blame for one off its set."""
+        found = [
+            self.program.score(
+                self.inputs(drop), {name: each[drop] for name, each in variables.items()}
+            )
+            for drop in range(self.count)
+        ]
+        outputs, excess = jax.tree.map(lambda *each: np.array(each), *found)
+        for name, values in excess.items() if strict else ():
+            if len(over := np.flatnonzero(values > CONSTRAINT_TOLERANCE)):
+                kind, drop = self.program.variables[name].kind, self.channels.drop_range[over[0]]
+                raise InputError(
+                    f"{strict}: {name!r} lies outside what choose.{kind} allows, "
+                    f"by {values[over[0]]:.3g} of its limit in drop {drop}"
+                )
+        status = fields.pop("status", np.full(self.count, Status.CLOSED_FORM, np.int8)).copy()
+        breaks = np.any(~(outputs.margins >= -CONSTRAINT_TOLERANCE), axis=1)
+        status[breaks & (status != Status.FAILED)] = Status.INFEASIBLE
+        status[~(np.isfinite(outputs.rates).all(axis=(1, 2)) & np.isfinite(outputs.value))] = (
+            Status.FAILED
+        )
+        by_drop = {
+            "iterations": np.zeros(self.count, int),
+            "history": outputs.value[:, None],
+            "status": status,
+        }
+        by_drop |= {name: fields.pop(name) for name in by_drop.keys() & fields.keys()}
+        return make_result(
+            self.system,
+            outputs.rates.reshape(len(self.channels), -1),
+            **{name: np.repeat(each, self.samples, axis=0) for name, each in by_drop.items()},
+            **{"cpu_seconds": np.zeros(1)} | fields,
+            filters=None,
+            variables=variables,
+            reports=outputs.reports,
+            power_used=outputs.power.ravel(),
+        )
+
+    def rescored(self, result: Result) -> Result:
+        """A design for other channels, such as an estimate, on these. The history stays."""
+        scored = self.scored(result.variables, status=result.status[:: self.samples])
+        kept = {name: getattr(result, name) for name in ("iterations", "history", "cpu_seconds")}
+        return without_unsolved(replace(scored, **kept))
+
+    @in_double_precision
+    def _search(self, part: slice, bar: Any) -> tuple[Found, list[dict[str, Any]]]:
+        began, rows = clock(), range(self.count)[part]
+        starts = self.starts(rows)
+        found = search(starts, self.settings, True, lambda done: None)
+        pairs = zip(starts.drops.inputs, found.numbers, strict=True)
+        values = [jax.device_get(self.program.values(*pair)) for pair in pairs]
+        bar.update(len(rows))
+        return found._replace(clock=found.clock - began), values
+
+    def solve(self) -> Result:
+        """Optimise every drop. Its result does not depend on the others."""
+        self.check()
+        threads = min(self.settings.threads, self.count)
+        size = _CHUNK_NUMBERS // (self.settings.starts * self.program.size)
+        size = max(1, min(size, 16, math.ceil(self.count / threads)))
+        parts = [slice(first, first + size) for first in range(0, self.count, size)]
+        with progress_bar(self.count, "graduated") as bar:
+            found, values = zip(
+                *map_chunks(lambda part: self._search(part, bar), parts, threads), strict=True
+            )
+        drops, length = (
+            [drop for part in values for drop in part],
+            max(len(each.clock) for each in found),
+        )
+        result = self.scored(
+            {name: np.array([drop[name] for drop in drops]) for name in self.program.variables},
+            "hold" if self.settings.hold else "the scheme",
+            status=np.concatenate([each.status for each in found]),
+            iterations=np.concatenate([each.iterations for each in found]),
+            history=np.concatenate([extend(each.history, length) for each in found]),
+            # Each thread's clock has counted the others' work too.
+            cpu_seconds=np.sum([extend(each.clock, length) for each in found], axis=0) / threads,
+        )
+        return without_unsolved(result)
