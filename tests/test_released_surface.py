@@ -102,7 +102,8 @@ def test_signatures(function):
         assert present[name].kind == old.kind
         assert old.default is old.empty or present[name].default == old.default
         assert old.kind == old.KEYWORD_ONLY or list(present)[position] == name
-    assert all(new.default is not new.empty for new in present.values() if new.name not in released)
+    added = [new for new in present.values() if new.name not in released]
+    assert all(new.default is not new.empty or new.kind is new.VAR_KEYWORD for new in added)
 
 
 @pytest.mark.parametrize("section", CONFIG_KEYS, ids=lambda section: section.__name__)

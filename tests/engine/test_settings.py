@@ -24,6 +24,7 @@ def test_the_signature_of_solve_has_the_declared_keywords_and_defaults():
         str: "str",
         list: "Sequence[float]",
         tuple: "Sequence[int]",
+        dict: "Mapping[str, ",
     }
     for name, keyword in KEYWORDS.items():
         assert types[keyword.kind] in str(parameters[name].annotation)

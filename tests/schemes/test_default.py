@@ -6,7 +6,7 @@ import sys
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import BOTH_LINKS, SURFACES, budget_use, max_min_by_bisection
+from support import BOTH_LINKS, PAPER, SURFACES, budget_use, max_min_by_bisection
 
 import sumrate
 from sumrate import Status
@@ -109,3 +109,10 @@ def test_plain_solves_need_no_jax_and_others_say_how_to_install_it():
     done = subprocess.run([sys.executable, "-c", code], text=True, capture_output=True)
     assert done.stdout == "[ True]\n"
     assert "sumrate[schemes]" in done.stderr.splitlines()[-1]
+
+
+def test_waking_a_user_who_is_off_leaves_the_others_aligned():
+    channels = sumrate.rayleigh(PAPER, 1)
+    plain = sumrate.solve(channels, snr_db=30)
+    assert plain.user_rates.min() < 1e-5
+    assert sumrate.solve(channels, snr_db=30, min_rate=1e-4).sum_rate >= 0.99 * plain.sum_rate

@@ -1,12 +1,14 @@
 """A user's scheme through `solve` and `evaluate`."""
 
 import itertools
+import re
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.linalg
+from harness import ROOT
 from support import gaussian
 
 import sumrate
@@ -105,3 +107,24 @@ def test_constraints_hold_or_the_drop_is_infeasible_and_held_variables_stay():
         assert np.isnan(result.sum_rate[1])
     with pytest.raises(ValueError, match="hold names 'z', but the scheme's variables are x, y"):
         sumrate.solve(channels, snr_db=0, scheme=box, hold={"z": 1})
+
+
+def test_the_example_of_the_docs_runs(capsys):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/schemes.md").read_text(), re.DOTALL)[1]
+    exec(code, {})
+    assert "(10, 3, 1)" in capsys.readouterr().out
+
+
+def test_beams_reach_the_compiled_result_with_path_loss_and_a_budget_per_bs():
+    def linear(drop, choose):
+        h = drop.bs_to_user.swapaxes(2, 3).reshape(1, 6, 2, -1)
+        return sumrate.Score(sumrate.rates(h, choose.beams("beams", h)))
+
+    h = sumrate.rayleigh(sumrate.Network(2, 3, 3, 2), 4).bs_to_user
+    gains = 10 ** np.random.default_rng(0).uniform(-1.5, 0, (4, 6, 2, 1, 1))
+    channels, keywords = sumrate.Channels(bs_to_user=h * gains), {"snr_db": 35, "power": "per_node"}
+    result = sumrate.solve(channels, scheme=linear, **keywords)
+    assert result.sum_rate.mean() >= 0.99 * sumrate.solve(channels, **keywords).sum_rate.mean()
+    beams = result.variables["beams"].reshape(4, 2, 3, 2, 3)  # by cell, user, BS and antenna
+    powers = np.sum(abs(beams) ** 2, axis=(2, 4))
+    assert np.all(powers <= np.eye(2) * 10**3.5 / 2 * (1 + 1e-9))

@@ -14,14 +14,17 @@ from sumrate.study.config.text import write_yaml
 from sumrate.study.jobs import channels, solve
 from sumrate.study.plan.batches import batch_jobs, missing_solutions
 from sumrate.study.plan.cases import Plan
-from sumrate.study.store.samples import read_result
+from sumrate.study.plan.measures import find_measures
+from sumrate.study.report.measures import measure_columns
+from sumrate.study.store.disk import StudyError
+from sumrate.study.store.samples import read_result, read_samples
 
 OWN = """
 import numpy as np, sumrate
 def climb(channels, budgets, share=1):
     keys = ("streams", "power", "direction", "power_shares")
     keywords = {key: getattr(budgets, key) for key in keys}
-    snr_db = 10 * np.log10(share * budgets.transmit)
+    snr_db = 10 * np.log10(share * budgets.transmit) - len(channels.data)
     for step in range(4):
         result = sumrate.solve(channels, "wmmse", snr_db=snr_db, max_iterations=step, **keywords)
         yield result.filters
@@ -110,7 +113,9 @@ def computed(config):
     (case,) = plan.cases
     result = read_result(plan.blocks(case), case.curve.ensemble.snapshots)
     numbers = [result.user_rates, result.history, np.array(len(plan.bounds))]
-    return plan, [each.tobytes() for each in numbers]
+    samples = read_samples(plan.blocks(case), case.curve.ensemble.snapshots, False)
+    measures = measure_columns(plan.config, case, samples, find_measures(plan, set()))
+    return plan, [each.tobytes() for each in numbers] + list(map(repr, measures.values()))
 
 
 @pytest.mark.parametrize("name", BASES)
@@ -129,7 +134,7 @@ def test_every_key_acts_or_is_refused_or_is_named(name, tmp_path, monkeypatch):
         for key in sorted(section.model_fields.keys() - PRESENTATION):
             try:
                 plan, after = computed(changed(BASES[name], place, key))
-            except InputError:
+            except (InputError, StudyError):
                 outcomes.add("refused")
                 continue
             spelt = (

@@ -15,6 +15,7 @@ from sumrate.engine.autodiff.choose import Choose, amplitude, dimming_of
 from sumrate.engine.autodiff.drop import Drop, Inputs, shared_inputs
 from sumrate.engine.autodiff.program import Program, in_double_precision
 from sumrate.engine.batch import Batch
+from sumrate.engine.schedule import FINAL
 from sumrate.engine.task import Outcome, Task, interleave
 from sumrate.model import budgets
 from sumrate.model.array_rates import rates
@@ -26,6 +27,8 @@ from sumrate.model.system import System
 from sumrate.simd.compiler import cpu_clock
 
 _GROWTH = 3.0  # a stream's or a relay's amplitude is exp(_GROWTH x)
+_OFF_BITS = 0.01
+_WAKING_STEPS = 150
 _QUIET = 1e-4  # the least amplitude at which a stream begins, relative to the strongest
 
 
@@ -108,6 +111,23 @@ def _numbers(program: Program, problem: Problem, design: Design) -> Array:
     return np.concatenate([part / np.sqrt(part.shape[1]) for part in parts], axis=1)
 
 
+def _woken(starts: SchemeAscent, is_short: Array) -> SchemeAscent:
+    """The starts, after only the (candidate, stream) that have too little have moved.
+
+    A stream that is off misses even a tiny limit by many decibels, which would pull all the
+    others off their nulls.
+    """
+    program, free = starts.drops.program, np.zeros(starts.point.free.shape)
+    shape = program.variables["transmit"].shape
+    entries = np.broadcast_to(is_short[:, None, :, None], (starts.count, 2, *shape))
+    free[:, program.variables["transmit"].numbers] = entries.reshape(starts.count, -1)
+    free[:, program.variables["transmit_size"].numbers] = is_short
+    moved = SchemeAscent(starts.drops, starts.owners, starts.point.numbers, free)
+    moved.enter(FINAL)
+    moved.climb(_WAKING_STEPS)
+    return SchemeAscent(starts.drops, starts.owners, moved.point.numbers, starts.point.free)
+
+
 def _inputs(task: Task) -> list[Inputs]:
     problem, system = task.problem, task.problem.system
     shape = (len(problem), system.streams, system.transmit_antennas)
@@ -139,8 +159,9 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     owners, designs = np.repeat(np.arange(count), len(guesses)), interleave(guesses)
     repeated = problem.take(owners)
     (batch := Batch(repeated, designs)).refresh_receive_filters()
+    bits = user_rates(system, batch.report(np.arange(batch.count))[1])
     values = settings.value(
-        user_rates(system, batch.report(np.arange(batch.count))[1]),
+        bits,
         repeated.weights[:, :: system.streams_per_user],
         budgets.power_used(repeated, designs, task.powers),
     )
@@ -148,6 +169,9 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     starts = SchemeAscent(
         drops, owners, _numbers(program, repeated, designs), program.grid_steps() == 0
     )
+    if settings.min_rate is not None:
+        is_off = bits < np.minimum(settings.min_rate, _OFF_BITS)
+        starts = _woken(starts, is_off.repeat(system.streams_per_user, axis=1))
     found = search(starts, settings, False, task.progress)
     filters = [program.values(*pair) for pair in zip(inputs, found.numbers, strict=True)]
     design = Design(*(np.array([each[name] for each in filters]) for name in ("V", "G")))

@@ -90,7 +90,9 @@ class _Experiment:
         if any(run.data.params.get(key, text) != text for key, text in content.parameters.items()):
             return None
         points = set()
-        for name in filter(_OWN_METRICS.fullmatch, run.data.metrics):
+        # What a scheme reports may have any name.
+        own = {*filter(_OWN_METRICS.fullmatch, run.data.metrics), *content.metrics}
+        for name in own & run.data.metrics.keys():
             for metric in self.client.get_metric_history(run.info.run_id, name):
                 value = content.metrics.get(name, {}).get(metric.step)
                 # CPU times differ each time that the same thing is solved.
