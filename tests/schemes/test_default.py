@@ -6,6 +6,7 @@ import sys
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from support import BOTH_LINKS, PAPER, SURFACES, budget_use, max_min_by_bisection
 
 import sumrate
@@ -116,3 +117,22 @@ def test_waking_a_user_who_is_off_leaves_the_others_aligned():
     plain = sumrate.solve(channels, snr_db=30)
     assert plain.user_rates.min() < 1e-5
     assert sumrate.solve(channels, snr_db=30, min_rate=1e-4).sum_rate >= 0.99 * plain.sum_rate
+
+
+def test_a_binding_min_rate_in_an_overloaded_cell_does_no_worse_than_slsqp():
+    generator = np.random.default_rng(3)
+    h = sumrate.rayleigh(sumrate.Network(1, 5, 3), 8).bs_to_user
+    h = h * 10 ** generator.uniform(-1, 0, (8, 5, 1, 1, 1))
+    result = sumrate.solve(sumrate.Channels(bs_to_user=h), snr_db=25, min_rate=0.4)
+    for rows, ours in zip(h[:, :, 0, 0] * 10**1.25, result.sum_rate, strict=True):
+
+        def bits(x, rows=rows):
+            gains = abs(rows @ x.view(complex).reshape(3, 5)) ** 2
+            return np.log2((1 + gains.sum(axis=1)) / (1 + gains.sum(axis=1) - np.diag(gains)))
+
+        limits = {"type": "ineq", "fun": lambda x: np.r_[bits(x) - 0.4, 1 - x @ x]}
+        runs = [
+            minimize(lambda x: -bits(x).sum(), start, method="SLSQP", constraints=limits)
+            for start in generator.normal(size=(4, 30)) / 6
+        ]
+        assert ours >= 0.999 * max(-run.fun for run in runs if run.success)

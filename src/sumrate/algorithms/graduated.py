@@ -47,6 +47,7 @@ from sumrate.simd.layout import unpack
 _AGREEMENT = 1e-3  # of the utility, between the guesses
 _MOST_ALIGNED = 24  # streams; Newton's method has an equation for each pair
 _NEWTON_STEPS = 30
+_FAVOURED = 3
 
 
 def first_guesses(task: Task) -> Ascent:
@@ -201,13 +202,21 @@ def guesses_for_scheme(task: Task) -> list[Design]:
 
     full, guesses = np.ones(count), []
     if system.objective in RATE_OBJECTIVES:
-        guesses.append(solved(system.objective, problem.weights, full).design)
+        guesses.append((unlimited := solved(system.objective, problem.weights, full)).design)
     if settings.min_rate is not None:
         least = np.broadcast_to(
             np.repeat(np.broadcast_to(settings.min_rate, system.users), system.streams_per_user),
             problem.weights.shape,
         )
         guesses.append((fair := solved("max_min", least, full)).design)
+        if system.objective == "sum_rate":  # maxima differ in who gets what the others leave
+            strength = np.argsort(
+                np.argsort(-unlimited.sinr.reshape(count, system.users, -1).sum(2))
+            )
+            for rank in range(min(system.users, _FAVOURED)):
+                is_favoured = np.repeat(strength == rank, system.streams_per_user, axis=1)
+                weights = np.where(is_favoured, system.users, 1) * least.clip(least.max() / 100)
+                guesses.append(solved("proportional_fair", weights, full).design)
         if system.objective not in RATE_OBJECTIVES:  # with about the power that those rates need
             nats = least.max() / system.bits_per_nat / system.streams_per_user
             spare = np.expm1(nats) / np.expm1(nats * fair.history[:, -1])

@@ -68,7 +68,7 @@ class Progress(threading.Thread):
         doing = "Solving" if self.waiting or not stages else f"Writing the {_STAGES[stages[0]]}"
         if not self.has_compiled and _is_newer(launch.outputs.compiling, self.began - 1):
             self.has_compiled = True
-            _say("Compiling the kernels, which takes up to a minute, once per installation.")
+            _say("Compiling, which takes up to a minute, once per installation or scheme.")
         if not self.bar.disable:
             self.bar.bar_format = form
             self.bar.set_description_str(doing)

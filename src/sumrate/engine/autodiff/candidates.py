@@ -133,7 +133,8 @@ class SchemeAscent:
         self.point = point._replace(numbers=numbers, free=point.free * ~fixed, merit=merit)
 
 
-def _joined(parts: list[SchemeAscent]) -> SchemeAscent:
+def joined(parts: list[SchemeAscent]) -> SchemeAscent:
+    """All their candidates, ordered by drop."""
     whole = copy.copy(parts[0])
     whole.owners = np.concatenate([part.owners for part in parts])
     whole.point = Point(*map(np.concatenate, zip(*(part.point for part in parts), strict=True)))
@@ -163,7 +164,7 @@ def explore(starts: SchemeAscent, incumbent: Incumbent, settings: Settings) -> R
         follow(route, starts.take(np.ravel(firsts + hand)), incumbent)
         for route, hand in hands.items()
     ]
-    field = _joined((yield from side_by_side(routes)))
+    field = joined((yield from side_by_side(routes)))
     field.enter(objective(UNCAPPED, 8))
     yield from to_grid(field, incumbent)  # before the race, since equal candidates round unequally
     field = yield from race(RACE, field, incumbent)

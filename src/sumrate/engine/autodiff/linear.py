@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sumrate.engine.autodiff.beams import TINY, energy
-from sumrate.engine.autodiff.candidates import Drops, SchemeAscent, clock, search, typical
+from sumrate.engine.autodiff.candidates import Drops, SchemeAscent, clock, joined, search, typical
 from sumrate.engine.autodiff.choose import Choose, amplitude, dimming_of
 from sumrate.engine.autodiff.drop import Drop, Inputs, shared_inputs
 from sumrate.engine.autodiff.program import Program, in_double_precision
@@ -171,7 +171,9 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     )
     if settings.min_rate is not None:
         is_off = bits < np.minimum(settings.min_rate, _OFF_BITS)
-        starts = _woken(starts, is_off.repeat(system.streams_per_user, axis=1))
+        if len(rows := np.flatnonzero(is_off.any(axis=1))):
+            is_short = is_off[rows].repeat(system.streams_per_user, axis=1)
+            starts = joined([starts, _woken(starts.take(rows), is_short)])
     found = search(starts, settings, False, task.progress)
     filters = [program.values(*pair) for pair in zip(inputs, found.numbers, strict=True)]
     design = Design(*(np.array([each[name] for each in filters]) for name in ("V", "G")))
