@@ -42,7 +42,7 @@ kernels: setup
 # The lower bounds of pyproject.toml. The oldest Matplotlib calls what pyparsing 3.3 deprecates.
 test-oldest: setup .venv/peers/pyphysim
 	$(UV) venv --quiet --clear --python $(BIN)/python .venv/oldest
-	$(UV) pip install --quiet --python .venv/oldest --resolution lowest-direct --editable .
+	$(UV) pip install --quiet --python .venv/oldest --resolution lowest-direct --editable '.[schemes]'
 	$(UV) pip freeze --quiet --python .venv/oldest --exclude-editable > .venv/oldest/pins.txt
 	$(UV) pip install --quiet --python .venv/oldest --constraint .venv/oldest/pins.txt --group dev
 	$(UV) pip install --quiet --python .venv/oldest 'pyparsing<3.3'

@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered. Names may be added, but none may go, move or change its default."""
+"""What the releases offered. Names may be added, but none may go, move or change its default."""
 
 import inspect
 
@@ -15,17 +15,25 @@ from sumrate.study.config import schema
 SIGNATURES = {
     sumrate.solve: "channels, algorithm='graduated', *, snr_db, max_iterations=None, "
     "tolerance=None, start='random', seed=0, starts=None, streams=1, weights=None, power='sum', "
-    "bs_power_share=0.5, direction='downlink', engine='compiled', threads=1",
-    sumrate.evaluate: "channels, filters, *, direction=None",
+    "bs_power_share=0.5, direction='downlink', engine='compiled', threads=1, "
+    "power_shares=None, relay_power_shares=None, objective='sum_rate', phases='optimised', "
+    "phase_bits=None, decoding='separate'",
+    sumrate.bound: "channels, name='capacity', *, snr_db, tolerance=None, max_boxes=None",
+    sumrate.Bound: "upper, converged, lower=None, filters=None, boxes=None",
+    sumrate.load_study: "folder",
+    sumrate.evaluate: "channels, filters, *, direction=None, decoding='separate'",
     sumrate.rayleigh: "network, snapshots=1, seed=0",
     sumrate.load_channels: "path, *, bs_to_user=None, bs_to_relay=None, relay_to_user=None, "
-    "serving_bs=None",
-    sumrate.Budgets: "transmit, relay, power, streams, weights, direction",
+    "serving_bs=None, bs_to_ris=None, ris_to_user=None, cluster_size=None, pick=None, "
+    "draw_users=None, snapshots=None, seed=0",
+    sumrate.Budgets: "transmit, relay, power, streams, weights, direction, power_shares=None, "
+    "relay_power_shares=None, objective='sum_rate', phase_bits=None",
     sumrate.Channels: "*, bs_to_user=None, bs_to_relay=None, relay_to_user=None, serving_bs=None, "
-    "first_snapshot=0",
-    sumrate.Filters: "transmit, relay=None, receive=None, *, direction=None",
+    "first_snapshot=0, bs_to_ris=None, ris_to_user=None, cluster_size=None, bs_antennas=None, "
+    "user_antennas=None",
+    sumrate.Filters: "transmit, relay=None, receive=None, *, direction=None, phases=None",
     sumrate.Network: "cells, users_per_cell, bs_antennas, user_antennas=1, relays=0, "
-    "relay_antennas=1, *, direct_link=False",
+    "relay_antennas=1, *, direct_link=False, users=0, ris=0, ris_elements=1",
     sumrate.Result: "sum_rate, weighted_sum_rate, user_rates, iterations, status, history, "
     "filters, cpu_seconds",
     surrogate.link_terms: "channels, filters",
@@ -37,18 +45,23 @@ SIGNATURES = {
 }
 SOLVER_KEYS = (
     "max_iterations tolerance start seed starts streams weights power bs_power_share direction "
-    "engine threads error_as_noise"
+    "engine threads error_as_noise power_shares relay_power_shares objective phases phase_bits "
+    "decoding"
 )
 CONFIG_KEYS = {
     schema.Config: "name network channel snapshots seed snr_db focus_snr_db power_dbm "
-    "focus_power_dbm noise_dbm algorithms solver baseline sweep store block_size",
+    "focus_power_dbm noise_dbm algorithms solver baseline sweep store block_size "
+    "bs_power_dbm relay_power_dbm bounds",
     schema.NetworkSection: "cells users_per_cell bs_antennas user_antennas relays relay_antennas "
-    "direct_link",
+    "direct_link users ris ris_elements",
     schema.ChannelSection: "model serving_gain_db other_cell_gain_db bs_to_relay_gain_db "
     "relay_to_user_gain_db k_factor_db bs_correlation relay_correlation user_correlation "
     "cell_radius_m min_distance_m relay_distance relay_positions_m path_loss_1km_db "
     "path_loss_exponent shadowing_db file bs_to_user bs_to_relay relay_to_user serving_bs "
-    "estimation_error",
+    "estimation_error bs_to_ris_gain_db ris_to_user_gain_db bs_to_ris_k_factor_db "
+    "ris_to_user_k_factor_db ris_correlation side_m wrap_around bs_positions_m ris_positions_m "
+    "ris_path_loss_1m_db bs_to_ris_path_loss_exponent ris_to_user_path_loss_exponent bs_to_ris "
+    "ris_to_user cluster_size weights pick draw_users mean_gain",
     schema.SolverSection: SOLVER_KEYS,
     schema.AlgorithmEntry: f"name label options {SOLVER_KEYS}",
     schema.StoreSection: "filters history",
@@ -61,6 +74,8 @@ COMMAND_LINES = [
     "ui -d d",
     "store --prune --directory d",
     "store --check -d d",
+    "init a.yaml --from uplink",
+    "export results/a --algorithm zf --snr-db 0 -o a.mat",
     "solve f --snr-db 0 -o a.mat",
     "solve f --bs-to-user H --bs-to-relay F --relay-to-user B --serving-bs 0 1 --snr-db -5 "
     "--algorithm zf --output a.mat --max-iterations 1e3 --tolerance 1e-3 --start matched --seed 1 "
@@ -74,7 +89,7 @@ def test_exported_names():
     assert names | {"Status"} <= set(sumrate.__all__)
     statuses = "CONVERGED MAX_ITERATIONS CLOSED_FORM ALIGNED NOT_ALIGNED FAILED"
     assert [sumrate.Status[name] for name in statuses.split()] == list(range(6))
-    algorithms = "graduated multiconvex sum_mse wmmse ia ia_exact max_sinr mrt zf rzf"
+    algorithms = "graduated multiconvex sum_mse wmmse ia ia_exact max_sinr mrt zf rzf zf_greedy bd"
     assert set(algorithms.split()) <= set(ALGORITHMS)
 
 
