@@ -35,3 +35,9 @@ def test_the_message_has_the_line_and_the_cause(line, number, message, tmp_path)
         sumrate.solve(sumrate.rayleigh(sumrate.Network(1, 2, 2)), snr_db=0, scheme=f"{path}:scheme")
     assert message in str(caught.value)
     assert len(str(caught.value).replace(str(path), "")) < 320
+
+
+def test_a_rate_that_is_clipped_to_zero_in_most_places_is_no_mistake(tmp_path):
+    (path := tmp_path / "mine.py").write_text(FILE.format("x = jnp.maximum(x - 1.95, 0)"))
+    channels = sumrate.rayleigh(sumrate.Network(1, 2, 2))
+    assert sumrate.solve(channels, snr_db=0, scheme=f"{path}:scheme").sum_rate >= 0.0499

@@ -62,13 +62,15 @@ def test_an_own_algorithm_returns_variables_which_must_lie_in_their_sets():
         sumrate.solve(CHANNELS, lambda *given: matched(*given, 1.01), snr_db=10, scheme=secrecy)
 
 
-def test_a_number_that_the_function_reads_is_not_cached_with_it():
-    def constant(drop, choose):
-        return sumrate.Score(gain * choose.real("x", (1, 1)))
+@pytest.mark.parametrize("kind", [np.asarray, jnp.asarray])
+def test_a_table_that_the_function_reads_is_not_cached_with_it(kind):
+    def looked_up(drop, choose):
+        return sumrate.Score((table * choose.real("x")).max().reshape(1, 1))
 
-    for gain in (2, 3):
-        scored = sumrate.evaluate(CHANNELS, {"x": np.ones((5, 1, 1))}, scheme=constant, snr_db=0)
-        assert np.all(scored == gain)
+    for largest in (2, 3):
+        table = kind(np.where(np.arange(10**5) == 54321, largest, 1.0))
+        scored = sumrate.evaluate(CHANNELS, {"x": np.ones(5)}, scheme=looked_up, snr_db=0)
+        assert np.all(scored == largest)
 
 
 def analog(drop, choose):

@@ -28,6 +28,7 @@ from sumrate.solver.result import Result, extend, make_result, without_unsolved
 from sumrate.solver.threads import map_chunks, progress_bar
 from sumrate.solver.user_code import find_function, split_name
 
+_PROBES = 300
 _CHUNK_NUMBERS = 2**18  # of all starts of the drops that are searched together
 
 
@@ -174,43 +175,40 @@ class SchemeRun:
         owners = np.repeat(np.arange(len(rows)), settings.starts)
         return SchemeAscent(problems, owners, numbers.reshape(len(owners), -1), free)
 
+    def _acts(self, part: slice, near: Array) -> bool:
+        """Whether these free numbers change anything. A clipped rate hides that in many places."""
+        program, generator = self.program, np.random.default_rng(0)
+        for trial in range(_PROBES):
+            inputs, effects = self.inputs(trial % self.count), []
+            steps = generator.standard_normal((2, program.size))
+            numbers = near + 0.3 * (1 + trial % 5) * steps[0] / math.sqrt(program.size)
+            for _ in range(2):
+                outputs = program.score(inputs, program.values(inputs, numbers))[0]
+                effects.append(np.r_[np.ravel(outputs.rates), outputs.value, outputs.margins])
+                numbers = numbers.copy()
+                numbers[part] += steps[1, part] / math.sqrt(part.stop - part.start)
+            if not np.allclose(effects[0], effects[1], rtol=1e-14, atol=0):
+                return True
+        return False
+
     @in_double_precision
     def check(self) -> None:
-        """Find NaN, and variables that change nothing, on the first drop."""
-        program, inputs = self.program, self.inputs(0)
-        starts = self.starts(range(1))
+        """Find NaN on the first drop, and variables that change nothing."""
+        program, starts = self.program, self.starts(range(1))
         numbers = starts.point.numbers[min(1, starts.count - 1)]
-
-        def effects(numbers: Array) -> Array:
-            outputs = program.score(inputs, program.values(inputs, numbers))[0]
-            return np.concatenate(
-                [np.ravel(each) for each in (outputs.rates, outputs.value, outputs.margins)]
-            )
-
         starts.climb(steps=1)
         if not (np.isfinite(starts.gradient).all(axis=1) & np.isfinite(starts.utilities())).any():
             stage, shares = starts.stage_numbers(0, 1), starts.point.shares[0]
             with explained(lambda: program.end), jax.debug_nans(True):  # slow, but finds the line
-                traced = jax.tree.map(jax.numpy.asarray, inputs)
+                traced = jax.tree.map(jax.numpy.asarray, self.inputs(0))
                 jax.grad(lambda x: program.utility(traced, stage, x, shares)[0])(numbers)
             refuse(program.end, "the scheme gives NaN or infinity at every start")
-        generator = np.random.default_rng(0)
-        places = numbers + 0.3 * generator.standard_normal((3, program.size)) / math.sqrt(
-            program.size
-        )
+        if self.settings.hold:  # a baseline may well leave another variable without effect
+            return
         for name, variable in program.variables.items():
-            moved, count = places.copy(), len(numbers[variable.numbers])
-            moved[:, variable.numbers] += generator.standard_normal((3, count)) / math.sqrt(
-                count or 1
-            )
-            pairs = zip(places, moved, strict=True)
-            if count and all(
-                np.allclose(effects(old), effects(new), rtol=1e-14, atol=0) for old, new in pairs
-            ):
-                refuse(
-                    variable.place,
-                    f"the variable {name!r} changes no rate, objective or constraint",
-                )
+            if not self._acts(variable.numbers, numbers):
+                what = f"the variable {name!r} changes no rate, objective or constraint"
+                refuse(variable.place, what)
 
     @in_double_precision
     def scored(

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import linecache
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
@@ -130,6 +131,13 @@ class Program:
         return {name: _text(each) for name, each in self._lowered.items()}
 
     @cached_property
+    def _identity(self) -> str:
+        """With the source, since `stop_gradient` or a custom slope shows in no lowered value."""
+        linecache.checkcache(self.end[0])
+        source = "".join(linecache.getlines(self.end[0]))
+        return f"{self._texts} {hashlib.sha256(source.encode()).hexdigest()}"
+
+    @cached_property
     def lanes(self) -> int:
         """How many candidates climb at once."""
         flops = sum((each.cost_analysis() or {}).get("flops", 0) for each in self._lowered.values())
@@ -168,7 +176,7 @@ class Program:
         def rounds(inputs: Inputs, stage: Mapping[str, Any], points: Point) -> Any:
             return climb(partial(self.utility, inputs, stage), stage, points, is_full)
 
-        description = f"climb {is_full} {self.lanes} {self.system.objective} {self._texts}"
+        description = f"climb {is_full} {self.lanes} {self.system.objective} {self._identity}"
         return compiled(description, lambda: jax.jit(rounds).lower(self.example, stage, points))
 
     def grid_steps(self) -> Array:
@@ -183,4 +191,8 @@ class Program:
 def _text(lowered: Any) -> str:
     """A digest of the operations, and of the shapes and names that go in and come out."""
     signature = lowered.args_info, lowered.out_info, lowered.in_tree, lowered.out_tree
-    return hashlib.sha256(f"{lowered.as_text()} {signature}".encode()).hexdigest()
+    digest = hashlib.sha256(f"{lowered.as_text()} {signature}".encode())
+    # Under one of JAX's flags, arrays that the function reads stand beside the text.
+    for constant in getattr(lowered._lowering, "const_args", ()):
+        digest.update(np.asarray(constant).tobytes())
+    return digest.hexdigest()
