@@ -1,6 +1,5 @@
 """Crashes, damage and a full disk, with real processes."""
 
-import resource
 import shutil
 import sqlite3
 import subprocess
@@ -74,10 +73,9 @@ def test_a_full_disk_is_named_and_leaves_no_half_file(empty, limit):
     store = empty.results / "store"
     store.mkdir(parents=True)
     if limit == "quota":
-        output = empty.run(
-            succeeds=False,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**19, 2**19)),
-        )
+        # By a shell, since this process may hold JAX's threads and must not fork. 512 kB.
+        limited = ["bash", "-c", 'ulimit -f 512 && exec "$@"', "bash"]
+        output = empty.execute([*limited, *empty.command()], succeeds=False)
     else:  # a small disk that only these processes see
         private = [
             "unshare",
