@@ -130,3 +130,12 @@ def test_beams_reach_the_compiled_result_with_path_loss_and_a_budget_per_bs():
     beams = result.variables["beams"].reshape(4, 2, 3, 2, 3)  # by cell, user, BS and antenna
     powers = np.sum(abs(beams) ** 2, axis=(2, 4))
     assert np.all(powers <= np.eye(2) * 10**3.5 / 2 * (1 + 1e-9))
+
+
+def test_phases_held_at_random_lie_on_the_grid():
+    channels = sumrate.rayleigh(sumrate.Network(1, 1, 4), 4)
+    result = sumrate.solve(
+        channels, snr_db=0, scheme=analog, phase_bits=2, hold={"phases": "random"}
+    )
+    assert result.variables["phases"] ** 4 == pytest.approx(np.ones((4, 4)))
+    assert len(np.unique(result.variables["phases"].round(6), axis=0)) > 1

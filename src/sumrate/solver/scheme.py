@@ -116,10 +116,8 @@ class SchemeRun:
         for name, given in values.items():
             if name not in program.variables:
                 program.refuse_unknown(where, name)
-            array, (shape, kind) = (
-                np.asarray(given),
-                (program.shapes[name].shape, program.shapes[name].dtype),
-            )
+            array = np.asarray(given)
+            shape, kind = program.shapes[name].shape, program.shapes[name].dtype
             allowed = [(self.count, *shape), *([] if is_complete else [shape, ()])]
             if (
                 array.dtype.kind not in "iuf" + "c" * (kind.kind == "c")
@@ -156,18 +154,10 @@ class SchemeRun:
             ]
             return [np.array(each) for each in zip(*pairs, strict=True)]
 
-        numbers, values = (
-            np.stack(each, axis=1)
-            for each in zip(
-                *(begun(f"scheme start {n}", not n, rank) for n, rank in enumerate(ranks)),
-                strict=True,
-            )
-        )
+        each_start = [begun(f"scheme start {n}", not n, rank) for n, rank in enumerate(ranks)]
+        numbers, values = (np.stack(each, axis=1) for each in zip(*each_start, strict=True))
         if self.random:
-            drawn, steps = begun("held variables", False, np.int64(-1))[0], program.grid_steps()
-            drawn = np.where(
-                steps > 0, np.round(drawn / np.where(steps > 0, steps, 1)) * steps, drawn
-            )
+            drawn = program.on_grid(begun("held variables", False, np.int64(-1))[0])
             numbers = np.where(free, numbers, drawn[:, None])
         gains = [np.mean(abs(next(iter(each["links"].values()))) ** 2) for each in inputs]
         snrs = np.maximum(sum(self.powers) * np.array(gains), 1e-300)

@@ -128,7 +128,7 @@ class SchemeAscent:
         distances = np.where(moves, abs(places - np.round(places)), np.inf)
         ranks = np.argsort(np.argsort(distances, axis=1, kind="stable"), axis=1)
         fixed = moves & (ranks < np.ceil(share * moves.sum(axis=1, keepdims=True)))
-        numbers = np.where(fixed, np.round(places) * steps, point.numbers)
+        numbers = np.where(fixed, self.drops.program.on_grid(point.numbers), point.numbers)
         merit = np.full(self.count, -np.inf)
         self.point = point._replace(numbers=numbers, free=point.free * ~fixed, merit=merit)
 

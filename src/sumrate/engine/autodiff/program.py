@@ -187,6 +187,13 @@ class Program:
                 steps[variable.numbers] = 2 * np.pi / 2**bits / math.sqrt(math.prod(variable.shape))
         return steps
 
+    def on_grid(self, numbers: Array) -> Array:
+        """(..., number), with each discrete phase at its nearest allowed value."""
+        steps = self.grid_steps()
+        return np.where(
+            steps > 0, np.round(numbers / np.where(steps > 0, steps, 1)) * steps, numbers
+        )
+
 
 def _text(lowered: Any) -> str:
     """A digest of the operations, and of the shapes and names that go in and come out."""
