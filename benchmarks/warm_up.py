@@ -4,7 +4,7 @@ import sumrate
 from sumrate.algorithms.table import ALGORITHMS, CLOSED_FORMS
 
 for name in ALGORITHMS.keys() - CLOSED_FORMS:
-    if not ALGORITHMS[name].needs_cvxpy:
+    if not (ALGORITHMS[name].needs_cvxpy or ALGORITHMS[name].scheme):
         channels = sumrate.rayleigh(sumrate.Network(2, 1, 2, 2, 2, 2))
         sumrate.solve(channels, name, snr_db=0, streams=2)
 for network in (sumrate.Network(2, 1, 1), sumrate.Network(1, 2, 8)):  # the shortcuts

@@ -22,7 +22,7 @@ SYSTEMS = [
     (SURFACES, 1, "uplink"),
 ]
 # `dc` and `gp` take seconds per snapshot, so they have tests of their own.
-COMPILED = [name for name, entry in ALGORITHMS.items() if not entry.needs_cvxpy]
+COMPILED = [name for name, entry in ALGORITHMS.items() if not (entry.needs_cvxpy or entry.scheme)]
 
 
 def unless_refused(algorithm, run, may_refuse=("zf_greedy", "bd")):

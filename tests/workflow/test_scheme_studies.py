@@ -72,3 +72,39 @@ def test_a_study_of_a_scheme(empty):
     assert empty.jobs()["solve"] == 6
     doubled = sumrate.load_study(empty.results / "small").result("thrifty", cap=0.95)
     assert doubled.sum_rate == pytest.approx(2 * np.log2(1 + need * gain))
+
+
+def test_a_shipped_scheme_and_its_copy_give_the_same_study(empty):
+    (empty.path / "study.yaml").unlink()
+    assert '"hybrid.py:hybrid"' in empty.sumrate("init", "--from", "hybrid")
+    empty.configure(
+        network={"cells": 1, "users_per_cell": 2, "bs_antennas": 4},
+        channel={"model": "multipath", "subcarriers": 2, "samples": 2},
+        snapshots=3,
+        snr_db=10,
+        sweep={"scheme.rf_chains": [2, 3]},
+        algorithms=[
+            "hybrid_omp",
+            {"name": "hybrid_omp", "label": "copy", "scheme": "hybrid.py:hybrid"},
+        ],
+    )
+    assert empty.jobs()["solve"] == 4
+    study = sumrate.load_study(empty.results / "small")
+    shipped, copy = (study.result(label, rf_chains=3) for label in ("hybrid_omp", "copy"))
+    assert shipped.variables["digital"].shape == (3, 4, 2, 3, 1)
+    assert np.array_equal(shipped.user_rates, copy.user_rates)
+    scheme = {"name": "hybrid", "rf_chains": 3}
+    scored = sumrate.evaluate(study.channels(), shipped.variables, scheme=scheme, snr_db=10)
+    assert scored == pytest.approx(shipped.user_rates)
+    own = empty.path / "hybrid.py"
+    own.write_text(own.read_text().replace("Score(sumrate", "Score(0.5 * sumrate"))
+    assert "To solve: 2 of 4 cases" in empty.sumrate("run", "-n")
+
+
+def test_an_estimation_error_is_refused_where_a_scheme_cannot_see_it(empty):
+    empty.configure(
+        network={"cells": 1, "users_per_cell": 1, "bs_antennas": 1},
+        channel={"model": "multipath", "estimation_error": 0.1},
+        algorithms=[{"name": "graduated", "scheme": "movable"}],
+    )
+    assert "estimation_error cannot act" in empty.sumrate("run", "-n", succeeds=False)

@@ -1,6 +1,7 @@
 """The algorithms by name. Each is the module of that name here.
 
 One that iterates has `run(task) -> Outcome`, and a closed form has `design(problem) -> Design`.
+A baseline for a scheme has `variables(channels, budgets, shapes, options) -> dict`.
 """
 
 import importlib
@@ -28,6 +29,7 @@ class Algorithm:
     needs_cvxpy: bool = False
     optimises_phases: bool = False
     is_fair: bool = False  # whether it takes objectives other than the sum rate
+    scheme: str | None = None  # the default, for a baseline that designs a scheme's variables
     scratch: Callable[[System], int] = working_entries  # complex temporaries per snapshot
     obstacle: Callable[[System], str | None] = lambda system: None  # what it cannot serve
 
@@ -107,9 +109,13 @@ ALGORITHMS = {
         Algorithm("rzf"),
         Algorithm("zf_greedy", obstacle=water_filling_obstacle),
         Algorithm("bd", obstacle=_bd_obstacle),
+        Algorithm("hybrid_omp", scheme="hybrid"),
+        Algorithm("hybrid_zf", scheme="hybrid"),
     )
 }
-CLOSED_FORMS = [name for name, algorithm in ALGORITHMS.items() if not algorithm.max_iterations]
+CLOSED_FORMS = [
+    name for name, each in ALGORITHMS.items() if not (each.max_iterations or each.scheme)
+]
 USER_ALGORITHM = Algorithm(
     "a user-written algorithm", MAX_ITERATIONS, is_fair=True, optimises_phases=True
 )

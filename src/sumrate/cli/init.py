@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+from sumrate.engine.settings import SHIPPED_SCHEMES
 from sumrate.model.checks import InputError, one_of
 from sumrate.study.config.locate import study_name, workflow_root
 from sumrate.study.store.disk import write_atomically
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    """Copy the study under the file's name, with the example code that it uses."""
+    """Copy the study under the file's name, with the code that it uses."""
     file, shipped = options.file, _shipped()
     if file.exists():
         raise InputError(f"{file} exists already; name another file")
@@ -41,5 +42,10 @@ def execute(options: argparse.Namespace) -> None:
         if not (copy := file.with_name(example)).exists():
             write_atomically(copy, (workflow_root() / "examples" / example).read_bytes())
     write_atomically(file, text.replace("../examples/", ""))
+    if name in SHIPPED_SCHEMES:
+        if not (copy := file.with_name(f"{name}.py")).exists():
+            write_atomically(copy, (Path(__file__).parents[1] / "schemes" / copy.name).read_bytes())
+            print(f"Wrote {copy}, a copy of the scheme.", end=" ")
+        print(f'To change the scheme, edit {copy}, and call it "{name}.py:{name}" in {file}.')
     flag = "" if file == Path("study.yaml") else f" --configfile {shlex.quote(str(file))}"
     print(f"Wrote {file}. Edit it, then: sumrate run{flag}")

@@ -128,7 +128,7 @@ def _solve_file(
     function = load_function(*own, {}) if own else algorithm
     entry = USER_ALGORITHM if own else find_algorithm(algorithm)
     size = max(1, _BLOCK_ENTRIES // sum(map(math.prod, file.shapes.values())))
-    if "scheme" in keywords:  # it sees whole drops
+    if "scheme" in keywords or entry.scheme:  # it sees whole drops
         size = max(1, size // file.samples_per_drop) * file.samples_per_drop
     parts = []
     for start in range(0, file.snapshots, size):

@@ -122,8 +122,13 @@ def race(stages: tuple[Stage, ...], ascent: Candidates, incumbent: Incumbent) ->
     return ascent
 
 
-def settle(ascent: Candidates, incumbent: Incumbent, tolerance: float) -> Rounds:
-    """Climb on until each candidate has converged, or cannot win."""
+def settle(
+    ascent: Candidates,
+    incumbent: Incumbent,
+    tolerance: float,
+    is_steady: Callable[[Any], Array | bool] = lambda ascent: True,
+) -> Rounds:
+    """Climb on until each candidate has converged and is steady, or cannot win."""
     ascent.climb(steps=1)
     running, top = np.ones(ascent.count, bool), np.full(len(incumbent.score), -np.inf)
     while running.any():
@@ -132,7 +137,7 @@ def settle(ascent: Candidates, incumbent: Incumbent, tolerance: float) -> Rounds
         incumbent.consider(ascent, running)
         unfinished, running = ascent.owners[running], _can_win(ascent, before, top, running)
         if tolerance:
-            running &= ~has_settled(ascent.scores(), rates, tolerance)
+            running &= ~(has_settled(ascent.scores(), rates, tolerance) & is_steady(ascent))
         incumbent.status[np.setdiff1d(unfinished, ascent.owners[running])] = Status.CONVERGED
         yield
         # Stopped lanes compute on, unread, until enough of them make repacking worth its cost.

@@ -14,6 +14,7 @@ from sumrate.model.checks import (
     one_of,
     plain_name,
     real_number,
+    suggestion,
     whole_number,
     whole_numbers,
 )
@@ -23,6 +24,7 @@ from sumrate.model.rates import DECODINGS
 from sumrate.model.system import POWER_RULES
 
 MAX_ITERATIONS = 1_000_000
+SHIPPED_SCHEMES = ("hybrid", "rate_splitting", "hardening", "movable", "sensing")
 Check = Callable[[str, Any], Any]  # from a name and a value to the value as it is used
 
 
@@ -118,12 +120,15 @@ def _scheme(name: str, scheme: Any) -> dict[str, Any] | None:
     if scheme is None:
         return None
     given = dict(scheme) if isinstance(scheme, Mapping) else {"name": scheme}
-    if not (callable(function := given.get("name")) or ".py:" in str(function)):
-        raise InputError(
-            f"{name} must be a function, 'file.py:function', or {{'name': one of those, option: "
-            f"value}}, got {scheme!r}"
-        )
-    return given
+    if callable(function := given.get("name")) or ".py:" in str(function):
+        return given
+    if isinstance(function, str) and plain_name(function) in SHIPPED_SCHEMES:
+        return given | {"name": plain_name(function)}
+    raise InputError(
+        f"{name} must be a function, 'file.py:function', one of {', '.join(SHIPPED_SCHEMES)}, or "
+        f"{{'name': one of those, option: value}}, got {scheme!r}"
+        f"{suggestion(str(function), SHIPPED_SCHEMES)}"
+    )
 
 
 def _hold(name: str, hold: Any) -> dict[str, Any] | None:
@@ -182,7 +187,7 @@ class Settings:
     threads: int = _whole(1, 1, 4096, "cores to use", changes_results=False)
 
     scheme: dict[str, Any] | None = _keyword(
-        dict, None, _scheme, "file.py:function, and then its options"
+        dict, None, _scheme, f"{', '.join(SHIPPED_SCHEMES)} or file.py:function, with its options"
     )
     hold: dict[str, Any] | None = _keyword(
         dict, None, _hold, "a scheme's variables to keep: at a value, start or random"

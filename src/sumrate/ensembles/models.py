@@ -8,6 +8,7 @@ import numpy as np
 from sumrate.ensembles.fading import fading, network_channels
 from sumrate.ensembles.geometry import Geometry
 from sumrate.ensembles.hexagonal import Layout
+from sumrate.ensembles.multipath import Multipath
 from sumrate.ensembles.square import Square
 from sumrate.model.channels import Channels, drops_of, in_drops
 from sumrate.model.checks import Array
@@ -36,6 +37,7 @@ class ChannelModel:
     bs_to_ris_k_factor_db: float | None = None  # by default `k_factor_db`
     ris_to_user_k_factor_db: float | None = None
     ris_correlation: float = 0.0
+    multipath: Multipath | None = None  # in the place of the fading
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "ChannelModel":
@@ -43,7 +45,9 @@ class ChannelModel:
         layout = values["layout"]
         if layout:
             layout = (Square if "side_m" in layout else Layout)(**layout)
-        return cls(**values | {"layout": layout})
+        paths = values.get("multipath")
+        parts: dict[str, Any] = {"layout": layout, "multipath": paths and Multipath(**paths)}
+        return cls(**values | parts)
 
     def gains(
         self, network: Network, snapshots: range, seed: int, serving_bs: Any = None
@@ -74,7 +78,14 @@ class ChannelModel:
         by_drop = self.gains(network, drops, seed, serving_bs)
         gains = {link: each[rows] for link, each in by_drop.items()}
         links = {}
+        data = {"mean_gain": by_drop["bs_to_user"]} if "bs_to_user" in by_drop else {}
         for link, shape in network.link_shapes().items():
+            if self.multipath:
+                links[link], paths = self.multipath.draw(
+                    link, shape, snapshots, seed, samples, by_drop[link]
+                )
+                data |= paths if link == "bs_to_user" else {}
+                continue
             receive, transmit = (
                 getattr(self, f"{node}_correlation") for node in LINK_AXES[link][1:3]
             )
@@ -88,5 +99,4 @@ class ChannelModel:
         channels = network_channels(
             network, links, snapshots.start, serving_bs, cluster_size, gains.get("bs_to_user")
         )
-        data = {"mean_gain": by_drop["bs_to_user"]} if "bs_to_user" in by_drop else {}
         return in_drops(channels, samples, data)

@@ -19,7 +19,7 @@ _MAX_STREAMS = 100_000
 
 def _check_goal(algorithm: Algorithm, settings: Settings) -> None:
     """Refuse a scheme, a constraint or an objective that lacks something, or cannot act."""
-    for name in ("scheme", "min_rate"):
+    for name in ("min_rate",) if algorithm.scheme else ("scheme", "min_rate"):
         if getattr(settings, name) is not None and not algorithm.is_fair:
             what = "a scheme" if name == "scheme" else name
             raise InputError(
@@ -38,11 +38,10 @@ def _check_goal(algorithm: Algorithm, settings: Settings) -> None:
             raise InputError("objective='least_power' needs min_rate; without it, that is 0")
         return
     if settings.hold and not algorithm.takes_starts:
-        raise InputError("hold is for graduated; your own algorithm chooses every variable itself")
+        raise InputError(f"hold is for graduated; {algorithm.name} chooses every variable itself")
     instead = {
         "start": "give start= to choose",
         "phases": "hold its variable",
-        "decoding": "give it to sumrate.rates",
     }
     for name, remedy in instead.items():
         if getattr(settings, name) != KEYWORDS[name].default:

@@ -1,5 +1,6 @@
 """A user's scheme on some channels: check it, optimise it, and score its variables."""
 
+import importlib
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -10,12 +11,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from sumrate.algorithms.table import Algorithm
 from sumrate.engine.autodiff.candidates import Drops, Found, SchemeAscent, clock, search, typical
 from sumrate.engine.autodiff.drop import Inputs, shared_inputs
 from sumrate.engine.autodiff.mistakes import explained, refuse
 from sumrate.engine.autodiff.program import Program, in_double_precision
 from sumrate.engine.schedule import DIRECT, dealt
-from sumrate.engine.settings import Settings
+from sumrate.engine.settings import SHIPPED_SCHEMES, Settings
 from sumrate.engine.status import Status
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError
@@ -24,25 +26,33 @@ from sumrate.model.problem import Powers
 from sumrate.model.randomness import complex_normal
 from sumrate.model.system import System
 from sumrate.solver.custom import make_budgets
+from sumrate.solver.linear_design import linear_design
 from sumrate.solver.result import Result, extend, make_result, without_unsolved
 from sumrate.solver.threads import map_chunks, progress_bar
 from sumrate.solver.user_code import find_function, split_name
 
 _PROBES = 300
 _CHUNK_NUMBERS = 2**18  # of all starts of the drops that are searched together
+_CHUNK_BYTES = 2**27  # of their channels, which JAX copies
 
 
 def _function(scheme: Mapping[str, Any]) -> Callable[..., Any]:
     """With its options bound."""
     options = dict(scheme)
     function = options.pop("name")
-    if isinstance(function, str):
+    if function in SHIPPED_SCHEMES:
+        function = getattr(importlib.import_module(f"sumrate.schemes.{function}"), function)
+    elif isinstance(function, str):
         function = find_function(*(split_name(function) or ()))
+    signature = inspect.signature(function)
     try:
-        inspect.signature(function).bind("drop", "choose", **options)
+        signature.bind("drop", "choose", **options)
     except TypeError as error:
-        name = getattr(function, "__name__", "the scheme")
-        raise InputError(f"{name} must take (drop, choose) and its options: {error}") from None
+        name, known = getattr(function, "__name__", "the scheme"), list(signature.parameters)[2:]
+        listed = f". Its options are {', '.join(known)}" * bool(known)
+        raise InputError(
+            f"{name} must take (drop, choose) and its options: {error}{listed}"
+        ) from None
     return partial(function, **options)
 
 
@@ -57,9 +67,17 @@ class SchemeRun:
 
     @in_double_precision
     def __init__(
-        self, channels: Channels, settings: Settings, system: System, powers: Powers
+        self,
+        channels: Channels,
+        settings: Settings,
+        system: System,
+        powers: Powers,
+        solve: Callable[..., Result],
     ) -> None:
         assert settings.scheme is not None
+        self.is_shipped = settings.scheme["name"] in SHIPPED_SCHEMES
+        self._design = partial(linear_design, solve, settings, powers)
+        self._prepared: dict[int, list[Any]] = {}
         self.channels, self.settings, self.system, self.powers = channels, settings, system, powers
         self.samples, self.count = channels.samples_per_drop, len(channels.drop_range)
         if len(channels) != self.count * self.samples:
@@ -78,13 +96,27 @@ class SchemeRun:
             name for name, each in hold.items() if isinstance(each, str) and each == "start"
         )
         make = partial(Program, function, system, make_budgets(system, powers, settings))
-        self.program = make(self.inputs(0), self.samples, kept)
+        self.program = make(self._bare_inputs(0), self.samples, kept, settings.decoding)
         for name in self.random:
             if name not in self.program.variables:
                 self.program.refuse_unknown("hold", name)
         if values := {name: each for name, each in hold.items() if not isinstance(each, str)}:
             self.held = self.fitted("hold", values, is_complete=False)
-            self.program = make(self.inputs(0), self.samples, kept)
+            self.program = make(self._bare_inputs(0), self.samples, kept, settings.decoding)
+        self._refuse_unread()
+
+    def _refuse_unread(self) -> None:
+        settings, program = self.settings, self.program
+        if settings.decoding != "separate" and "decoding" not in program.has_read:
+            raise InputError(
+                "decoding cannot act on a scheme that does not hand drop.decoding to sumrate.rates"
+            )
+        if settings.phase_bits and all(
+            each.kind != "phases" for each in program.variables.values()
+        ):
+            raise InputError("phase_bits cannot act on a scheme that chooses no phases")
+        if self.is_shipped and program.has_own_objective and settings.weights is not None:
+            raise InputError("the scheme has its own objective, so weights cannot act")
 
     def _per_drop(self, name: str, values: Array) -> Array:
         by_drop = values.reshape(self.count, self.samples, *values.shape[1:])
@@ -92,8 +124,18 @@ class SchemeRun:
             raise InputError(f"for a scheme, {name} must be the same in all samples of a drop")
         return np.asarray(by_drop[:, 0])
 
-    def inputs(self, drop: int) -> Inputs:
-        """Those of the drop in this row."""
+    def inputs(self, drop: int, only_scores: bool = False) -> Inputs:
+        """Those of the drop in this row. Scoring can do without what serves only the starts."""
+        inputs, program = self._bare_inputs(drop), self.program
+        if only_scores and not program.scores_with_prepared:
+            return inputs | {"once": program.example["once"]}
+        if drop not in self._prepared:
+            own = self.channels[drop * self.samples : (drop + 1) * self.samples]
+            design = partial(self._design, own, self.weights[drop])
+            self._prepared[drop] = program.prepared(inputs, design)
+        return inputs | {"once": self._prepared[drop]}
+
+    def _bare_inputs(self, drop: int) -> Inputs:
         channels, rows = self.channels, slice(drop * self.samples, (drop + 1) * self.samples)
         return shared_inputs(
             self.settings, self.powers, self.weights[drop], channels.drop_range[drop]
@@ -131,6 +173,13 @@ class SchemeRun:
         if is_complete and (missing := program.variables.keys() - found.keys()):
             raise InputError(f"{where} lacks the scheme's variable {min(missing)!r}")
         return found
+
+    def baseline(self, algorithm: Algorithm) -> Callable[..., Any]:
+        """A built-in baseline, in the form of a user's own algorithm."""
+        shapes = {name: each.shape for name, each in self.program.variables.items()}
+        function = partial(algorithm.load().variables, shapes=shapes, options=self.settings.scheme)
+        function.__name__ = algorithm.name  # type: ignore[attr-defined]
+        return function
 
     def starts(self, rows: range) -> SchemeAscent:
         """The candidates that the search of these drops begins with."""
@@ -193,12 +242,23 @@ class SchemeRun:
                 traced = jax.tree.map(jax.numpy.asarray, self.inputs(0))
                 jax.grad(lambda x: program.utility(traced, stage, x, shares)[0])(numbers)
             refuse(program.end, "the scheme gives NaN or infinity at every start")
-        if self.settings.hold:  # a baseline may well leave another variable without effect
+        # A baseline may well leave another variable without effect, and so may a small network.
+        if self.settings.hold or self.is_shipped:
             return
         for name, variable in program.variables.items():
             if not self._acts(variable.numbers, numbers):
                 what = f"the variable {name!r} changes no rate, objective or constraint"
                 refuse(variable.place, what)
+
+    @in_double_precision
+    def is_blind_to(self, other: Channels) -> bool:
+        """Whether a start of the first drop scores exactly the same on the other's links."""
+        program, own = self.program, self.inputs(0)
+        changed = own | {"links": other[: self.samples].links}
+        changed["once"] = program.prepared(changed, partial(self._design, other, self.weights[0]))
+        values = program.values(own, self.starts(range(1)).point.numbers[-1])
+        first, second = (jax.tree.leaves(program.score(each, values)[0]) for each in (own, changed))
+        return all(map(partial(np.array_equal, equal_nan=True), first, second))
 
     @in_double_precision
     def scored(
@@ -207,7 +267,7 @@ class SchemeRun:
         """What the variables achieve. `strict` names their author, to blame for one off its set."""
         found = [
             self.program.score(
-                self.inputs(drop), {name: each[drop] for name, each in variables.items()}
+                self.inputs(drop, True), {name: each[drop] for name, each in variables.items()}
             )
             for drop in range(self.count)
         ]
@@ -248,6 +308,13 @@ class SchemeRun:
         kept = {name: getattr(result, name) for name in ("iterations", "history", "cpu_seconds")}
         return without_unsolved(replace(scored, **kept))
 
+    def _merit(self, inputs: Inputs, values: dict[str, Any]) -> tuple[float, float]:
+        """What ranks designs, and their objective. One that breaks a limit ranks last."""
+        outputs, excess = jax.device_get(self.program.score(inputs, values))
+        holds = np.all(np.r_[-outputs.margins, [*excess.values()]] <= CONSTRAINT_TOLERANCE / 2)
+        sign, value = -1 if self.settings.objective == "least_power" else 1, float(outputs.value)
+        return sign * value if holds and math.isfinite(value) else -math.inf, value
+
     @in_double_precision
     def _search(self, part: slice, bar: Any) -> tuple[Found, list[dict[str, Any]]]:
         began, rows = clock(), range(self.count)[part]
@@ -255,6 +322,13 @@ class SchemeRun:
         found = search(starts, self.settings, True, lambda done: None)
         pairs = zip(starts.drops.inputs, found.numbers, strict=True)
         values = [jax.device_get(self.program.values(*pair)) for pair in pairs]
+        # The free numbers only come close to a start, so the start itself may be the best design.
+        at_starts = None if self.random else self.program.at_starts
+        for row, inputs in enumerate(starts.drops.inputs) if at_starts else ():
+            first = jax.device_get(at_starts(inputs))  # type: ignore[misc]
+            merit, value = self._merit(inputs, first)
+            if merit > self._merit(inputs, values[row])[0]:
+                values[row], found.history[row], found.status[row] = first, value, Status.CONVERGED
         bar.update(len(rows))
         return found._replace(clock=found.clock - began), values
 
@@ -263,7 +337,8 @@ class SchemeRun:
         self.check()
         threads = min(self.settings.threads, self.count)
         size = _CHUNK_NUMBERS // (self.settings.starts * self.program.size)
-        size = max(1, min(size, 16, math.ceil(self.count / threads)))
+        drop_bytes = sum(each.nbytes for each in self.channels.links.values()) // self.count
+        size = max(1, min(size, _CHUNK_BYTES // drop_bytes, 16, math.ceil(self.count / threads)))
         parts = [slice(first, first + size) for first in range(0, self.count, size)]
         with progress_bar(self.count, "graduated") as bar:
             found, values = zip(

@@ -75,8 +75,8 @@ def solve(
         `2π / 2^bits`, or continuous by default.
     decoding: "separate", or "joint" to score each user's streams together, at the log-det rate.
     engine, threads: "compiled" or "cvxpy"; and how many cores. Results do not depend on threads.
-    scheme: a function `(drop, choose) -> Score` in `jax.numpy`, "file.py:function", or
-        `{"name": one of those, **options}`. The default is the linear network.
+    scheme: a function `(drop, choose) -> Score` in `jax.numpy`, "file.py:function", a shipped name
+        such as "hybrid", or `{"name": one of those, **options}`. The default is the linear network.
     hold: by the name of a scheme's variable, the value to keep it at, or "start" or "random".
     min_rate: bits, for all users or for each. A snapshot that misses it is `INFEASIBLE`.
     circuit_power, amplifier_efficiency: energy efficiency is the weighted sum rate over
@@ -92,10 +92,10 @@ def solve(
     budgets = partial(make_budgets, system, powers, settings)
     if settings.scheme:
         run = scheme_run(channels, settings, system, powers)
-        if not callable(algorithm):
+        if entry.takes_starts:
             return run.solve()
         return run_custom(
-            algorithm,
+            algorithm if callable(algorithm) else run.baseline(entry),
             channels,
             budgets(),
             settings.max_iterations,
@@ -135,7 +135,7 @@ def scheme_run(
     require_jax()
     from sumrate.solver.scheme import SchemeRun
 
-    return SchemeRun(channels, settings, system, powers)
+    return SchemeRun(channels, settings, system, powers, solve)
 
 
 def require_jax() -> None:

@@ -184,3 +184,8 @@ def test_whole_blocks_of_another_study_hide_none_of_this_ones(plan):
     for block in (*planned, planned[0]._replace(stop=120)):
         block.path.touch()
     assert config.blocks(case) == planned
+
+
+def test_a_power_of_a_scheme_may_be_in_dbm():
+    curves = Plan(load_config([ROOT / "config/hardening.yaml"])).curves
+    assert curves[0].recipe["settings"]["scheme"]["pilot_power"] == pytest.approx(10**11.4)

@@ -51,6 +51,8 @@ BASES = {
         "solver": {"streams": 2},
         "algorithms": [{"name": "graduated", "max_iterations": 30, "starts": 2}],
     },
+    "multipath": LEVEL
+    | {"network": SIZES, "channel": {"model": "multipath"}, "algorithms": ["rzf"]},
     "own function": LEVEL | {"channel": FILE, "algorithms": [{"name": "own.py:climb"}]},
 }
 # For each key, a value that no base has. A key that is missing here fails the test.
@@ -70,7 +72,8 @@ OTHER = {
     "bs_power_dbm": 30, "relay_power_dbm": 30, "user_power_dbm": 20, "bounds": ["capacity"],
     "scheme": "own.py:tilt", "hold": {"angle": "start"}, "min_rate": 1e3, "samples": 2,
     "circuit_power": 2, "circuit_power_dbm": 30, "amplifier_efficiency": 0.5,
-    "data": {"w": "w[snapshot, :]"},
+    "data": {"w": "w[snapshot, :]"}, "clusters": 2, "rays": 2, "angle_spread_deg": 1,
+    "array": "planar", "subcarriers": 3, "max_delay": 2, "layout": "hexagonal",
 }  # fmt: skip
 BY_ENDING = {"_db": 3, "_correlation": 0.5, "_exponent": 3, "_to_user": "2 * " + FILE["bs_to_user"]}
 BY_ENDING |= {"_to_relay": "h[snapshot, relay, bs, relay_antenna, bs_antenna]", "_to_ris": "h[ris]"}

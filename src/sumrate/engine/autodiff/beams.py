@@ -32,6 +32,18 @@ def energy(values: Any, axis: Any = None) -> Any:
     return jnp.sum(values.real**2 + values.imag**2, axis=axis)
 
 
+def real_antennas(system: System) -> Array:
+    """(transmitter, antenna): those that are no padding."""
+    return system.topology.antennas("bs" if system.direction == "downlink" else "user")
+
+
+def counted_by_budgets(system: System, antennas: int) -> Array:
+    """(budget, antenna): the share of each budget that the total power would take there."""
+    tightness = system.transmit_tightness
+    budget_of = np.arange(antennas) * len(tightness) // antennas
+    return np.asarray((budget_of == np.arange(len(tightness))[:, None]) * tightness[:, None])
+
+
 def plan_layout(
     system: System,
     serving_mask: Any,
@@ -47,7 +59,7 @@ def plan_layout(
     users, _, ports = shape
     is_used = system.is_used.reshape(system.users, -1)
     is_used = is_used if users == system.users else np.ones((users, is_used.shape[1]), bool)
-    real = system.topology.antennas("bs" if system.direction == "downlink" else "user")
+    real = real_antennas(system)
     nodes, tightness = len(real), system.transmit_tightness
     is_downlink, serving = system.direction == "downlink", system.topology.serving
     is_pooled = nodes == 1 or (is_downlink and serving.fixed is None and serving.least == nodes)
@@ -62,17 +74,40 @@ def plan_layout(
         )
     allowed = jnp.repeat(serving_mask if is_downlink else np.eye(users), ports // nodes, axis=1)
     allowed = (allowed[:1] if is_pooled else allowed) * (real.ravel() if ports == antennas else 1.0)
-    counted = np.arange(antennas) * len(tightness) // antennas == np.arange(len(tightness))[:, None]
+    counted = counted_by_budgets(system, antennas)
     factors = len(tightness) if ports == antennas else min(len(tightness), nodes)
-    return Layout(
-        allowed, is_used, np.arange(ports) * factors // ports, counted * tightness[:, None], total
-    )
+    return Layout(allowed, is_used, np.arange(ports) * factors // ports, counted, total)
 
 
 def loads(layout: Layout, transmit: Any, behind: Any) -> Any:
     """(..., budget): the share in use, for (..., user, port, stream) filters."""
     sent = transmit if behind is None else behind[..., None, :, :] @ transmit
     return energy(sent, (-3, -1)) @ layout.counted.T / layout.total
+
+
+def factor_loads(layout: Layout, transmit: Any, behind: Any) -> Any:
+    """(..., factor): the same, with the highest of the budgets that one factor scales."""
+    load = loads(layout, transmit, behind)
+    return load.reshape(*load.shape[:-1], int(layout.budget_of.max()) + 1, -1).max(axis=-1)
+
+
+def fill(layout: Layout, beams: Any, behind: Any, amplitudes: Any) -> Any:
+    """The beams, scaled to fill each budget to the square of its (..., factor) amplitude."""
+    load = factor_loads(layout, beams, behind)
+    beams = beams * (amplitudes / jnp.sqrt(load + TINY))[..., None, layout.budget_of, None]
+    if behind is None or amplitudes.shape[-1] == 1:
+        return beams
+    # An analog matrix may mix the ports of different budgets.
+    excess = jnp.maximum(loads(layout, beams, behind).max(-1), 1)
+    return beams / jnp.sqrt(excess)[..., None, None, None]
+
+
+def receivers(h: Any, transmit: Any) -> Any:
+    """(..., user, user_antenna, stream) MMSE filters, each with the norm of its stream's beam."""
+    arrivals = h[..., :, None, :, :] @ transmit[..., None, :, :, :]
+    covariance = np.eye(h.shape[-2]) + jnp.sum(arrivals @ arrivals.conj().mT, axis=-3)
+    filters = jnp.linalg.solve(covariance, h @ transmit)
+    return filters * jnp.sqrt(energy(transmit, -2) / (energy(filters, -2) + TINY))[..., None, :]
 
 
 def _directions(rows: Any, layout: Layout, prices: Any, behind: Any) -> Any:
@@ -119,13 +154,4 @@ def form_beams(
     beams = _directions(rows, layout, jnp.exp(_GROWTH * prices), behind)
     sent = beams if behind is None else behind[..., None, :, :] @ beams
     beams = beams * jnp.sqrt((energy(spared, -2) + TINY) / (energy(sent, -2) + TINY))[..., None, :]
-    load = loads(layout, beams, behind)
-    load = load.reshape(*load.shape[:-1], amplitudes.shape[-1], -1).max(axis=-1)
-    beams = beams * (amplitudes / jnp.sqrt(load + TINY))[..., None, layout.budget_of, None]
-    if behind is None or amplitudes.shape[-1] == 1:
-        return beams
-    # An analog matrix may mix the ports of different budgets.
-    return (
-        beams
-        / jnp.sqrt(jnp.maximum(loads(layout, beams, behind).max(-1), 1))[..., None, None, None]
-    )
+    return fill(layout, beams, behind, amplitudes)

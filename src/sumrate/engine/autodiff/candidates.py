@@ -19,6 +19,10 @@ from sumrate.model.checks import Array
 
 _STEPS_PER_ROUND = 20
 _ROUNDINGS = 8  # rounds, over which discrete phases are fixed
+_MOST_PENALTY = 1e8
+_STEADY = 3e-4  # between the utility with its penalties, and the best within the constraints
+_PATIENCE = 5  # final rounds, after which a design that does not improve has converged
+_MOST_UNKNOWNS = 100  # that count for the time which a candidate gets to catch up
 
 
 class Drops(NamedTuple):
@@ -42,7 +46,7 @@ class SchemeAscent:
     def __init__(self, drops: Drops, owners: Array, numbers: Array, free: Array) -> None:
         count, users = len(owners), drops.program.system.users
         self.drops, self.owners, self.count = drops, owners, count
-        self.unknowns = drops.program.size
+        self.unknowns = min(drops.program.size, _MOST_UNKNOWNS)
         self.point = Point(
             numbers,
             np.broadcast_to(free, numbers.shape).astype(float),
@@ -57,9 +61,11 @@ class SchemeAscent:
         self.enter(objective(UNCAPPED, 0))
 
     def enter(self, stage: Stage) -> None:
-        self.stage, self.is_final = stage, stage == FINAL
-        size = self.drops.program.size
-        self.round_steps = min(100 + 8 * size, 1500) if self.is_final else _STEPS_PER_ROUND
+        self.stage, self.is_final, self.rounds = stage, stage == FINAL, 0
+        program = self.drops.program
+        # A round begins with no curvature. L-BFGS has it back soon, but constraints take time.
+        most = 1500 if program.is_full(True) or program.constraints else 300
+        self.round_steps = min(100 + 8 * program.size, most) if self.is_final else _STEPS_PER_ROUND
 
     def stage_numbers(self, owner: int, steps: int) -> dict[str, Any]:
         """The stage for one drop, as numbers that the compiled program takes."""
@@ -68,12 +74,12 @@ class SchemeAscent:
         numbers = {
             "kind": -1 if stage.kind is None else stage.kind,
             "knee": stage.knee,
-            "sharpness": 2.0 ** min(stage.sharpness, 6),
+            "sharpness": 2.0 ** min(stage.sharpness, 6 + 2 * self.rounds),
             "share": share,
             "scale": drops.scales[owner],
             "steps": steps,
-            "period": 30 + drops.program.size if self.is_final else _STEPS_PER_ROUND // 2,
-            "most_penalty": 1e8 if self.is_final else 30 * FIRST_PENALTY,
+            "period": min(30 + drops.program.size, 300) if self.is_final else _STEPS_PER_ROUND // 2,
+            "most_penalty": _MOST_PENALTY if self.is_final else 30 * FIRST_PENALTY,
         }
         # Only at the real power do constraints and merits mean anything.
         return {name: np.float64(each) for name, each in numbers.items()} | {
@@ -99,7 +105,14 @@ class SchemeAscent:
             for _, count, (point, slope) in pending
         ]
         *fields, self.gradient = map(np.concatenate, zip(*parts, strict=True))
-        self.point = Point(*fields)
+        self.point, self.rounds = Point(*fields), self.rounds + (self.is_final and steps is None)
+
+    def is_steady(self) -> Array:
+        """Whether the best design is where the ascent has arrived, and not one that it passed."""
+        is_there = abs(self.point.utility - self.point.merit) < _STEADY
+        return np.asarray(
+            is_there | (self.point.penalty >= _MOST_PENALTY) | (self.rounds >= _PATIENCE)
+        )
 
     def utilities(self) -> Array:
         """In the end, a candidate is worth its best design within the constraints."""
@@ -153,7 +166,7 @@ def to_grid(field: SchemeAscent, incumbent: Incumbent) -> Rounds:
 def finish(field: SchemeAscent, incumbent: Incumbent, tolerance: float) -> Rounds:
     """Settle within the constraints."""
     field.enter(FINAL)
-    yield from settle(field, incumbent, tolerance)
+    yield from settle(field, incumbent, tolerance, SchemeAscent.is_steady)
 
 
 def explore(starts: SchemeAscent, incumbent: Incumbent, settings: Settings) -> Rounds:

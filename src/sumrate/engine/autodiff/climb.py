@@ -35,8 +35,9 @@ class Point(NamedTuple):
     value: Any  # the objective there
 
 
-# From the numbers and the shares to a stage's utility, and (shares, margins, true utility, value).
-Utility = Callable[[Any, Any], tuple[Any, tuple[Any, Any, Any, Any]]]
+# From the numbers and the shares to a stage's utility, and to the shares, the margins, and what the
+# design is really worth: its worst violation, its true utility and its objective.
+Utility = Callable[[Any, Any], tuple[Any, tuple[Any, Any, Any, Any, Any]]]
 
 
 def _pick(condition: Any, chosen: Any, otherwise: Any) -> Any:
@@ -98,10 +99,9 @@ def _step(utility: Utility, stage: Mapping[str, Any], state: _State) -> _State:
     length = jnp.minimum(state.radius / jnp.sqrt(direction @ direction + 1e-300), 1)
     move = jnp.where(is_fresh, 0, length * direction)
     trial = point.numbers + move
-    (value, (shares, margins, true, shown)), slope = jax.value_and_grad(penalised, has_aux=True)(
-        trial
-    )
-    slope, violation = jnp.where(point.free > 0, slope, 0), jnp.max(-margins, initial=0)
+    (value, others), slope = jax.value_and_grad(penalised, has_aux=True)(trial)
+    shares, margins, violation, true, shown = others
+    slope = jnp.where(point.free > 0, slope, 0)
 
     merit = jnp.where(
         violation <= _ALLOWED, jnp.maximum(true, INFEASIBLE / 2), INFEASIBLE * (1 + violation)

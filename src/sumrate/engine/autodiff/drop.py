@@ -1,21 +1,24 @@
 """What a scheme is shown of one drop."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sumrate.engine.autodiff.beams import counted_by_budgets, real_antennas
 from sumrate.engine.settings import Settings
 from sumrate.model.budgets import Budgets
 from sumrate.model.checks import Array, InputError, suggestion
 from sumrate.model.network import LINK_AXES
 from sumrate.model.problem import Powers
 from sumrate.model.randomness import uniform
+from sumrate.model.system import System
 
 # One drop's arrays: "links" and "data" by name, "serving_mask", "weights", "powers" as (transmit,
-# relay), "key", "hold" by name, "min_rate", and "costs" as (circuit power, amplifier efficiency).
+# relay), "key", "hold" by name, "min_rate", "costs" as (circuit power, amplifier efficiency), and
+# the list of what is worked out "once".
 Inputs = dict[str, Any]
 
 
@@ -45,9 +48,52 @@ class Drop:
     mean_gain: Any
     data: dict[str, Any]
     key: Any
+    _system: System
+    _decoding: str
+    has_read: set[str] = field(default_factory=set)  # keywords that only a reader can serve
+
+    @property
+    def bs_antennas(self) -> tuple[int, ...]:
+        """How many each BS has; the rest of the links is padding."""
+        return self._system.topology.bs_antennas
+
+    @property
+    def user_antennas(self) -> tuple[int, ...]:
+        """The same for each user."""
+        return self._system.topology.user_antennas
+
+    @property
+    def cluster_size(self) -> int:
+        """The most BSs that serve one user."""
+        return self._system.topology.serving.most
+
+    @property
+    def decoding(self) -> str:
+        """The solve's, to hand on to `sumrate.rates`."""
+        self.has_read.add("decoding")
+        return self._decoding
+
+    @property
+    def downlink(self) -> Any:
+        """(sample, user, user_antenna, port): the direct links, as `sumrate.rates` wants."""
+        if self._system.middle_ports:
+            between = "relays" if self._system.relays else "a surface"
+            raise InputError(f"it is written for direct links alone, and cannot serve {between}")
+        if self._system.direction != "downlink":
+            raise InputError("it is written for the downlink, and cannot serve direction='uplink'")
+        samples, users, _, antennas, _ = self.bs_to_user.shape
+        return self.bs_to_user.swapaxes(2, 3).reshape(samples, users, antennas, -1)
+
+    def loads(self, power: Any) -> Any:
+        """(..., budget): the share in use of each, for the (..., port) power of every antenna."""
+        system, shape = self._system, jnp.shape(power)
+        ports = real_antennas(system).size
+        if shape[-1:] != (ports,):
+            raise InputError(f"loads needs the power of each of {ports} ports, got shape {shape}")
+        return power @ counted_by_budgets(system, ports).T / self.budgets.transmit
 
 
-def make_drop(inputs: Inputs, budgets: Budgets) -> Drop:
+def make_drop(inputs: Inputs, budgets: Budgets, system: System, decoding: str) -> Drop:
     """Its numbers are traced, so that one compiled program serves every drop and SNR."""
     transmit, relay = inputs["powers"]
     return Drop(
@@ -58,6 +104,8 @@ def make_drop(inputs: Inputs, budgets: Budgets) -> Drop:
         mean_gain=inputs["data"].get("mean_gain"),
         data=_Data(inputs["data"]),
         key=jax.random.wrap_key_data(jnp.asarray(inputs["key"]), impl="threefry2x32"),
+        _system=system,
+        _decoding=decoding,
     )
 
 
@@ -69,6 +117,7 @@ def shared_inputs(settings: Settings, powers: Powers, weights: Array, number: in
         "links": {},
         "data": {},
         "hold": {},
+        "once": [],
         "serving_mask": None,
         "weights": np.array(weights, float),
         "powers": np.array(powers, float),

@@ -11,9 +11,10 @@ import numpy as np
 
 from sumrate.engine.autodiff.beams import TINY, energy
 from sumrate.engine.autodiff.candidates import Drops, SchemeAscent, clock, joined, search, typical
-from sumrate.engine.autodiff.choose import Choose, amplitude, dimming_of
+from sumrate.engine.autodiff.choose import Choose
 from sumrate.engine.autodiff.drop import Drop, Inputs, shared_inputs
 from sumrate.engine.autodiff.program import Program, in_double_precision
+from sumrate.engine.autodiff.sets import amplitude, dimming_of
 from sumrate.engine.batch import Batch
 from sumrate.engine.schedule import FINAL
 from sumrate.engine.task import Outcome, Task, interleave

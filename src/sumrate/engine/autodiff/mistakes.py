@@ -43,6 +43,8 @@ class SchemeError(InputError):
 
 def refuse(place: tuple[str, int], what: str) -> NoReturn:
     """Raise the error for a line of a file."""
+    if Path(place[0]).parent == _PACKAGE / "schemes":  # the mistake is in the call, not in there
+        raise SchemeError(f"the scheme {Path(place[0]).stem}: {what}") from None
     linecache.checkcache(place[0])
     source = linecache.getline(*place).strip()
     raise SchemeError(
@@ -84,5 +86,6 @@ def explained(place: Callable[[], tuple[str, int]]) -> Iterator[None]:
         text = next((each for kind, each in _ADVICE.items() if isinstance(error, kind)), None)
         first = str(error).strip().partition("\n")[0][:300]
         if text is None:
-            text = first if isinstance(error, InputError) else f"{type(error).__name__}: {first}"
+            is_plain = isinstance(error, InputError) or type(error) is ValueError
+            text = first if is_plain else f"{type(error).__name__}: {first}"
         refuse(_users_line(error) or _users_line(error.__cause__) or place(), text)

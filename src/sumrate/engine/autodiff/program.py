@@ -13,11 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from sumrate.engine.autodiff.cache import compiled
-from sumrate.engine.autodiff.choose import Choose, Variable
+from sumrate.engine.autodiff.choose import Choose
 from sumrate.engine.autodiff.climb import Point, climb
 from sumrate.engine.autodiff.drop import Inputs, make_drop
 from sumrate.engine.autodiff.goal import Outputs, check_score, stage_utility, true_utility
 from sumrate.engine.autodiff.mistakes import explained, home
+from sumrate.engine.autodiff.variables import Pending, Variable
 from sumrate.kernels.workspace import MOST_FULL_ENTRIES
 from sumrate.model.budgets import Budgets
 from sumrate.model.checks import Array, InputError, suggestion
@@ -56,21 +57,39 @@ class Program:
         example: Inputs,
         samples: int,
         kept: tuple[str, ...] = (),
+        decoding: str = "separate",
     ) -> None:
-        self.scheme, self.system, self.budgets, self.example = scheme, system, budgets, example
+        self.scheme, self.system, self.budgets, self.decoding = scheme, system, budgets, decoding
         self.samples, self.kept, self.end = samples, kept, home(scheme)
         self.variables: dict[str, Variable] = {}
+        self.example: Inputs = example | {"once": []}
+        self.wants_design: list[bool] = []  # for each value that is worked out once
+        self._preparers: dict[int, Any] = {}
 
-        def survey(inputs: Inputs) -> tuple[Outputs, dict[str, Any]]:
-            outputs, choose = self.run(inputs)
-            self.variables = choose.variables
-            return outputs, choose.values
+        def survey(inputs: Inputs) -> Any:
+            try:
+                outputs, choose = self.run(inputs)
+            except Pending as pending:
+                self.wants_design.append(pending.is_channel)
+                if not pending.is_channel:
+                    return pending.value
+                samples, users, _, ports = pending.value.shape
+                return jnp.zeros((samples, users, ports, system.streams_per_user), complex)
+            self.variables, self.has_minima = choose.variables, bool(choose.gaps)
+            self.size = max(1, sum(each.size for each in choose.taken))
+            self.constraints = sum(map(len, (outputs.margins, *choose.gaps)))
+            self.reports = list(outputs.reports)
+            return choose.values
 
-        outputs, self.shapes = jax.eval_shape(survey, example)
+        while True:
+            with explained(lambda: self.end):
+                self.shapes = jax.eval_shape(survey, self.example)
+            if len(self.example["once"]) == len(self.wants_design):
+                break
+            blank = jax.tree.map(lambda each: np.zeros(each.shape, each.dtype), self.shapes)
+            self.example = self.example | {"once": [*self.example["once"], blank]}
         for name in {*kept, *example["hold"]} - self.variables.keys():
             self.refuse_unknown("hold", name)
-        self.size = max([1, *(each.numbers.stop for each in self.variables.values())])
-        self.constraints, self.reports = len(outputs.margins), list(outputs.reports)
 
     def refuse_unknown(self, where: str, name: str) -> None:
         """For a name that is no variable."""
@@ -85,14 +104,18 @@ class Program:
         numbers: Any = None,
         beginning: tuple[Any, Any] | None = None,
         given: Mapping[str, Any] | None = None,
+        is_relaxed: bool = False,
     ) -> tuple[Outputs, Choose]:
-        """Call the scheme; see `Choose` for the arguments."""
-        drop = make_drop(inputs, self.budgets)
+        """Call the scheme; see `Variables` for the arguments."""
+        drop = make_drop(inputs, self.budgets, self.system, self.decoding)
         given = given or dict.fromkeys(self.kept, "start") | inputs["hold"]
-        choose = Choose(self.system, drop, self.samples, given, numbers, beginning)
+        choose = Choose(
+            self.system, drop, inputs, self.samples, given, numbers, beginning, is_relaxed
+        )
         with explained(lambda: self._return_line):
             score = self.scheme(drop, choose)
             self.has_own_objective = getattr(score, "objective", None) is not None
+            self.has_read = drop.has_read
             shape = self.samples, self.system.users
             return check_score(
                 score, choose.handed_out, inputs, self.system.objective, shape
@@ -106,6 +129,42 @@ class Program:
             return self.end
         returns = [at for at, line in enumerate(lines) if line.lstrip().startswith("return")]
         return self.end[0], self.end[1] + max(returns, default=0)
+
+    def prepared(self, inputs: Inputs, design: Callable[[Array], Array]) -> list[Any]:
+        """What is worked out once for a drop. `design` gives the linear design of a channel."""
+
+        def pending(inputs: Inputs) -> Any:
+            try:
+                self.run(inputs)
+            except Pending as stop:
+                return stop.value
+
+        known: list[Any] = []
+        for number, wants_design in enumerate(self.wants_design):
+            given = inputs | {"once": list(known)}
+            if number not in self._preparers:
+                self._preparers[number] = _compiled(jax.jit(pending).lower(given))
+            value = jax.device_get(self._preparers[number](given))
+            known.append(design(value) if wants_design else value)
+        return known
+
+    @cached_property
+    def scores_with_prepared(self) -> bool:
+        """Whether `score` needs those values. JAX places no argument that it does not read."""
+        return bool(jax.tree.leaves(self.score.input_shardings[0][0]["once"]))  # type: ignore[attr-defined]
+
+    @cached_property
+    def at_starts(self) -> Callable[[Inputs], dict[str, Any]] | None:
+        """From a drop to the variables at their `start=`, if all have one or are held."""
+        held = self.example["hold"]
+        if not all(each.has_start or name in held for name, each in self.variables.items()):
+            return None
+
+        def values(inputs: Inputs) -> dict[str, Any]:
+            given = dict.fromkeys(self.variables, "start") | inputs["hold"]
+            return self.run(inputs, given=given)[1].values
+
+        return _compiled(jax.jit(values).lower(self.example))  # type: ignore[no-any-return]
 
     def _values(self, inputs: Inputs, numbers: Any) -> dict[str, Any]:
         return self.run(inputs, numbers)[1].values
@@ -155,23 +214,30 @@ class Program:
 
     @cached_property
     def begin(self) -> Callable[[Inputs, Array, np.bool_, np.int64], tuple[Any, Any]]:
-        """From normal numbers to those of a start, and its objective; see `Choose`."""
+        """From normal numbers to those of a start, and its objective; see `Variables`."""
         lowered = jax.jit(self._begin).lower(
             self.example, np.zeros(self.size), np.True_, np.int64(0)
         )
-        return compiled(_text(lowered), lambda: lowered)  # type: ignore[no-any-return]
+        return _compiled(lowered)  # type: ignore[no-any-return]
 
     def utility(self, inputs: Inputs, stage: Mapping[str, Any], numbers: Any, shares: Any) -> Any:
         """A `climb.Utility`, at the stage's share of the power."""
         objective = self.system.objective
-        outputs = self.run(inputs | {"powers": inputs["powers"] * stage["share"]}, numbers)[0]
+        inputs = inputs | {"powers": inputs["powers"] * stage["share"]}
+        outputs, choose = self.run(inputs, numbers, is_relaxed=True)
         value, shares = stage_utility(objective, outputs, inputs["weights"], stage, shares)
-        true = true_utility(objective, outputs.value, stage["scale"])
-        return value, (shares, outputs.margins, true, outputs.value)
+        margins = jnp.concatenate([outputs.margins, *choose.gaps])
+        exact = self.run(inputs, numbers)[0] if self.has_minima else outputs
+        true = true_utility(objective, exact.value, stage["scale"])
+        return value, (shares, margins, jnp.max(-exact.margins, initial=0), true, exact.value)
+
+    def is_full(self, is_final: bool) -> bool:
+        """Whether the ascent keeps the whole curvature, and not the pairs of L-BFGS."""
+        return self.size <= (2 * MOST_FULL_ENTRIES if is_final else _ALWAYS_FULL)
 
     def climber(self, stage: Mapping[str, Any], points: Point, is_final: bool) -> Any:
         """The compiled `climb`, from a drop, a stage and points like these."""
-        is_full = self.size <= (2 * MOST_FULL_ENTRIES if is_final else _ALWAYS_FULL)
+        is_full = self.is_full(is_final)
 
         def rounds(inputs: Inputs, stage: Mapping[str, Any], points: Point) -> Any:
             return climb(partial(self.utility, inputs, stage), stage, points, is_full)
@@ -184,7 +250,8 @@ class Program:
         steps, bits = np.zeros(self.size), self.budgets.phase_bits
         for variable in self.variables.values():
             if bits and variable.kind == "phases":
-                steps[variable.numbers] = 2 * np.pi / 2**bits / math.sqrt(math.prod(variable.shape))
+                count = max(variable.numbers.stop - variable.numbers.start, 1)
+                steps[variable.numbers] = 2 * np.pi / 2**bits / math.sqrt(count)
         return steps
 
     def on_grid(self, numbers: Array) -> Array:
@@ -193,6 +260,10 @@ class Program:
         return np.where(
             steps > 0, np.round(numbers / np.where(steps > 0, steps, 1)) * steps, numbers
         )
+
+
+def _compiled(lowered: Any) -> Any:
+    return compiled(_text(lowered), lambda: lowered)
 
 
 def _text(lowered: Any) -> str:

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sumrate.algorithms.table import find_algorithm
+from sumrate.algorithms.table import ALGORITHMS, find_algorithm
+from sumrate.engine.settings import KEYWORDS
 from sumrate.ensembles.files.paths import matching
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.study.config.locate import study_name
@@ -93,6 +94,8 @@ def _resolve_value(key: str, value: Any, folders: Sequence[Path]) -> Any:
     if name != "scheme":
         return value
     scheme = as_option(value) if isinstance(value, dict) else {"name": value}
+    if not re.search(r":|\.py$", str(scheme.get("name"))):  # a shipped one
+        return KEYWORDS["scheme"].check(key, scheme)
     return scheme | {"name": _locate_function(key, scheme.get("name"), folders)}
 
 
@@ -128,6 +131,9 @@ def _resolve_algorithms(config: Config, folders: Sequence[Path]) -> dict[str, An
         _resolve_algorithm(f"algorithms[{index}]", entry, folders)
         for index, entry in enumerate(config.algorithms)
     ]
+    for entry in () if config.solver.scheme else entries:  # so that a sweep finds its options
+        if (scheme := getattr(ALGORITHMS.get(entry["name"]), "scheme", None)) is not None:
+            entry.setdefault("scheme", {"name": scheme})
     labels = [entry["label"] for entry in entries]
     if not 1 <= len(labels) <= 100:
         raise InputError(f"algorithms: must list 1 to 100 algorithms, got {len(labels)}")

@@ -93,6 +93,13 @@ class ChannelSection(Section):
     bs_correlation: Correlation | None = None
     relay_correlation: Correlation | None = None
     user_correlation: Correlation | None = None
+    clusters: Annotated[Whole, Field(ge=1, le=1000)] | None = None
+    rays: Annotated[Whole, Field(ge=1, le=1000)] | None = None
+    angle_spread_deg: Annotated[Real, Field(ge=0, le=180)] | None = None
+    array: Word | None = None
+    subcarriers: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    max_delay: Annotated[Real, Field(ge=0, le=1e6)] | None = None
+    layout: Word | None = None
     cell_radius_m: Metres | None = None
     min_distance_m: Metres | None = None
     relay_distance: Annotated[Real, Field(ge=0, le=2)] | None = None

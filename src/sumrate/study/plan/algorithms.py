@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, Algorithm
 from sumrate.kernels.workspace import working_entries
-from sumrate.model.checks import InputError, suggestion
+from sumrate.model.checks import InputError, real_number, suggestion
 from sumrate.model.objectives import RATE_OBJECTIVES
 from sumrate.model.system import System
 from sumrate.simd.layout import LANES
@@ -65,8 +65,8 @@ class Curve:
     @property
     def snapshot_bytes(self) -> int:
         """An upper bound on the channels and results of one snapshot in memory."""
-        shapes = [*self.ensemble.topology.shapes.values(), *self.system.filter_shapes().values()]
-        return 16 * sum(map(math.prod, shapes)) + 8 * (self.most_iterations + 1)
+        filters = sum(map(math.prod, self.system.filter_shapes().values()))
+        return 16 * (self.ensemble.entries + filters) + 8 * (self.most_iterations + 1)
 
     @property
     def most_iterations(self) -> int:
@@ -104,6 +104,21 @@ def _check_function(path: Path, function: str) -> None:
         raise InputError(f"{path} has no function {function!r}{suggestion(function, functions)}")
 
 
+def _scheme_of_recipe(scheme: dict[str, Any], noise_dbm: float | None) -> dict[str, Any]:
+    """With its file from the working folder, and each `…power_dbm` as `…power` over the noise."""
+    scheme = dict(scheme)
+    if own := split_name(scheme["name"]):
+        scheme["name"] = f"{from_here(own[0])}:{own[1]}"
+    for key in [key for key in scheme if key.endswith("power_dbm")]:
+        plain, dbm = key.removesuffix("_dbm"), real_number(key, scheme.pop(key), -300, 300)
+        if noise_dbm is None:
+            raise InputError(f"scheme.{key} needs noise_dbm; with snr_db, give {plain}")
+        if plain in scheme:
+            raise InputError(f"the scheme has both {key} and {plain}; give one")
+        scheme[plain] = 10 ** ((dbm - noise_dbm) / 10)
+    return scheme
+
+
 def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: Ensemble) -> Curve:
     """Check that the algorithm can serve the system, and fill in its defaults."""
     file, name = split_name(entry.name) or (None, entry.name)
@@ -123,8 +138,7 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     if scheme := keywords.get("scheme"):
         if as_noise:
             raise InputError("error_as_noise cannot serve a scheme; model the error in the scheme")
-        path, _, function = scheme["name"].rpartition(":")
-        keywords["scheme"] = scheme | {"name": f"{from_here(Path(path))}:{function}"}
+        keywords["scheme"] = _scheme_of_recipe(scheme, config.noise_dbm)
     settings = check_settings(algorithm, keywords)
     system = check_system(algorithm, settings, ensemble.topology, range(ensemble.snapshots))
     if settings.weights is not None and config.channel.weights:

@@ -9,6 +9,7 @@ from typing import Any
 from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
+from sumrate.ensembles.multipath import ARRAYS, Multipath
 from sumrate.ensembles.own import Draw, draw_own, samples_of
 from sumrate.ensembles.square import Square
 from sumrate.model.channels import Channels, check_strongest, topology_of
@@ -44,12 +45,14 @@ _GAINS += (
 _CORRELATIONS = ("bs_correlation", "relay_correlation", "user_correlation", "ris_correlation")
 _LAYOUTS: dict[str, type[Layout | Square]] = {"hexagonal": Layout, "cell_free": Square}
 _LAYOUT_KEYS = {name: [field.name for field in fields(kind)] for name, kind in _LAYOUTS.items()}
+_PATH_KEYS = [field.name for field in fields(Multipath)]
 _MODEL_KEYS = {
     "rayleigh": _GAINS,
     "kronecker": (*_GAINS, *_CORRELATIONS),
     "rician": (*_GAINS, *_CORRELATIONS, "k_factor_db"),
     "hexagonal": (*_GAINS, *_CORRELATIONS, "k_factor_db", *_LAYOUT_KEYS["hexagonal"]),
     "cell_free": (*_GAINS[2:], *_CORRELATIONS, "k_factor_db", *_LAYOUT_KEYS["cell_free"]),
+    "multipath": (*_GAINS[:6], *_PATH_KEYS, "layout"),
 }
 
 
@@ -70,6 +73,17 @@ class Ensemble:
         return int(self.recipe.get("samples_per_drop", 1))
 
     @property
+    def entries(self) -> int:
+        """The complex numbers of one snapshot: its links, and the paths that they are made of."""
+        paths = self.recipe.get("model", {}).get("multipath")
+        count = paths["clusters"] * paths["rays"] if paths else 0
+        return sum(
+            math.prod(shape[:3]) * (shape[3] + count)
+            + count * math.prod(shape[:2]) * shape[3] // self.samples_per_drop
+            for shape in self.topology.shapes.values()
+        )
+
+    @property
     def description(self) -> str:
         """The network in words."""
         return describe_network(self.topology, self.snapshots, self.samples_per_drop)
@@ -84,6 +98,8 @@ def _refuse_other_keys(config: Config, allowed: tuple[str, ...], source: str) ->
     for key in config.channel.given():
         if key not in (*allowed, "serving_bs", "cluster_size", "estimation_error"):
             models = [model for model, keys in _MODEL_KEYS.items() if key in keys]
+            if config.channel.model == "multipath" and models and set(models) <= set(_LAYOUTS):
+                raise InputError(f"channel.{key}: goes with layout: {' or '.join(models)}")
             others = {"samples": "a model", "options": "your own model"}.get(key, "a file")
             home = f"model: {' or '.join(models)}" if models else others
             hint = "give a model or a file, not both" if key == "model" else f"it goes with {home}"
@@ -100,6 +116,14 @@ def _mean_gains(config: Config, links: list[str]) -> dict[str, str]:
     return gains if is_needed or config.has_scheme else {}
 
 
+def layout_name(config: Config) -> str | None:
+    """Where the nodes stand, if the model says so."""
+    model, layout = config.channel.model, config.channel.layout
+    if model == "multipath" and layout is not None:
+        return one_of("channel.layout", layout, _LAYOUTS)
+    return model if model in _LAYOUTS else None
+
+
 def _serving_rule(config: Config) -> Any:
     """A cluster size implies the strongest BSs, and a cell-free network all of them."""
     channel = config.channel
@@ -107,7 +131,7 @@ def _serving_rule(config: Config) -> Any:
         return channel.serving_bs
     if channel.cluster_size is not None:
         return "strongest"
-    return "all" if channel.model == "cell_free" else None
+    return "all" if layout_name(config) == "cell_free" else None
 
 
 def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
@@ -170,16 +194,23 @@ def network_and_model(config: Config) -> tuple[Network, ChannelModel | None]:
         except InputError as error:
             raise InputError(f"network.{error}") from None
     name = one_of("channel.model", config.channel.model or "rayleigh", _MODEL_KEYS)
-    _refuse_other_keys(config, ("model", "samples", *_MODEL_KEYS[name]), f"model: {name}")
+    placed = layout_name(config) or ""
+    keys = [*_MODEL_KEYS[name], *_LAYOUT_KEYS.get(placed, ())]
+    keys = [key for key in keys if placed != "cell_free" or key not in _GAINS[:2]]
+    _refuse_other_keys(config, ("model", "samples", *keys), f"model: {name}")
     given = {
-        key: value for key, value in config.channel.given().items() if key in _MODEL_KEYS[name]
+        key: each for key, each in config.channel.given().items() if key in set(keys) - {"layout"}
     }
+    if name == "multipath":
+        paths = {key: given.pop(key) for key in _PATH_KEYS if key in given}
+        paths["array"] = one_of("channel.array", paths.get("array", ARRAYS[0]), ARRAYS)
+        given["multipath"] = Multipath(**paths)
     if name == "rician" and "k_factor_db" not in given:
         raise InputError("channel.k_factor_db: is required for model: rician")
     if name == "kronecker" and not given.keys() & _CORRELATIONS:
         raise InputError(f"channel: model: kronecker needs one of {', '.join(_CORRELATIONS)}")
-    geometry = {key: given.pop(key) for key in _LAYOUT_KEYS.get(name, ()) if key in given}
-    layout = _LAYOUTS[name](**geometry) if name in _LAYOUTS else None
+    geometry = {key: given.pop(key) for key in _LAYOUT_KEYS.get(placed, ()) if key in given}
+    layout = _LAYOUTS[placed](**geometry) if placed else None
     section = "network"
     try:
         network = Network(**config.network.model_dump(exclude_none=True))
@@ -250,7 +281,7 @@ def plan_ensemble(config: Config) -> Ensemble:
         "serving_bs": rule,
         "cluster_size": cluster_size,
         "network": asdict(network) | {"direct_link": bool(network.direct_link)},
-        "samples_per_drop": config.channel.samples or 1,
+        "samples_per_drop": (config.channel.samples or 1) * (config.channel.subcarriers or 1),
         "estimation_error": config.channel.estimation_error,
         "seed": config.seed,
         "code": channel_code(from_file=False),

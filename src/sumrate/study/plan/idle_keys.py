@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from sumrate.ensembles.multipath import array_places
 from sumrate.study.config.schema import Config
 from sumrate.study.plan.algorithms import Curve
+from sumrate.study.plan.ensembles import layout_name
 
 Reasons = dict[str, str | None]  # by key as the config spells it; None if it has an effect
 _NODES = {"relay": "there are no relays", "ris": "there is no surface"}
@@ -30,7 +32,7 @@ def _of_channel(config: Config, curve: Curve) -> Iterator[tuple[str, str]]:
         for key in ("serving_gain_db", "other_cell_gain_db"):
             yield key, "there is no direct link"
         keys = ["path_loss_1km_db", "path_loss_exponent", "shadowing_db"]
-        keys += ["min_distance_m"] * (channel.model == "cell_free")  # else it moves the users
+        keys += ["min_distance_m"] * (layout_name(config) == "cell_free")  # else it moves the users
         for key in keys * (between == "ris"):
             yield key, "a surface's hops have their own path loss"
         if {
@@ -43,6 +45,11 @@ def _of_channel(config: Config, curve: Curve) -> Iterator[tuple[str, str]]:
     for node in ("bs", "user", "relay", "ris"):
         if node in sizes and topology.antennas(node).shape[1] == 1:
             yield f"{node}_correlation", "each has one antenna"
+    if (channel.subcarriers or 1) == 1:
+        yield "max_delay", "there is one subcarrier"
+    counts = {count for shape in topology.shapes.values() for count in shape[2:]}
+    if not any(array_places(count, "planar")[:, 1].any() for count in counts):
+        yield "array", "no node's antennas fill more than one row"
     if channel.mean_gain is not None and not curve.ensemble.recipe["mean_gains"]:
         yield "mean_gain", "it serves only estimation_error, serving_bs: strongest and schemes"
 

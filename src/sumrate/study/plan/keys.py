@@ -51,8 +51,12 @@ def start_code(start: object) -> str | None:
 
 
 def scheme_code(scheme: dict[str, Any] | None) -> str | None:
-    """The digest of a scheme's file, and of the files beside it that it imports."""
-    return user_code_digest(scheme_file(scheme)) if scheme else None
+    """The digest of a scheme's file, with the files that it imports and the code that it calls."""
+    if not scheme:
+        return None
+    file = scheme_file(scheme)
+    own = user_code_digest(file) if file else module_digest(f"sumrate.schemes.{scheme['name']}")
+    return digest([own, code_digest("sumrate.model.array_rates", ALGORITHMS["graduated"].module)])
 
 
 def files_state(file: ChannelFile) -> str:

@@ -38,6 +38,10 @@ def _scheme_measures(case: Case, is_thorough: bool) -> list[str]:
     )
     if is_thorough:
         run.check()
+        if estimate and run.is_blind_to(truth):
+            raise InputError(
+                "estimation_error cannot act, since the scheme does not read the links"
+            )
     for name in set(run.program.reports) & {*_TAKEN.split(), *curve.point}:
         raise InputError(f"the report {name!r} has the name of a column of the summary; rename it")
     return run.program.reports + ["objective"] * run.program.has_own_objective

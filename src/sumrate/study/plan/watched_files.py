@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from sumrate.solver.user_code import split_name
 from sumrate.study.store.blocks import read_inputs, stored_blocks
 from sumrate.study.store.disk import STORE
 from sumrate.study.store.inputs import Present, Record, texts
@@ -34,16 +35,17 @@ def named_paths(options: dict[str, Any], function_file: Path) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
-def scheme_file(scheme: dict[str, Any]) -> Path:
-    """That of a scheme as a recipe holds it."""
-    return Path(scheme["name"].rpartition(":")[0]).absolute()
+def scheme_file(scheme: dict[str, Any]) -> Path | None:
+    """That of a scheme as a recipe holds it, unless it is shipped."""
+    own = split_name(scheme["name"])
+    return own[0].absolute() if own else None
 
 
 def own_functions(recipe: dict[str, Any], file: Path | None) -> list[tuple[dict[str, Any], Path]]:
     """The options and the file of the user's algorithm, and of the scheme, as far as they exist."""
     found = [(recipe["options"], file)] if file else []
-    if scheme := recipe["settings"].get("scheme"):
-        found.append((scheme | {"name": None}, scheme_file(scheme)))
+    if (scheme := recipe["settings"].get("scheme")) and (path := scheme_file(scheme)):
+        found.append((scheme | {"name": None}, path))
     return found
 
 

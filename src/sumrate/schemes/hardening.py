@@ -1,0 +1,134 @@
+"""Channel hardening: filters from pilots, and receivers that know only the mean of their gain.
+
+With `g_ki = h_i v_k` for the filter v_k of user k, the use-and-then-forget bound of the uplink is
+
+    SINR_k = p_k |E g_kk|² / (Σ_i p_i E|g_ki|² - p_k |E g_kk|² + 1),    E‖v_k‖² = 1.
+
+The downlink sends along the same filters, which swaps k and i in the sum. A rate is
+`(1 - pilots / coherence) log2(1 + SINR)`, and E is the mean over the drop's samples.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import sumrate
+
+
+def hardening(
+    drop: Any,
+    choose: Any,
+    pilots: int | None = None,
+    coherence: int = 200,
+    pilot_power: float | None = None,
+    filters: str = "matched",
+) -> sumrate.Score:
+    """By default each user has a pilot of its own, sent with the total power over the users.
+
+    pilots, coherence: in channel uses. `drop.data["pilot"]` may give each user's pilot, from 0.
+    pilot_power: per channel use, over the noise.
+    filters: "matched", "local_mmse" at each BS alone, or "mmse" across each user's BSs.
+    """
+    if drop.bs_to_relay is not None or drop.bs_to_ris is not None:
+        raise ValueError(
+            "it is written for direct links alone, and cannot serve relays or a surface"
+        )
+    samples, users, _, user_antennas, _ = drop.bs_to_user.shape
+    pilots, is_uplink = users if pilots is None else pilots, drop.budgets.direction == "uplink"
+    for is_met, need in (
+        (user_antennas == 1, f"users with one antenna, got {user_antennas}"),
+        (samples > 1, "many samples of each drop: give channel.samples or samples_per_drop"),
+        (isinstance(coherence, int | np.integer), f"a whole coherence, got {coherence!r}"),
+        (isinstance(pilots, int | np.integer), f"a whole number of pilots, got {pilots!r}"),
+        (filters in FILTERS, f"filters to be one of {', '.join(FILTERS)}, got {filters!r}"),
+    ):
+        if not is_met:
+            raise ValueError(f"it needs {need}")
+    if not 0 < pilots < coherence:
+        raise ValueError(f"pilots must be from 1 to below the coherence {coherence}, got {pilots}")
+    if pilot_power is not None and (isinstance(pilot_power, str) or not 0 < pilot_power < np.inf):
+        raise ValueError(f"pilot_power must be a number above zero, got {pilot_power!r}")
+
+    def means() -> Any:
+        pilot = drop.power / users if pilot_power is None else pilot_power
+        spared = 1 / drop.loads(jnp.eye(users)).max(axis=1) if is_uplink else pilot * np.ones(users)
+        spared *= jnp.minimum(drop.power / spared.sum(), 1) if is_uplink else 1
+        return sample_means(drop, pilots, pilots * pilot, spared, FILTERS[filters])
+
+    signal, interference, spread = choose.once(means)
+    loads = drop.loads(jnp.eye(users) if is_uplink else spread)  # (user, budget), per unit of power
+    alone = 1 / loads.max(axis=1).clip(1 / drop.power)
+    even = alone / (alone @ loads).max() if is_uplink else 1 / loads.sum(axis=0).max()
+    powers = choose.between("powers", 0, alone, start=even)
+    sinr = signal * powers / ((interference if is_uplink else interference.T) @ powers + 1)
+    bits = (1 - pilots / coherence) * jnp.log1p(sinr) / np.log(2)
+    return sumrate.Score(
+        jnp.broadcast_to(bits, (samples, users)),
+        at_most={"budgets": (powers @ loads, 1)},
+        power=powers.sum(),
+    )
+
+
+def sample_means(drop: Any, pilots: int, energy: Any, powers: Any, design: Any) -> Any:
+    """|E g_kk|², E|g_ki|² less that where i is k, and each filter's (user, port) spread of power.
+
+    The filters reckon with these uplink `powers`. The estimates are MMSE for uncorrelated fading.
+    """
+    h = drop.bs_to_user[:, :, :, 0]  # (sample, user, bs, antenna)
+    exists = np.arange(h.shape[3]) < np.array(drop.bs_antennas)[:, None]
+    gain = drop.mean_gain
+    gain = (abs(h) ** 2).mean(axis=0).sum(axis=2) / exists.sum(axis=1) if gain is None else gain
+    pilot = drop.data["pilot"] if "pilot" in drop.data else least_contaminated(gain, pilots)
+    sends = (pilot[:, None] == jnp.arange(pilots)) * 1.0  # (user, pilot)
+    sends /= sends.sum(axis=1, keepdims=True)  # NaN for a pilot that does not exist
+    weight = energy * gain / (energy * sends @ sends.T @ gain + 1)
+    unknown = 1 + powers @ (gain * (1 - weight))  # (bs,): the noise and the errors of the estimates
+
+    def one_sample(pair: Any) -> Any:
+        h, key = pair
+        noise = jax.random.normal(key, (pilots, *h.shape[1:]), complex) * exists / jnp.sqrt(energy)
+        heard = jnp.tensordot(sends, jnp.tensordot(sends.T, h, 1) + noise, 1)
+        filters = design(weight[..., None] * heard, powers, unknown, drop.serving_mask)
+        filters = filters * drop.serving_mask[..., None]
+        return jnp.einsum("kba,iba->ki", filters, h), abs(filters.reshape(len(h), -1)) ** 2
+
+    gains, spread = jax.lax.map(one_sample, (h, jax.random.split(drop.key, len(h))))
+    norms = spread.mean(axis=0).sum(axis=1, keepdims=True) + 1e-300
+    mean = jnp.diag(jnp.diagonal(gains.mean(axis=0)))
+    interference = (abs(gains - mean) ** 2).mean(axis=0) / norms
+    return abs(jnp.diagonal(mean)) ** 2 / norms[:, 0], interference, spread.mean(axis=0) / norms
+
+
+def least_contaminated(gain: Any, pilots: int) -> Any:
+    """(user,): in turn, each takes the pilot that is weakest so far at its strongest BS."""
+
+    def take(heard: Any, own: Any) -> Any:
+        pilot = jnp.argmin(heard[:, jnp.argmax(own)])
+        return heard.at[pilot].add(own), pilot
+
+    return jax.lax.scan(take, jnp.zeros((pilots, gain.shape[1])), gain)[1]
+
+
+def matched(estimates: Any, powers: Any, unknown: Any, serves: Any) -> Any:
+    """(user, bs, antenna) filters for estimates of that shape: ĥ_kᴴ."""
+    return estimates.conj()
+
+
+def local_mmse(estimates: Any, powers: Any, unknown: Any, serves: Any) -> Any:
+    """(Σ_i p_i ĥ_iᴴ ĥ_i + Z)⁻¹ ĥ_kᴴ, at each BS."""
+    covariance = jnp.einsum("i,iba,ibc->bac", powers, estimates.conj(), estimates)
+    covariance += unknown[:, None, None] * jnp.eye(estimates.shape[2])
+    return jnp.linalg.solve(covariance, estimates.conj().transpose(1, 2, 0)).transpose(2, 0, 1)
+
+
+def mmse(estimates: Any, powers: Any, unknown: Any, serves: Any) -> Any:
+    """The same over all BSs of user k, as Z⁻¹ Ĥᴴ (I + P Ĥ Z⁻¹ Ĥᴴ)⁻¹ e_k."""
+    whitened, identity = estimates.conj() / unknown[:, None], jnp.eye(len(powers))
+    by_bs = jnp.einsum("i,iba,jba->bij", powers, estimates, whitened)
+    mixes = jnp.linalg.solve(identity + jnp.tensordot(serves * 1.0, by_bs, 1), identity[..., None])
+    return jnp.tensordot(mixes[..., 0], whitened, 1)
+
+
+FILTERS = {"matched": matched, "local_mmse": local_mmse, "mmse": mmse}
