@@ -203,10 +203,11 @@ def test_designs_on_an_estimate_fit_the_true_channel(network, serving_bs, direct
         assert budget_use(*as_one_bs(truth, result.filters), 30).max() <= 1 + 1e-9
 
 
-def test_long_work_shows_progress_on_a_terminal_only():
+@pytest.mark.parametrize(("function", "name"), [("solve", "wmmse"), ("bound", "capacity")])
+def test_long_work_shows_progress_on_a_terminal_only(function, name):
     code = (
         "import sumrate, sumrate.solver.threads as threads; threads.PROGRESS_DELAY = 0;"
-        "sumrate.solve(sumrate.rayleigh(sumrate.Network(1, 2, 2), 9), 'wmmse', snr_db=0)"
+        f"sumrate.{function}(sumrate.rayleigh(sumrate.Network(1, 2, 2), 9), {name!r}, snr_db=0)"
     )
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b""
@@ -215,7 +216,7 @@ def test_long_work_shows_progress_on_a_terminal_only():
     termios.tcsetwinsize(terminal, (24, 80))
     subprocess.run([sys.executable, "-c", code], stderr=terminal, check=True)
     os.close(terminal)
-    assert b"wmmse" in os.read(reader, 4096)
+    assert name.encode() in os.read(reader, 4096)
     os.close(reader)
 
 

@@ -14,6 +14,7 @@ def test_bounds_are_stored_shared_and_logged(empty):
     algorithms = ["graduated", "mrt", {"name": "mrt", "power": "per_node", "label": "apart"}]
     study = {"network": NETWORK, "algorithms": algorithms}
     empty.configure(**study).run("summarise")
+    assert sumrate.load_study(empty.results / "small").bounds.empty
     before, solutions = empty.summary(), empty.solutions()
     empty.configure(**study, bounds=["capacity", "optimum"]).run()
     assert empty.solutions() == solutions
@@ -29,6 +30,12 @@ def test_bounds_are_stored_shared_and_logged(empty):
         tightest = np.minimum(each[0].upper, each[1].upper).mean()
         assert float(row["bound"]) == pytest.approx(tightest)
         assert float(row["bound_share"]) == pytest.approx(float(row["mean"]) / tightest)
+    stored = sumrate.load_study(empty.results / "small").bounds
+    assert len(stored) == 8 * 12
+    for label, found in zip(("capacity", "optimum"), each, strict=True):
+        rows = stored[(stored.bound == f"{label} bound for apart") & (stored.snr_db == 10)]
+        assert rows.upper.to_numpy() == pytest.approx(found.upper)
+    assert rows.lower.to_numpy() == pytest.approx(found.lower)
     table = pd.read_csv(empty.results / "small/bounds.csv")
     logged = empty.query(
         "SELECT value FROM metrics JOIN runs USING (run_uuid) WHERE name = 'capacity bound' "

@@ -23,7 +23,8 @@ def test_a_run_says_what_it_solves_and_why_and_ends_with_the_rates(study):
     assert study.solutions() == before
     output = study.sumrate("run")
     assert output.startswith("\n".join(plan))
-    assert re.search(r"\d+%\|.* left", output)
+    assert re.search(r": \d+%, \d\d:\d\d so far, about \d\d:\d\d left", output)
+    assert "#" not in output
     for row in study.summary()[1::3]:
         assert re.search(rf"{row['algorithm']} +{float(row['mean']):.2f} ± ", output)
     assert str(study.results / "small/figures") in output

@@ -21,7 +21,7 @@ def array_places(antennas: int, array: str) -> Array:
     """(antenna, 2): x and z in wavelengths, row by row. Planar is as square as can be."""
     divisors = [each for each in range(1, math.isqrt(antennas) + 1) if not antennas % each]
     columns = antennas // max(divisors) if array == "planar" else antennas
-    return np.column_stack(np.divmod(np.arange(antennas), columns)[::-1]) * 0.5
+    return np.array([(each % columns / 2, each // columns / 2) for each in range(antennas)])
 
 
 def steering(directions: Array, places: Array) -> Array:

@@ -16,7 +16,7 @@ import platformdirs
 from filelock import FileLock
 from numba.core import caching, codegen
 
-from sumrate.simd.notices import on_compiling
+from sumrate.simd.notices import announce
 from sumrate.simd.pipelines import KernelCompiler, RoutineCompiler
 
 HAS_WIDE_REGISTERS = "+avx512f" in codegen.get_host_cpu_features()  # one holds all eight lanes
@@ -81,9 +81,12 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (found := super().load_overload(signature, context)) is None:
-            for listener in on_compiling:
-                listener()
+            announce(True)
         return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        announce(False)
+        super().save_overload(signature, compiled)
 
 
 class Kernel:

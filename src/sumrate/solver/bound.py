@@ -19,10 +19,11 @@ from sumrate.model.problem import MAX_RECEIVED_SNR_DB, split_power, stack_proble
 from sumrate.model.rates import evaluate
 from sumrate.model.system import System
 from sumrate.model.topology import Topology
+from sumrate.simd.layout import LANES
 from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_system
 from sumrate.solver.solve import solve
 from sumrate.solver.surfaces import held_channels
-from sumrate.solver.threads import map_chunks
+from sumrate.solver.threads import map_chunks, progress_bar
 
 TOLERANCES = {"capacity": 5e-4, "optimum": 0.01}
 MAX_BOXES = 10_000_000
@@ -37,6 +38,7 @@ SYSTEM_KEYWORDS = (
 SURFACE_KEYWORDS = ("phases", "phase_bits", "seed")
 _KEYWORDS = (*SYSTEM_KEYWORDS, *SURFACE_KEYWORDS, "objective", "streams", "decoding", "threads")
 _CHUNK_ENTRIES = 2**19
+_BAR_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +154,17 @@ def compute_bound(channels: Channels, request: Request, snr_db: float) -> Bound:
 
     entries = capacity.unknowns(system) ** 2 + system.channel_entries
     size = min(max(1, _CHUNK_ENTRIES // entries), math.ceil(len(channels) / settings.threads))
-    slices = [slice(start, start + size) for start in range(0, len(channels), size)]
-    parts = map_chunks(part, slices, settings.threads)
+    with progress_bar(len(channels), request.name) as bar:
+        if not bar.disable:  # so that it moves
+            size = min(size, LANES * math.ceil(len(channels) / (LANES * _BAR_STEPS)))
+
+        def counted(rows: slice) -> dict[str, Array]:
+            found = part(rows)
+            bar.update(len(found["upper"]))
+            return found
+
+        slices = [slice(start, start + size) for start in range(0, len(channels), size)]
+        parts = map_chunks(counted, slices, settings.threads)
     fields: dict[str, Any] = {
         name: np.concatenate([each[name] for each in parts]) for name in parts[0]
     }

@@ -12,7 +12,7 @@ from sumrate.model.channels import Channels
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.solver.result import Result, result_arrays
 from sumrate.study.config.values import as_option, cell_text
-from sumrate.study.report.index import read_index, spells
+from sumrate.study.report.index import read_bounds, read_index, spells
 from sumrate.study.report.tables import read_csv
 from sumrate.study.store.blocks import Block, channel_arrays, covering_blocks
 from sumrate.study.store.disk import STORE, StudyError
@@ -73,13 +73,10 @@ class Study:
         """One row per algorithm, sweep point, SNR and snapshot. Only drops are independent."""
         tables = []
         for curve in self._curves:
-            numbers = np.arange(curve["snapshots"])
-            drops = numbers // curve["channels"].get("samples_per_drop", 1)
-            point = {name: _cell(value) for name, value in curve["point"].items()}
             for level, snr_db, key in curve["cases"]:
-                samples = read_samples(self._blocks("solutions", key, curve), len(numbers), False)
-                columns = {"algorithm": curve["label"], **point, "snr_db": snr_db}
-                columns |= {self._level_key: level, "snapshot": numbers, "drop": drops}
+                blocks = self._blocks("solutions", key, curve)
+                samples = read_samples(blocks, curve["snapshots"], False)
+                columns = {"algorithm": curve["label"], **self._identity(curve, level, snr_db)}
                 columns |= {name: getattr(samples, name) for name in _COLUMNS} | samples.reports
                 tables.append(
                     pd.DataFrame(
@@ -87,6 +84,38 @@ class Study:
                     )
                 )
         return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def bounds(self) -> pd.DataFrame:
+        """One row per bound, sweep point, SNR and snapshot; none if the study has no bounds."""
+        try:
+            found = list(read_bounds(self._folder, self._curves))
+        except StudyError as error:
+            raise InputError(str(error)) from None
+        tables = [
+            pd.DataFrame(
+                {"bound": label, **self._identity(curve, *case[:2]), "upper": each.upper}
+                | {
+                    "lower": np.nan if each.lower is None else each.lower,
+                    "converged": each.converged,
+                }
+            )
+            for label, curve, case, each in found
+        ]
+        columns = ["bound", *self._identity(self._curves[0], 0, 0), "upper", "lower", "converged"]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
+
+    def _identity(self, curve: Curve, level: float, snr_db: float) -> dict[str, Any]:
+        """The columns that say which sweep point, SNR and snapshot a row is of."""
+        numbers = np.arange(curve["snapshots"])
+        drops = numbers // curve["channels"].get("samples_per_drop", 1)
+        point = {name: _cell(value) for name, value in curve["point"].items()}
+        return point | {
+            "snr_db": snr_db,
+            self._level_key: level,
+            "snapshot": numbers,
+            "drop": drops,
+        }
 
     def _blocks(self, kind: str, key: str, curve: Curve) -> list[Block]:
         if not (blocks := covering_blocks(kind, key, curve["snapshots"], self._store)):
@@ -223,6 +252,7 @@ def load_study(folder: str | os.PathLike[str]) -> Study:
 
     summary: a DataFrame, as `summary.csv`.
     rates: a DataFrame with one row per algorithm, sweep point, SNR and snapshot.
+    bounds: the same for the bounds, with `upper`, `lower` and `converged`.
     result(algorithm, snr_db=...), channels(): a `Result` and the `Channels`; sweep keys are
         further keywords.
     """

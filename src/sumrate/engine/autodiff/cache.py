@@ -18,7 +18,7 @@ import platformdirs
 from filelock import FileLock
 from jax.experimental import serialize_executable
 
-from sumrate.simd.notices import on_compiling
+from sumrate.simd.notices import announce
 
 _MOST_KEPT = 64
 _loaded: dict[str, Any] = {}
@@ -42,10 +42,12 @@ def _folder() -> Path:
 
 
 def _compile(lower: Callable[[], Any]) -> Any:
-    for listener in on_compiling:
-        listener()
+    announce(True)
     spent["compiled"] += 1
-    return lower().compile()
+    try:
+        return lower().compile()
+    finally:
+        announce(False)
 
 
 def _from_disk(key: str, lower: Callable[[], Any]) -> Any:

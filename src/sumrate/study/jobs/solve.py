@@ -81,9 +81,14 @@ def _solve_block(block: Block, recipe: dict[str, Any], file: Path | None, thread
     write_solution(block, recipe, *solved, inputs)
 
 
+def _note_compiling(path: Path, begins: bool) -> None:
+    with path.open("a") as stream:
+        stream.write("+" if begins else "-")
+
+
 def solve_blocks(job: dict[str, Any]) -> None:
     """Solve and store one block after the other, so that a killed job loses only one."""
-    notices.on_compiling.append(Path(job["compiling"]).touch)
+    notices.on_compiling.append(partial(_note_compiling, Path(job["compiling"])))
     file = job["tasks"][0]["file"] and Path(job["tasks"][0]["file"])
     for task in job["tasks"]:
         recipe, block = task["recipe"], Block(*task["block"])

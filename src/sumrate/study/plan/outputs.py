@@ -23,7 +23,8 @@ class Outputs:
         self.config = self.folder / "config.yaml"
         self.notes = self.folder / "notes.txt"
         self.jobs = self.folder / STATE / "jobs"  # what each job of the present run is given
-        self.compiling = self.jobs / "compiling"  # appears when a job has to compile kernels
+        # A job adds a + to this when it begins to compile, and then a -.
+        self.compiling = self.jobs / "compiling"
         self.reported = [self.page, self.summary, self.latex, self.timing, self.config]
         self.reported += [self.bounds] * bool(config.bounds)
         # Each figure's name, and its kind, which names its drawing function and its caption.
@@ -51,8 +52,13 @@ class Outputs:
             for measure in measures
             for swept in ("", *swept_names(config))
         }
+        if config.is_fair:
+            self.subjects |= {
+                f"least_user_rate_vs_{swept}": ("least_user_rate", swept)
+                for swept in swept_names(config)
+            }
         self.figures |= dict.fromkeys(self.subjects, "measure")
-        if config.channel.model in ("hexagonal", "cell_free"):
+        if config.channel.model in ("hexagonal", "cell_free") or config.channel.layout:
             self.figures["layout"] = "layout"
 
     def check_apart_from(self, inputs: Iterable[Path]) -> None:

@@ -80,8 +80,11 @@ def plan_lines(plan: Plan, pieces: list[Piece], earlier: list[dict[str, Any]]) -
     lines = []
     for (label, reason), cases in groups.items():
         curves, levels = {case.curve for case in cases}, sorted({case.level for case in cases})
+        is_shared = (
+            sum(each.key == cases[0].key and each.curve.label == label for each in plan.cases) > 1
+        )
         name = (
-            cases[0].curve.name
+            (label if is_shared else cases[0].curve.name)
             if len(curves) == 1
             else f"{label}, {counted(len(curves), 'sweep point')},"
         )

@@ -69,7 +69,12 @@ def layout_rows(plan: Plan) -> Iterator[Row]:
                 yield shared | {"node": node, "x_m": place.real, "y_m": place.imag}
         if curve.system.has_clusters:
             first = model.draw(
-                network, range(1), recipe["seed"], recipe["serving_bs"], recipe["cluster_size"]
+                network,
+                range(1),
+                recipe["seed"],
+                recipe["serving_bs"],
+                recipe["cluster_size"],
+                recipe["samples_per_drop"],
             )
             users, bss = np.nonzero(first.serving_mask[0])
             starts = places["user"][users]

@@ -36,7 +36,8 @@ def _context(config: Config, outputs: Outputs) -> Context:
         level,
         weighted,
         " on the estimate" * bool(estimated),
-        units={name: unit_of(name, config)[1] for name in OF_OBJECTIVE.values()},
+        units={name: unit_of(name, config)[1] for name in OF_OBJECTIVE.values()}
+        | {"least_user_rate": panels.RATE_UNIT},
     )
 
 

@@ -7,11 +7,14 @@ that solved it.
 
 import json
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from sumrate.solver.bound import Bound
 from sumrate.study.config.values import cell_text
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.outputs import Outputs
@@ -19,7 +22,7 @@ from sumrate.study.report.tables import read_csv
 from sumrate.study.store.blocks import covering_blocks, read_recipe, stored_blocks
 from sumrate.study.store.digests import file_digest
 from sumrate.study.store.disk import STATE, STORE, StudyError, write_atomically
-from sumrate.study.store.samples import read_samples
+from sumrate.study.store.samples import read_bound, read_samples
 
 Index = list[dict[str, Any]]
 _FILE = Path(STATE) / "index.json"
@@ -37,11 +40,15 @@ def write_index(plan: Plan, outputs: Outputs) -> None:
     write_atomically(outputs.folder / _FILE, json.dumps(content))
 
 
+def _keys_in_use(folder: Path) -> list[str]:
+    keys = [key for path in folder.glob(f"{STATE}/uses-*") for key in json.loads(path.read_bytes())]
+    return list(dict.fromkeys(keys))
+
+
 def _in_use(folder: Path, store: Path) -> list[tuple[str, dict[str, Any], dict[str, Any]]]:
     """The key and both recipes of all solutions that the study uses."""
-    keys = [key for path in folder.glob(f"{STATE}/uses-*") for key in json.loads(path.read_bytes())]
     found = []
-    for key in dict.fromkeys(keys):
+    for key in _keys_in_use(folder):
         for block in stored_blocks("solutions", key, store)[:1]:
             recipe = read_recipe(block)
             channels = stored_blocks("channels", recipe["channels"], store)
@@ -139,3 +146,38 @@ def read_index(folder: Path) -> Index:
     if is_edited(folder):
         return _recover_index(folder)
     return list(json.loads((folder / _FILE).read_bytes())["curves"])
+
+
+def read_bounds(
+    folder: Path, index: Index
+) -> Iterator[tuple[str, dict[str, Any], list[Any], Bound]]:
+    """Each row of `bounds.csv`: its label, a curve and a case that it lies above, and its values.
+
+    A row's stored bound is the one that gives its mean, which holds for studies of any release.
+    """
+    store, table, stored = folder.parent / STORE.name, folder / "bounds.csv", defaultdict(list)
+    for key in _keys_in_use(folder):
+        for recipe in map(read_recipe, stored_blocks("bounds", key, store)[:1]):
+            stored[recipe["channels"], recipe["snr_db"], f"{recipe['algorithm']} bound"].append(key)
+
+    def candidates(row: dict[str, str]) -> Iterator[tuple[dict[str, Any], list[Any], Bound]]:
+        level, name = (
+            float(row.get("power_dbm") or row["snr_db"]),
+            row["bound"].partition(" for ")[0],
+        )
+        curve = next(
+            each
+            for each in index
+            if all(spells(row[key], value) for key, value in each["point"].items())
+        )
+        for case in (case for case in curve["cases"] if case[0] == level):
+            for key in stored[curve["recipe"]["channels"], case[1], name]:
+                if blocks := covering_blocks("bounds", key, curve["snapshots"], store):
+                    found = read_bound(blocks, curve["snapshots"])[0]
+                    if math.isclose(found.upper.mean(), float(row["upper"]), rel_tol=1e-13):
+                        yield curve, case, found
+
+    for row in read_csv(table) if table.exists() else ():
+        if (match := next(candidates(row), None)) is None:
+            raise StudyError(f"{store} lacks the {row['bound']} of {table}; run the study again")
+        yield row["bound"], *match

@@ -26,7 +26,8 @@ def unit_of(measure: str, config: Config) -> tuple[float, str]:
 
 def columns_of(measure: str) -> tuple[str, str, str]:
     """The mean and its interval in the summary."""
-    return measure, f"{measure}_ci_low", f"{measure}_ci_high"
+    stem = "least" if measure == "least_user_rate" else measure
+    return measure, f"{stem}_ci_low", f"{stem}_ci_high"
 
 
 def _values(measure: str, case: Case, samples: Samples) -> Array | None:

@@ -41,7 +41,7 @@ def read_csv(path: Path) -> list[dict[str, str]]:
 
 
 def _number(value: float, digits: int = 2, sign: str = "") -> str:
-    return "n/a" if math.isnan(value) else f"{value:{sign}.{digits}f}"
+    return "n/a" if math.isnan(value) else f"{value:{sign}z.{digits}f}"
 
 
 def _share(value: float, digits: int = 0) -> str:
