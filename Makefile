@@ -60,11 +60,13 @@ test-slurm: setup
 
 bench: kernels .venv/peers/pyphysim
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.calls
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.schemes
 
 bench-quality: setup
 	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.shipped
 
 bench-workflow: kernels
 	$(BIN)/python -m benchmarks.workflow

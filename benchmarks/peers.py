@@ -13,25 +13,35 @@ FOLDER = Path(sys.prefix) / "peers"  # where the Makefile installs pyphysim
 
 def _receivers(h: Array, v: Array) -> tuple[Array, Array]:
     """(snapshot, user) MMSE receive gains, and the weights 1 + SINR."""
-    gains = h @ v
+    return _from_gains(h @ v)
+
+
+def _from_gains(gains: Array) -> tuple[Array, Array]:
     useful = np.einsum("suu->su", gains)
     received = 1 + (gains.real**2 + gains.imag**2).sum(axis=2)
     return useful / received, received / (received - (useful.real**2 + useful.imag**2))
 
 
 def _beams(h: Array, u: Array, weight: Array, power: float) -> Array:
-    """The best beams, with `eigh` and eight Newton steps for the multiplier."""
     scaled = h.conj().swapaxes(1, 2) * (weight * u)[:, None]
-    values, vectors = np.linalg.eigh(scaled @ (u.conj()[..., None] * h))
-    rotated = vectors.conj().swapaxes(1, 2) @ scaled
-    values = np.maximum(values, 1e-13 * values[:, -1:])  # the null space holds rounding errors
-    shares = (rotated.real**2 + rotated.imag**2).sum(axis=2)
-    multiplier = np.zeros((len(h), 1))
-    for _ in range(8):  # on power^(-1/2), which is nearly linear in the multiplier
+    return _minimise(scaled @ (u.conj()[..., None] * h), scaled, power)
+
+
+def _minimise(hessian: Array, targets: Array, power: float, is_stiff: bool = False) -> Array:
+    """The best beams, with `eigh` and eight Newton steps for the multiplier, or enough."""
+    values, vectors = np.linalg.eigh(hessian)
+    rotated = vectors.conj().mT @ targets
+    values = np.maximum(values, 1e-13 * values[..., -1:])  # the null space holds rounding errors
+    shares = (rotated.real**2 + rotated.imag**2).sum(axis=-1)
+    multiplier = np.zeros((*values.shape[:-1], 1))
+    steps = 100 if is_stiff else 8
+    for _ in range(steps):  # on power^(-1/2), which is nearly linear
         inverse = 1 / (values + multiplier)
         terms = shares * inverse * inverse
-        used = terms.sum(axis=1, keepdims=True)
-        slope = (terms * inverse).sum(axis=1, keepdims=True)
+        used = terms.sum(axis=-1, keepdims=True)
+        slope = (terms * inverse).sum(axis=-1, keepdims=True)
+        if is_stiff and used.max() < power * (1 + 1e-10):
+            break
         multiplier = np.maximum(multiplier + used / slope * (np.sqrt(used / power) - 1), 0)
     return np.asarray(vectors @ (rotated / (values + multiplier)[..., None]))
 
@@ -130,3 +140,34 @@ def pyphysim_rates(algorithm: str, h: Array, start: Array, power: float, iterati
         solver.solve(1, power / users)
         rates.append(np.log2(1 + np.concatenate(solver.calc_SINR())))
     return np.array(rates)
+
+
+def numpy_precoder_rates(h: Array, power: float, is_regularised: bool) -> Array:
+    """Sum rates of RZF or ZF with equal powers, for (snapshot, user, antenna) channels."""
+    users, adjoint = h.shape[1], h.conj().swapaxes(1, 2)
+    v = adjoint @ np.linalg.inv(h @ adjoint + is_regularised * users / power * np.eye(users))
+    v *= np.sqrt(power / users) / np.linalg.norm(v, axis=1, keepdims=True)
+    return np.asarray(np.log2(_receivers(h, v)[1]).sum(axis=1))
+
+
+def numpy_wmmse_in_cells(h: Array, power: float, iterations: int) -> Array:
+    """From matched filters, with this power at each BS. h: (snapshot, bs, user, antenna)."""
+    count, cells, users, antennas = h.shape
+    bs = np.arange(cells)
+
+    def own(values: Array) -> Array:
+        return values.reshape(count, cells, cells, -1, antennas)[:, bs, bs].conj().swapaxes(2, 3)
+
+    def receivers(v: Array) -> tuple[Array, Array]:
+        return _from_gains((h @ v).swapaxes(1, 2).reshape(count, users, users))
+
+    v = own(h) * np.sqrt(power * cells / users) / np.linalg.norm(own(h), axis=2, keepdims=True)
+    for _ in range(iterations):
+        u, weight = receivers(v)
+        heard = (np.sqrt(weight) * u.conj())[:, None, :, None] * h
+        hessian = heard.conj().swapaxes(2, 3) @ heard
+        v = _minimise(
+            hessian, own(heard) * np.sqrt(weight).reshape(count, cells, 1, -1), power, True
+        )
+    v *= np.sqrt(power / (abs(v) ** 2).sum(axis=(2, 3), keepdims=True).max(axis=1, keepdims=True))
+    return np.asarray(np.log2(receivers(v)[1]).sum(axis=1))

@@ -16,8 +16,8 @@ import sumrate
 from benchmarks.hard import hard_networks
 from benchmarks.headroom import against_optimum, share_of_capacity, small_networks
 from benchmarks.rivals import NOISE_DBM, closest_rival, random_trial
-from benchmarks.speed import PAPER, fixed
-from benchmarks.timing import side_by_side
+from benchmarks.speed import PAPER
+from benchmarks.timing import fixed, side_by_side
 from sumrate.ensembles.hexagonal import Layout
 from sumrate.ensembles.models import ChannelModel
 from sumrate.study.config.load import load_config

@@ -28,7 +28,8 @@ def show(case: str, channels: sumrate.Channels, others: str = "", **keywords: An
     line = f"{case}: {result.history[:, -1].mean():.6g} in {time.perf_counter() - began:.0f} s"
     for name in others.split():
         if name == "linear":
-            other = sumrate.solve(channels, **keywords | {"scheme": None})
+            plain = {key: each for key, each in keywords.items() if key != "scheme"}
+            other = sumrate.solve(channels, **plain)
         else:
             other = sumrate.solve(channels, name, **keywords)
         line += f", {name} {other.history[:, -1].mean():.6g}"

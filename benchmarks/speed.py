@@ -7,7 +7,6 @@ import multiprocessing
 import subprocess
 import sys
 import tracemalloc
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from typing import Any
@@ -17,40 +16,13 @@ from threadpoolctl import threadpool_limits
 
 import sumrate
 from benchmarks import peak, peers
-from benchmarks.timing import side_by_side
+from benchmarks.timing import fixed, report, side_by_side
 
 PAPER = sumrate.Network(2, 3, 3, 2, 4, 2)
 LARGE = {
     "7 cells, 10 users each, 32 and 2 antennas": sumrate.Network(7, 10, 32, 2),
     "3 cells, 4 users each, 16 relays of 4 antennas": sumrate.Network(3, 4, 4, 2, 16, 4),
 }
-
-
-def fixed(
-    channels: sumrate.Channels, algorithm: str, iterations: int, **keywords: Any
-) -> Callable[[], sumrate.Result]:
-    """A solve that runs every iteration."""
-    return partial(
-        sumrate.solve, channels, algorithm, max_iterations=iterations, tolerance=0, **keywords
-    )
-
-
-def report(
-    case: str, ours: float, theirs: float, target: float | None, difference: float, allowed: float
-) -> None:
-    """Print one comparison of seconds per snapshot and iteration; stop if the rates disagree."""
-    verdict = (
-        ""
-        if target is None
-        else f"  (target {target:g}: {'met' if theirs / ours >= target else 'MISSED'})"
-    )
-    print(
-        f"{case}: {1e6 * ours:.3g} us against {1e6 * theirs:.4g} us, "
-        f"{theirs / ours:.4g} times{verdict}"
-    )
-    print(f"    rates differ by at most {difference:.1e} bit", flush=True)
-    if not difference <= allowed:
-        sys.exit(f"the rates disagree by more than {allowed:g} bit")
 
 
 def against_cvxpy() -> None:
@@ -92,20 +64,6 @@ def against_numpy(
         f"{users} users, {antennas} antennas, wmmse, {peer.__name__}",
     )
     report(case, ours / count, theirs / count, target, abs(result.sum_rate - rates).max(), 1e-4)
-
-
-def power_control(links: int, snapshots: int) -> None:
-    """100 iterations from full power, at 10 dB per link."""
-    channels = sumrate.rayleigh(sumrate.Network(links, 1, 1), snapshots)
-    keywords = {"snr_db": 10 * np.log10(10 * links), "power": "per_node"}
-    start = sumrate.Filters(np.ones((snapshots, links, 1, 1)))
-    gains = abs(channels.links["bs_to_user"][..., 0, 0]) ** 2
-    (ours, theirs), (result, rates) = side_by_side(
-        fixed(channels, "wmmse", 100, start=start, **keywords),
-        partial(peers.numpy_scalar_wmmse, gains, 10, 100),
-    )
-    case, count = f"Power control, {links} links, wmmse", 100 * snapshots
-    report(case, ours / count, theirs / count, 1, abs(result.sum_rate - rates).max(), 1e-4)
 
 
 def surface_against_numpy() -> None:
@@ -257,8 +215,6 @@ def main() -> None:
         against_numpy(16, 128, 128, 50, peers.numpy_wmmse_in_subspace, None)
         antenna_scaling("sum")
         antenna_scaling("per_antenna")
-        for links, snapshots in ((10, 1024), (50, 256), (200, 64)):
-            power_control(links, snapshots)
         surface_against_numpy()
         element_scaling()
         against_pyphysim("ia")

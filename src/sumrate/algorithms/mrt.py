@@ -1,13 +1,13 @@
 """Maximum-ratio transmission."""
 
-from sumrate.engine.closed_forms.precoding import precode
+from sumrate.engine.closed_forms.precoding import own_streams, precode
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 
 
 def matched(problem: Problem, rows: Array, own: Array) -> Array:
     """`v = Hᴴ u`."""
-    return rows[:, own].conj()
+    return own_streams(rows, own).conj()
 
 
 def design(problem: Problem) -> Design:

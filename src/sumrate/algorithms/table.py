@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from sumrate.engine.closed_forms.water_filling import water_filling_obstacle
-from sumrate.engine.large_arrays import reduced_system
+from sumrate.engine.large_arrays import is_on_users, reduced_system
 from sumrate.engine.settings import MAX_ITERATIONS
 from sumrate.kernels.workspace import alignment_entries, working_entries
 from sumrate.model.checks import one_of
@@ -31,6 +31,7 @@ class Algorithm:
     is_fair: bool = False  # whether it takes objectives other than the sum rate
     scheme: str | None = None  # the default, for a baseline that designs a scheme's variables
     scratch: Callable[[System], int] = working_entries  # complex temporaries per snapshot
+    gains_by_subspace: Callable[[System], bool] = lambda system: True  # see `large_arrays`
     obstacle: Callable[[System], str | None] = lambda system: None  # what it cannot serve
 
     @property
@@ -89,7 +90,14 @@ ALGORITHMS = {
         Algorithm("graduated", 100, 1e-5, starts=24, is_fair=True, optimises_phases=True),
         Algorithm("multiconvex", 500, 1e-6, is_alternating=True, optimises_phases=True),
         Algorithm("sum_mse", 500, 1e-6, is_alternating=True, optimises_phases=True),
-        Algorithm("wmmse", 500, 1e-6, is_alternating=True, optimises_phases=True),
+        Algorithm(
+            "wmmse",
+            500,
+            1e-6,
+            is_alternating=True,
+            optimises_phases=True,
+            gains_by_subspace=lambda system: not is_on_users(system),
+        ),
         Algorithm(
             "dc",
             100,
@@ -104,9 +112,9 @@ ALGORITHMS = {
             "ia_exact", 200, 1e-16, starts=4, scratch=alignment_entries, obstacle=_padding_obstacle
         ),
         Algorithm("max_sinr", 500, 1e-6, obstacle=_padding_obstacle),
-        Algorithm("mrt"),
-        Algorithm("zf"),
-        Algorithm("rzf"),
+        Algorithm("mrt", gains_by_subspace=lambda system: False),
+        Algorithm("zf", gains_by_subspace=lambda system: False),
+        Algorithm("rzf", gains_by_subspace=lambda system: False),
         Algorithm("zf_greedy", obstacle=water_filling_obstacle),
         Algorithm("bd", obstacle=_bd_obstacle),
         Algorithm("hybrid_omp", scheme="hybrid"),

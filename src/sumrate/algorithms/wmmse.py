@@ -6,10 +6,13 @@ streams' powers move by about 1 / SINR per step, so at full power they would sta
 """
 
 from functools import partial
+from typing import Any
 
+from sumrate.engine.alternating.large.steps import OneByOne
 from sumrate.engine.alternating.power_control import PowerControl, is_power_control
 from sumrate.engine.alternating.shortcuts import fastest_steps
 from sumrate.engine.alternating.steps import BlockSteps
+from sumrate.engine.large_arrays import goes_one_by_one
 from sumrate.engine.loop import run_iterations, score_with_mmse
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.checks import Array
@@ -36,4 +39,6 @@ def run(task: Task) -> Outcome:
     if is_power_control(task):
         steps = partial(PowerControl, settings=task.settings)
         return run_iterations(task, PowerControl.advance, PowerControl.advance, steps)
-    return run_iterations(task, score, iterate, fastest_steps(task, may_load_evenly=True))
+    is_large = task.settings.engine == "compiled" and goes_one_by_one(task.problem.system)
+    kind: Any = OneByOne if is_large else fastest_steps(task, may_load_evenly=True)
+    return run_iterations(task, score, iterate, kind)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sumrate.engine.closed_forms.precoding import precode
-from sumrate.model.budgets import unit_rows
+from sumrate.engine.closed_forms.inverse import inverse_directions
+from sumrate.engine.closed_forms.precoding import own_streams, precode
 from sumrate.model.checks import Array
 from sumrate.model.clusters import real_antennas
 from sumrate.model.problem import Design, Problem
@@ -21,8 +21,7 @@ def zero_forcing(problem: Problem, rows: Array, own: Array) -> Array:
         rows = rows * (suffice[:, None] | is_shared[:, system.transmitter_of])[..., None]
     elif not suffice[0]:
         nulled = own
-    inverse = np.linalg.pinv(np.nan_to_num(unit_rows(rows[:, nulled])), rtol=1e-12)
-    return np.asarray(inverse.swapaxes(1, 2)[:, np.searchsorted(nulled, own)])
+    return own_streams(inverse_directions(own_streams(rows, nulled)), np.searchsorted(nulled, own))
 
 
 def design(problem: Problem) -> Design:

@@ -3,27 +3,75 @@
 import numpy as np
 
 from sumrate.model.checks import Array
-from sumrate.model.problem import Problem
+from sumrate.model.problem import Design, Problem
 
 
 def node_links(problem: Problem, middle: Array) -> Array:
     """(snapshot, receiver, antenna, transmitter, antenna): `D + B G F`, with no NaN or infinity."""
-    system = problem.system
-    return np.nan_to_num(problem.end_to_end(middle), posinf=0, neginf=0).reshape(
+    system, links = problem.system, problem.end_to_end(middle)
+    if not np.isfinite(np.vdot(links, links)):
+        links = np.nan_to_num(links, posinf=0, neginf=0)
+    return links.reshape(
         len(problem), system.receivers, system.receive_antennas, system.transmitters, -1
     )
 
 
+def _by_stream(problem: Problem, by_receiver: Array) -> Array:
+    receivers = problem.system.receiver_of
+    is_same = np.array_equal(receivers, np.arange(by_receiver.shape[1]))
+    return by_receiver if is_same else by_receiver[:, receivers]
+
+
+def single_antenna_rows(problem: Problem, middle: Array) -> tuple[Array, Array]:
+    """`stream_rows` for single-antenna receivers, without their (snapshot, stream) signs.
+
+    The rows may be the problem's own array. u is ±1, signed as an SVD would.
+    """
+    system, rows = problem.system, _by_stream(problem, node_links(problem, middle)[:, :, 0])
+    streams = np.arange(system.streams)
+    first = rows[:, streams, system.transmitter_of, 0]
+    if not (is_reflected := first.imag != 0).all():
+        is_reflected |= rows[:, streams, system.transmitter_of, 1:].any(axis=2)
+    return rows, np.copysign(1, first.real) * (1 - 2 * is_reflected)
+
+
+def single_antenna_gains(problem: Problem, transmit: Array) -> tuple[Array, Array]:
+    """Each stream's gain, and its interference plus noise, by BLAS. There must be no middle."""
+    system, streams = problem.system, np.arange(problem.system.streams)
+    rows = direct_rows(problem)
+    if system.transmitters == 1:
+        gains = rows[:, :, 0] @ transmit.mT
+    else:
+        gains = np.empty((len(problem), len(streams), len(streams)), complex)
+        for node, own in system.streams_by_transmitter().items():
+            gains[..., own] = rows[:, :, node] @ np.ascontiguousarray(transmit[:, own]).mT
+    useful = gains[:, streams, streams]
+    gains[:, streams, streams] = 0
+    return useful, 1 + np.vecdot(gains, gains).real
+
+
+def direct_rows(problem: Problem) -> Array:
+    """(snapshot, stream, transmitter, antenna): the direct link to single-antenna receivers."""
+    system, rows = problem.system, _by_stream(problem, problem.direct)
+    shape = *rows.shape[:2], system.transmitters, system.transmit_antennas
+    return np.ascontiguousarray(rows.reshape(shape))
+
+
+def with_receivers(transmit: Array, useful: Array, noise: Array) -> tuple[Design, Array]:
+    """The design with MMSE receivers, and its SINRs, from such gains."""
+    signal, middle = useful.real**2 + useful.imag**2, np.zeros((len(transmit), 0, 0, 0), complex)
+    return Design(transmit, middle, (useful * (1 / (signal + noise)))[..., None]), signal / noise
+
+
 def stream_rows(problem: Problem, middle: Array) -> Array:
     """(snapshot, stream, transmitter, antenna): `uᴴ H`, for the own link's singular vectors."""
-    system, count, channel = problem.system, len(problem), node_links(problem, middle)
-    first = slice(None, None, system.streams_per_user)
+    system, count = problem.system, len(problem)
+    if system.receive_antennas == 1 < system.transmit_antennas:
+        rows, signs = single_antenna_rows(problem, middle)
+        return np.asarray(rows * signs[..., None, None])
+    channel, first = node_links(problem, middle), slice(None, None, system.streams_per_user)
     own = channel.swapaxes(2, 3)[:, system.receiver_of[first], system.transmitter_of[first]]
-    if own.shape[2] == 1 < own.shape[3]:  # one antenna: u is ±1, signed as an SVD would
-        is_reflected = own[..., 1:].any(axis=3, keepdims=True) | (own[..., :1].imag != 0)
-        directions = np.copysign(1, own[..., :1].real) * np.where(is_reflected, -1 + 0j, 1)
-    else:
-        directions = np.linalg.svd(own, full_matrices=False)[0][..., : system.streams_per_user]
+    directions = np.linalg.svd(own, full_matrices=False)[0][..., : system.streams_per_user]
     heard = channel[:, system.receiver_of[first]].reshape(*own.shape[:3], -1)
     rows = directions.conj().swapaxes(2, 3) @ heard
     rows = np.reshape(rows, (count, system.streams, system.transmitters, -1))

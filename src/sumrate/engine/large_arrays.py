@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sumrate.engine.task import Task
 from sumrate.model.checks import Array
+from sumrate.model.problem import Design, Problem
 from sumrate.model.system import System
+from sumrate.simd.layout import LANES, group_count
+
+_LEAST_USERS, _LEAST_ANTENNAS = 40, 64
+_LEAST_FILL = 0.75  # of the lanes, where those are transmitters
 
 
 def reduced_system(system: System) -> System:
@@ -20,11 +24,31 @@ def reduced_system(system: System) -> System:
     return replace(system, transmit_antennas=listening)
 
 
-def reduce_task(task: Task) -> tuple[Task, Array | None]:
-    """The task in the subspace, and its (snapshot, transmitter, antenna, direction) basis."""
-    problem, system = task.problem, reduced_system(task.problem.system)
-    if system is problem.system:
-        return task, None
+def is_on_users(system: System) -> bool:
+    """Whether `wmmse` works on the users' Gram matrix, which needs no subspace."""
+    return (
+        goes_one_by_one(system)
+        and system.transmitters == 1
+        and system.streams <= system.transmit_antennas
+    )
+
+
+def goes_one_by_one(system: System) -> bool:
+    """Whether `wmmse` loses little by taking a snapshot at a time, and so gains much on few."""
+    if system.middle_ports or system.receive_antennas > 1 or system.has_moving_budgets:
+        return False
+    if system.transmit_slot_of[0, -1]:  # a transmitter with several budgets
+        return False
+    size, nodes = min(system.transmit_antennas, system.streams), system.transmitters
+    if nodes > 1:
+        return size >= _LEAST_ANTENNAS and nodes >= _LEAST_FILL * LANES * group_count(nodes)
+    return size >= (_LEAST_USERS if size == system.streams else 1.5 * _LEAST_ANTENNAS)
+
+
+def reduce_problem(problem: Problem) -> tuple[Problem, Array | None]:
+    """The problem in the subspace, and its (snapshot, transmitter, antenna, direction) basis."""
+    if (system := reduced_system(problem.system)) is problem.system:
+        return problem, None
     count, size = len(problem), system.transmit_antennas
     heard = np.concatenate([problem.direct, problem.first_hop], axis=1)
     basis, triangle = np.linalg.qr(
@@ -32,10 +56,14 @@ def reduce_task(task: Task) -> tuple[Task, Array | None]:
     )
     heard = triangle.conj().transpose(0, 3, 1, 2).reshape(count, size, -1)
     direct, first_hop = np.split(heard, [problem.direct.shape[1]], axis=1)
-    starts = task.starts.transmit.reshape(count, -1, *task.starts.transmit.shape[1:])
-    transmit = _change_basis(system, starts, basis.conj()).reshape(-1, system.streams, size)
-    reduced = replace(problem, system=system, direct=direct, first_hop=first_hop)
-    return replace(task, problem=reduced, starts=task.starts._replace(transmit=transmit)), basis
+    return replace(problem, system=system, direct=direct, first_hop=first_hop), basis
+
+
+def reduce_starts(system: System, starts: Design, basis: Array) -> Design:
+    """The parts of each snapshot's starts that lie in the subspace."""
+    transmit = starts.transmit.reshape(len(basis), -1, *starts.transmit.shape[1:])
+    transmit = _change_basis(system, transmit, basis.conj())
+    return starts._replace(transmit=transmit.reshape(-1, *transmit.shape[2:]))
 
 
 def expand_transmit(system: System, transmit: Array, basis: Array) -> Array:

@@ -44,6 +44,16 @@ def energy(values: Array, axis: int | tuple[int, ...] = -1) -> Array:
     return np.asarray(np.sum(values.real**2 + values.imag**2, axis=axis))
 
 
+def row_energy(values: Array) -> Array:
+    """The same along the last axis, in one pass. It rounds otherwise."""
+    values = np.ascontiguousarray(values)
+    parts = values.view(float) if np.iscomplexobj(values) else values.astype(float, copy=False)
+    is_short = parts.shape[-1] <= 16
+    return np.asarray(
+        np.einsum("...i,...i->...", parts, parts) if is_short else np.vecdot(parts, parts)
+    )
+
+
 def unit_rows(values: Array) -> Array:
     """Scale each vector along the last axis to norm 1; a zero vector stays zero."""
     return np.asarray(values * _inverse_root(energy(values))[..., None])
@@ -94,7 +104,7 @@ def loads(channels: Channels, filters: Filters, system: System, powers: Powers) 
 
 def power_used(problem: Problem, design: Design, powers: Powers) -> Array:
     """(snapshot,): of all transmitters and relays, relative to the noise."""
-    used = powers.transmit * energy(design.transmit, (1, 2))
+    used = powers.transmit * row_energy(design.transmit.reshape(len(problem), -1))
     if problem.system.relays:
         used += powers.relay * np.sum(
             relay_load(problem, design) / problem.system.relay_tightness, 1

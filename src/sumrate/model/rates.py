@@ -73,6 +73,8 @@ def stream_sinr(problem: Problem, design: Design) -> Array:
 def user_rates(system: System, sinr: Array) -> Array:
     """(snapshot, user): bits per channel use per time slot, from (snapshot, stream) SINRs."""
     rates = system.bits_per_nat * np.log1p(sinr)
+    if system.streams_per_user == 1:
+        return np.asarray(rates)
     return np.asarray(rates.reshape(len(sinr), system.users, -1).sum(axis=2))
 
 

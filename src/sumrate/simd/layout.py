@@ -56,3 +56,9 @@ def unpack(lanes: Array, snapshots: Array) -> Array:
     """Undo `pack` for the listed snapshots."""
     values = np.ascontiguousarray(lanes[snapshots // LANES, ..., snapshots % LANES])
     return values.view(np.complex128)[..., 0] if lanes.ndim == 5 else values
+
+
+def unpack_all(lanes: Array, count: int) -> Array:
+    """The same for the first so many, which is faster."""
+    values = np.ascontiguousarray(np.moveaxis(lanes, -1, 1)).reshape(-1, *lanes.shape[1:-1])[:count]
+    return values.view(np.complex128)[..., 0] if lanes.ndim == 5 else values

@@ -10,7 +10,7 @@ import numpy as np
 
 from sumrate.algorithms.table import Algorithm, find_start
 from sumrate.engine.closed_forms.scoring import score_design
-from sumrate.engine.large_arrays import expand_transmit, reduce_task
+from sumrate.engine.large_arrays import expand_transmit, reduce_problem, reduce_starts
 from sumrate.engine.settings import Settings
 from sumrate.engine.starts import closed_form_start, fitted_start, make_starts, random_start
 from sumrate.engine.status import Status
@@ -19,7 +19,14 @@ from sumrate.model.budgets import power_used
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
-from sumrate.model.problem import Powers, Problem, stack_problem, to_design, to_filter_arrays
+from sumrate.model.problem import (
+    Design,
+    Powers,
+    Problem,
+    stack_problem,
+    to_design,
+    to_filter_arrays,
+)
 from sumrate.model.rates import user_rates
 from sumrate.model.system import System
 from sumrate.simd.compiler import cpu_clock
@@ -57,23 +64,31 @@ class Run:
         size = max(LANES, size, min(_LEAST_CHUNK, 4 * size) if self.settings.starts == 1 else 0)
         count = threads * math.ceil(len(self.channels) / (size * threads))
         fitting = _MAX_CHUNK_BYTES // starts_bytes(self.settings, self.system)
-        return max(1, min(LANES * math.ceil(len(self.channels) / (count * LANES)), fitting))
+        return max(1, min(self.unit * math.ceil(len(self.channels) / (count * self.unit)), fitting))
+
+    @property
+    def unit(self) -> int:
+        """Chunks fill whole lanes, unless that would leave a thread without work."""
+        is_few = len(self.channels) < LANES * self.settings.threads
+        return 1 if is_few and self.settings.threads > 1 else LANES
 
     def parts(self) -> list[slice]:
         """The chunks. With several threads they shrink towards the end, so all finish together."""
         count, largest, start, parts = len(self.channels), self.chunk_size(), 0, []
         threads = self.settings.threads
-        shrinks = threads > 1 and self.settings.starts == 1  # starts add Python time to each chunk
+        # Starts add Python time to each chunk.
+        shrinks = threads > 1 and self.settings.starts == 1 and self.unit > 1
         while start < count:
             share = max((count - start) // (2 * threads), largest // 6) if shrinks else largest
-            size = min(largest, LANES * math.ceil(max(share, 1) / LANES))
+            size = min(largest, self.unit * math.ceil(max(share, 1) / self.unit))
             parts.append(slice(start, start + size))
             start += size
         return parts
 
-    def _outcome(self, problem: Problem, part: slice, progress: Callable[[int], None]) -> Outcome:
-        """Run the algorithm from its starts."""
-        module, settings, system = self.algorithm.load(), self.settings, problem.system
+    def _starts(
+        self, problem: Problem, part: slice, progress: Callable[[int], None]
+    ) -> list[Design]:
+        settings, system = self.settings, problem.system
         snapshots, given = self.channels.snapshot_range[part], None
         if isinstance(settings.start, Filters):
             given = to_design(settings.start[part], problem, self.powers)
@@ -88,16 +103,23 @@ class Run:
         if system.phase_bits and self.algorithm.is_alternating and settings.max_iterations:
             # On a grid the steps of single elements stall, so the continuous result is a start too.
             continuous = replace(problem, system=replace(system, phase_bits=0))
-            found = self._outcome(continuous, part, progress).design
-            starts.append(fitted_start(problem, found))
-            settings = replace(settings, starts=len(starts))
-        task, basis = reduce_task(
-            Task(problem, settings, snapshots, interleave(starts), progress, self.powers)
-        )
-        if self.algorithm.max_iterations:
-            outcome: Outcome = module.run(task)
+            starts.append(fitted_start(problem, self._outcome(continuous, part, progress).design))
+        return starts
+
+    def _outcome(self, problem: Problem, part: slice, progress: Callable[[int], None]) -> Outcome:
+        """Run the algorithm, from its starts if it has any."""
+        algorithm, system = self.algorithm, problem.system
+        is_reduced = self.settings.engine == "cvxpy" or algorithm.gains_by_subspace(system)
+        reduced, basis = reduce_problem(problem) if is_reduced else (problem, None)
+        if algorithm.max_iterations:
+            starts = self._starts(problem, part, progress)
+            settings, design = replace(self.settings, starts=len(starts)), interleave(starts)
+            design = design if basis is None else reduce_starts(system, design, basis)
+            snapshots = self.channels.snapshot_range[part]
+            task = Task(reduced, settings, snapshots, design, progress, self.powers)
+            outcome: Outcome = algorithm.load().run(task)
         else:
-            outcome = score_design(task.problem, module.design(task.problem))
+            outcome = score_design(reduced, algorithm.load().design(reduced))
         if basis is not None:
             transmit = expand_transmit(system, outcome.design.transmit, basis)
             outcome.design = outcome.design._replace(transmit=transmit)
@@ -106,7 +128,6 @@ class Run:
 
     def solve_chunk(self, part: slice, bar: Any) -> tuple[Outcome, dict[str, Array]]:
         """The outcome, whose clock counts from the chunk's beginning, and its filters and power."""
-        self.algorithm.load()  # before the clock starts
         settings, channels = self.settings, self.channels[part]
         shown, count = 0.0, len(channels)
 
@@ -133,6 +154,8 @@ class Run:
     def solve(self) -> Result:
         """Solve all snapshots, with a progress bar if it takes long on a terminal."""
         count, parts, threads = len(self.channels), self.parts(), self.settings.threads
+        for algorithm in filter(None, (self.algorithm, find_start(self.settings.start))):
+            algorithm.load()  # before the clock starts, and before BLAS is held to one thread
         with progress_bar(count, self.algorithm.name) as bar:
             outcomes = map_chunks(lambda part: self.solve_chunk(part, bar), parts, threads)
         return self._collect(*zip(*outcomes, strict=True))
@@ -159,7 +182,10 @@ class Run:
 def _mark_failures(outcome: Outcome, failed: Any) -> None:
     arrays = [array for array in outcome.design if array is not None]
     for array in (*arrays, outcome.sinr):
-        failed = failed | ~np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
+        if not np.isfinite(np.vdot(array, array)):  # which is found faster than which snapshot
+            failed = failed | ~np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
+    if not failed.any():
+        return
     for array in arrays:
         array[failed] = 0
     outcome.sinr[failed] = outcome.history[failed] = np.nan

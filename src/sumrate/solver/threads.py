@@ -1,6 +1,7 @@
 """Work through the chunks of a batch on several cores."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -14,17 +15,20 @@ PROGRESS_DELAY = 2  # seconds
 
 
 @cache
-def _blas() -> Any:
+def _blas(has_scipy: bool) -> Any:
+    """Of the libraries that are loaded. SciPy brings a BLAS of its own."""
     return ThreadpoolController()
 
 
 def map_chunks(work: Callable[[slice], Value], parts: Sequence[slice], threads: int) -> list[Value]:
     """The value of each part, in order. An error or Ctrl+C cancels those that have not begun."""
-    pool = ThreadPoolExecutor(min(threads, os.cpu_count() or 1))
     # BLAS threads would compete with ours, and could change the rounding.
-    with _blas().limit(limits=1):
+    with _blas("scipy.linalg" in sys.modules).limit(limits=1):
+        if threads == 1:
+            return list(map(work, parts))
+        pool = ThreadPoolExecutor(min(threads, os.cpu_count() or 1))
         try:
-            return list((pool.map if threads > 1 else map)(work, parts))
+            return list(pool.map(work, parts))
         finally:
             pool.shutdown(cancel_futures=True)
 

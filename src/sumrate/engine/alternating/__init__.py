@@ -1,4 +1,4 @@
 """The paper's block steps: each minimises a weighted MSE over one kind of filter.
 
-Read `steps` first. The other files take the same steps faster, or through CVXPY.
+Read `steps` first. The others take the same steps faster, or through CVXPY.
 """

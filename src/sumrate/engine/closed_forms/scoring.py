@@ -1,15 +1,42 @@
 """The outcome of filters that need no iteration."""
 
+import numpy as np
+
 from sumrate.engine.batch import Batch
-from sumrate.engine.loop import run_batch, score_with_mmse
+from sumrate.engine.effective_channels import direct_rows, single_antenna_gains, with_receivers
 from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome
+from sumrate.kernels.closed_forms.gains import measure_gains
+from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
+from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.layout import unpack_all
+
+_MOST_PRODUCTS = 400  # for one transmitter's gains; above that, BLAS is faster
+
+
+def _gains(problem: Problem, transmit: Array) -> tuple[Array, Array]:
+    system = problem.system
+    if system.streams**2 * system.transmit_antennas > _MOST_PRODUCTS * system.transmitters:
+        return single_antenna_gains(problem, transmit)
+    found = np.empty(transmit.shape[:2], complex), np.empty(transmit.shape[:2])
+    measure_gains(
+        direct_rows(problem), np.ascontiguousarray(transmit), system.transmitter_of, *found
+    )
+    return found
 
 
 def score_design(problem: Problem, design: Design) -> Outcome:
     """Score the filters with MMSE receivers."""
-    batch = Batch(problem, design)
-    outcome = run_batch(batch, score_with_mmse, score_with_mmse, max_iterations=0, tolerance=0)
-    outcome.status[:] = Status.CLOSED_FORM
-    return outcome
+    system, count = problem.system, len(problem)
+    if system.receive_antennas == 1 and not system.middle_ports:
+        design, sinr = with_receivers(design.transmit, *_gains(problem, design.transmit))
+        rates = system.bits_per_nat * np.sum(problem.weights * np.log1p(sinr), axis=1)
+    else:
+        (batch := Batch(problem, design)).refresh_receive_filters()
+        design = Design(design.transmit, design.middle, unpack_all(batch.receive, count))
+        sinr, rates = unpack_all(batch.sinr, count), batch.reported_rates()
+    status = np.full(count, Status.CLOSED_FORM, np.int8)
+    return Outcome(
+        design, sinr, rates[:, None], np.zeros(count, int), status, np.array([cpu_clock()])
+    )

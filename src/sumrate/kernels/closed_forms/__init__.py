@@ -1,0 +1,1 @@
+"""Precoders for small channels, and what they achieve. Read `inverse` first."""
