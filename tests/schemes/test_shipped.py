@@ -136,6 +136,9 @@ def test_movable_antennas_keep_their_limits_and_beat_the_fixed_array():
     h = np.sum(channels.data["gain"][..., 0] * waves, axis=1).reshape(3, 4, 1, 8)
     assert result.user_rates == pytest.approx(sumrate.rates(h, result.variables["beams"][:, 0]))
     assert np.all(result.sum_rate > sumrate.solve(channels, snr_db=125).sum_rate + 0.5)
+    scheme = {"name": "movable", "side": 1.5}
+    drawn = sumrate.solve(channels, snr_db=125, scheme=scheme, hold={"places": "random"})
+    assert np.all(drawn.sum_rate < result.sum_rate)  # so none is infeasible
 
 
 def test_sensing_reaches_the_semidefinite_optimum_under_path_loss():
@@ -159,3 +162,14 @@ def test_sensing_reaches_the_semidefinite_optimum_under_path_loss():
     ):
         with pytest.raises(ValueError, match=f"its own objective, so {message}"):
             sumrate.solve(channels, snr_db=130, **keywords | more)
+
+
+def test_pilots_that_count_from_one_are_refused():
+    channels = sumrate.Channels(
+        bs_to_user=CELL_FREE.bs_to_user[:4],
+        serving_bs="all",
+        samples_per_drop=4,
+        data={"pilot": [[1, 2, 2, 1]]},
+    )
+    with pytest.raises(ValueError, match=r"the scheme hardening: .* a number from 0 to 1"):
+        sumrate.evaluate(channels, {"powers": np.ones((1, 4))}, scheme=HARDENING, snr_db=100)

@@ -32,36 +32,20 @@ def hardening(
     filters: "matched", "local_mmse" at each BS alone, or "mmse" across each user's BSs.
     """
     if drop.bs_to_relay is not None or drop.bs_to_ris is not None:
-        raise ValueError(
-            "it is written for direct links alone, and cannot serve relays or a surface"
-        )
-    samples, users, _, user_antennas, _ = drop.bs_to_user.shape
-    pilots, is_uplink = users if pilots is None else pilots, drop.budgets.direction == "uplink"
-    for is_met, need in (
-        (user_antennas == 1, f"users with one antenna, got {user_antennas}"),
-        (samples > 1, "many samples of each drop: give channel.samples or samples_per_drop"),
-        (isinstance(coherence, int | np.integer), f"a whole coherence, got {coherence!r}"),
-        (isinstance(pilots, int | np.integer), f"a whole number of pilots, got {pilots!r}"),
-        (filters in FILTERS, f"filters to be one of {', '.join(FILTERS)}, got {filters!r}"),
-    ):
-        if not is_met:
-            raise ValueError(f"it needs {need}")
-    if not 0 < pilots < coherence:
-        raise ValueError(f"pilots must be from 1 to below the coherence {coherence}, got {pilots}")
-    if pilot_power is not None and (isinstance(pilot_power, str) or not 0 < pilot_power < np.inf):
-        raise ValueError(f"pilot_power must be a number above zero, got {pilot_power!r}")
+        raise ValueError("it is written for direct links, and cannot serve relays or a surface")
+    (samples, users), is_uplink = drop.bs_to_user.shape[:2], drop.budgets.direction == "uplink"
+    pilots = users if pilots is None else pilots
+    check(drop, choose, pilots, coherence, pilot_power, filters)
 
     def means() -> Any:
         pilot = drop.power / users if pilot_power is None else pilot_power
-        spared = 1 / drop.loads(jnp.eye(users)).max(axis=1) if is_uplink else pilot * np.ones(users)
-        spared *= jnp.minimum(drop.power / spared.sum(), 1) if is_uplink else 1
-        return sample_means(drop, pilots, pilots * pilot, spared, FILTERS[filters])
+        assumed = full_power(drop.loads(jnp.eye(users))) if is_uplink else pilot * jnp.ones(users)
+        return sample_means(drop, pilots, pilots * pilot, assumed, FILTERS[filters])
 
     signal, interference, spread = choose.once(means)
     loads = drop.loads(jnp.eye(users) if is_uplink else spread)  # (user, budget), per unit of power
-    alone = 1 / loads.max(axis=1).clip(1 / drop.power)
-    even = alone / (alone @ loads).max() if is_uplink else 1 / loads.sum(axis=0).max()
-    powers = choose.between("powers", 0, alone, start=even)
+    even = full_power(loads) if is_uplink else 1 / loads.sum(axis=0).max()
+    powers = choose.between("powers", 0, 1 / loads.max(axis=1).clip(1 / drop.power), start=even)
     sinr = signal * powers / ((interference if is_uplink else interference.T) @ powers + 1)
     bits = (1 - pilots / coherence) * jnp.log1p(sinr) / np.log(2)
     return sumrate.Score(
@@ -69,6 +53,12 @@ def hardening(
         at_most={"budgets": (powers @ loads, 1)},
         power=powers.sum(),
     )
+
+
+def full_power(loads: Any) -> Any:
+    """(user,) powers that fill each user's own budget, or share a common one equally."""
+    alone = 1 / loads.max(axis=1)
+    return alone / (alone @ loads).max()
 
 
 def sample_means(drop: Any, pilots: int, energy: Any, powers: Any, design: Any) -> Any:
@@ -82,7 +72,6 @@ def sample_means(drop: Any, pilots: int, energy: Any, powers: Any, design: Any) 
     gain = (abs(h) ** 2).mean(axis=0).sum(axis=2) / exists.sum(axis=1) if gain is None else gain
     pilot = drop.data["pilot"] if "pilot" in drop.data else least_contaminated(gain, pilots)
     sends = (pilot[:, None] == jnp.arange(pilots)) * 1.0  # (user, pilot)
-    sends /= sends.sum(axis=1, keepdims=True)  # NaN for a pilot that does not exist
     weight = energy * gain / (energy * sends @ sends.T @ gain + 1)
     unknown = 1 + powers @ (gain * (1 - weight))  # (bs,): the noise and the errors of the estimates
 
@@ -129,6 +118,30 @@ def mmse(estimates: Any, powers: Any, unknown: Any, serves: Any) -> Any:
     by_bs = jnp.einsum("i,iba,jba->bij", powers, estimates, whitened)
     mixes = jnp.linalg.solve(identity + jnp.tensordot(serves * 1.0, by_bs, 1), identity[..., None])
     return jnp.tensordot(mixes[..., 0], whitened, 1)
+
+
+def check(drop: Any, choose: Any, pilots: Any, coherence: Any, power: Any, filters: Any) -> None:
+    """Refuse what the equations do not cover."""
+    samples, users, _, antennas, _ = drop.bs_to_user.shape
+    is_whole = all(isinstance(each, int | np.integer) for each in (pilots, coherence))
+    is_power = power is None or (not isinstance(power, str) and 0 < power < np.inf)
+    for is_met, need in (
+        (antennas == 1, f"users with one antenna, got {antennas}"),
+        (samples > 1, "many samples of each drop: give channel.samples or samples_per_drop"),
+        (
+            is_whole and 0 < pilots < coherence,
+            f"whole pilots below coherence, got {pilots!r} and {coherence!r}",
+        ),
+        (is_power, f"a pilot_power above zero, got {power!r}"),
+        (filters in FILTERS, f"filters to be one of {', '.join(FILTERS)}, got {filters!r}"),
+    ):
+        if not is_met:
+            raise ValueError(f"it needs {need}")
+    if (given := drop.data.get("pilot")) is not None:
+        is_valid = given.shape == (users,) and jnp.isin(given, jnp.arange(pilots))
+        choose.require(
+            is_valid, f"data['pilot'] must give each user a number from 0 to {pilots - 1}"
+        )
 
 
 FILTERS = {"matched": matched, "local_mmse": local_mmse, "mmse": mmse}

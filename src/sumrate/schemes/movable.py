@@ -38,7 +38,7 @@ def movable(drop: Any, choose: Any, side: float = 2.5, spacing: float = 0.5) -> 
 
     fixed = np.tile(planar_array(antennas, side, spacing), (cells, 1))
     beams = choose.linear_design(channel(fixed))
-    places = choose.between("places", 0, side, (ports, 2), start=fixed)
+    places = choose.between("places", 0, side, (ports, 2), start=fixed, jumps=True)
     h = channel(places)
     bits = sumrate.rates(h, choose.beams("beams", h, start=beams), decoding=drop.decoding)
     first, second = np.triu_indices(antennas, 1)

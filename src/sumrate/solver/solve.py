@@ -19,7 +19,7 @@ from sumrate.solver.result import Result, decode_jointly, held_to_min_rate
 from sumrate.solver.surfaces import check_phases, held_channels
 
 if TYPE_CHECKING:
-    from sumrate.solver.scheme import SchemeRun
+    from sumrate.solver.scheme_search import SchemeSearch
 
 
 def solve(
@@ -130,12 +130,12 @@ def solve(
 
 def scheme_run(
     channels: Channels, settings: Settings, system: System, powers: Powers
-) -> "SchemeRun":
+) -> "SchemeSearch":
     """JAX is imported only now."""
     require_jax()
-    from sumrate.solver.scheme import SchemeRun
+    from sumrate.solver.scheme_search import SchemeSearch
 
-    return SchemeRun(channels, settings, system, powers, solve)
+    return SchemeSearch(channels, settings, system, powers, solve)
 
 
 def require_jax() -> None:

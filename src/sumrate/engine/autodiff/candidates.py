@@ -22,6 +22,8 @@ _ROUNDINGS = 8  # rounds, over which discrete phases are fixed
 _MOST_PENALTY = 1e8
 _STEADY = 3e-4  # between the utility with its penalties, and the best within the constraints
 _PATIENCE = 5  # final rounds, after which a design that does not improve has converged
+_JUMPS = 6
+_JUMP = ((objective(UNCAPPED, 1), 1 / 3), (objective(UNCAPPED, 1), 0.5))
 _MOST_UNKNOWNS = 100  # that count for the time which a candidate gets to catch up
 
 
@@ -163,6 +165,31 @@ def to_grid(field: SchemeAscent, incumbent: Incumbent) -> Rounds:
         yield
 
 
+def jump(field: SchemeAscent, starts: SchemeAscent, incumbent: Incumbent) -> Rounds:
+    """Copies of each leader, each with one row taken from another start. Returns the field."""
+    rows = [
+        row
+        for each in starts.drops.program.variables.values()
+        if each.jumps and starts.point.free[0, each.numbers].any()
+        for row in np.split(np.arange(each.numbers.start, each.numbers.stop), (*each.shape, 1)[0])
+    ]
+    count = starts.count // len(starts.drops.inputs)
+    if not rows or count == 1:
+        return field
+    field.climb(steps=1)  # so that all routes' utilities are of one stage
+    for turn in range(_JUMPS):
+        copies = field.take(leaders(field.utilities(), field.owners).repeat(count))
+        numbers = copies.point.numbers.copy()
+        for copy_number in range(1, count):
+            row = rows[(turn * (count - 1) + copy_number) % len(rows)]
+            alike = [each for each in rows if len(each) == len(row)]
+            source = alike[(turn * (count - 1) + copy_number + turn // len(rows)) % len(alike)]
+            numbers[copy_number::count, row] = starts.point.numbers[copy_number::count, source]
+        copies.point = copies.point._replace(numbers=numbers)
+        field = yield from follow(_JUMP, copies, incumbent)
+    return field
+
+
 def finish(field: SchemeAscent, incumbent: Incumbent, tolerance: float) -> Rounds:
     """Settle within the constraints."""
     field.enter(FINAL)
@@ -179,6 +206,7 @@ def explore(starts: SchemeAscent, incumbent: Incumbent, settings: Settings) -> R
     ]
     field = joined((yield from side_by_side(routes)))
     field.enter(objective(UNCAPPED, 8))
+    field = yield from jump(field, starts, incumbent)
     yield from to_grid(field, incumbent)  # before the race, since equal candidates round unequally
     field = yield from race(RACE, field, incumbent)
     yield from finish(field, incumbent, settings.tolerance)

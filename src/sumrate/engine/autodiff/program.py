@@ -17,8 +17,8 @@ from sumrate.engine.autodiff.choose import Choose
 from sumrate.engine.autodiff.climb import Point, climb
 from sumrate.engine.autodiff.drop import Inputs, make_drop
 from sumrate.engine.autodiff.goal import Outputs, check_score, stage_utility, true_utility
-from sumrate.engine.autodiff.mistakes import explained, home
-from sumrate.engine.autodiff.variables import Pending, Variable
+from sumrate.engine.autodiff.mistakes import explained, home, refuse
+from sumrate.engine.autodiff.variables import Pending, Purpose, Variable
 from sumrate.kernels.workspace import MOST_FULL_ENTRIES
 from sumrate.model.budgets import Budgets
 from sumrate.model.checks import Array, InputError, suggestion
@@ -63,15 +63,15 @@ class Program:
         self.samples, self.kept, self.end = samples, kept, home(scheme)
         self.variables: dict[str, Variable] = {}
         self.example: Inputs = example | {"once": []}
-        self.wants_design: list[bool] = []  # for each value that is worked out once
+        self.purposes: list[Purpose] = []  # of each value that is worked out once
         self._preparers: dict[int, Any] = {}
 
         def survey(inputs: Inputs) -> Any:
             try:
                 outputs, choose = self.run(inputs)
             except Pending as pending:
-                self.wants_design.append(pending.is_channel)
-                if not pending.is_channel:
+                self.purposes.append(pending.purpose)
+                if not pending.purpose.is_channel:
                     return pending.value
                 samples, users, _, ports = pending.value.shape
                 return jnp.zeros((samples, users, ports, system.streams_per_user), complex)
@@ -84,7 +84,7 @@ class Program:
         while True:
             with explained(lambda: self.end):
                 self.shapes = jax.eval_shape(survey, self.example)
-            if len(self.example["once"]) == len(self.wants_design):
+            if len(self.example["once"]) == len(self.purposes):
                 break
             blank = jax.tree.map(lambda each: np.zeros(each.shape, each.dtype), self.shapes)
             self.example = self.example | {"once": [*self.example["once"], blank]}
@@ -140,17 +140,21 @@ class Program:
                 return stop.value
 
         known: list[Any] = []
-        for number, wants_design in enumerate(self.wants_design):
+        for number, (is_channel, complaint) in enumerate(self.purposes):
             given = inputs | {"once": list(known)}
             if number not in self._preparers:
                 self._preparers[number] = _compiled(jax.jit(pending).lower(given))
             value = jax.device_get(self._preparers[number](given))
-            known.append(design(value) if wants_design else value)
+            if complaint and not value:
+                refuse(self.end, complaint)
+            known.append(design(value) if is_channel else value)
         return known
 
     @cached_property
     def scores_with_prepared(self) -> bool:
         """Whether `score` needs those values. JAX places no argument that it does not read."""
+        if any(each.complaint for each in self.purposes):
+            return True
         return bool(jax.tree.leaves(self.score.input_shardings[0][0]["once"]))  # type: ignore[attr-defined]
 
     @cached_property

@@ -74,9 +74,19 @@ class Sets(Variables):
         return self._variable("complex", name, shape, start, make)
 
     def between(
-        self, name: str, low: Any, high: Any, shape: Shape = (), *, start: Any = None
+        self,
+        name: str,
+        low: Any,
+        high: Any,
+        shape: Shape = (),
+        *,
+        start: Any = None,
+        jumps: bool = False,
     ) -> Any:
-        """Real numbers from `low` to `high`: `low + (high - low) sin² x`."""
+        """Real numbers from `low` to `high`: `low + (high - low) sin² x`.
+
+        jumps: for many local maxima, such as places. The search then also draws single rows anew.
+        """
         shape = jnp.broadcast_shapes(checked_shape(name, shape), jnp.shape(low), jnp.shape(high))
         low, root = jnp.asarray(low), math.sqrt(math.prod(shape))
         width = jnp.asarray(high) - low
@@ -95,7 +105,9 @@ class Sets(Variables):
         def excess(value: Any) -> Any:
             return jnp.maximum(low - value, value - low - width) / (abs(width) + abs(low) + TINY)
 
-        return self._variable("between", name, shape, start, make, excess)
+        value = self._variable("between", name, shape, start, make, excess)
+        self.variables[name] = self.variables[name]._replace(jumps=jumps)
+        return value
 
     def phases(self, name: str, shape: Shape = (), *, start: Any = None, where: Any = True) -> Any:
         """Numbers of modulus 1, on the grid of `phase_bits` if that is set.

@@ -21,13 +21,21 @@ class Variable(NamedTuple):
     numbers: slice  # of the free numbers
     place: tuple[str, int]  # the file and the line that asked
     has_start: bool
+    jumps: bool = False  # whether the search also moves single rows far away
+
+
+class Purpose(NamedTuple):
+    """What becomes of a value that is worked out once, besides being kept."""
+
+    is_channel: bool = False  # its linear design is kept instead
+    complaint: str | None = None  # the error, if it is false
 
 
 class Pending(BaseException):
     """Stops a scheme at the first value that is worked out once per drop, and is not known yet."""
 
-    def __init__(self, value: Any, is_channel: bool) -> None:
-        self.value, self.is_channel = value, is_channel  # a channel wants its linear design
+    def __init__(self, value: Any, purpose: Purpose) -> None:
+        self.value, self.purpose = value, purpose
 
 
 class Variables:
@@ -129,16 +137,20 @@ class Variables:
             jnp.zeros(self._samples) if self.handed_out is None else self.handed_out
         )
 
-    def _prepared(self, function: Callable[[], Any], is_channel: bool) -> Any:
+    def _prepared(self, function: Callable[[], Any], purpose: Purpose) -> Any:
         if self.variables:
-            raise InputError("once and linear_design must come before the first variable")
+            raise InputError("once, require and linear_design must come before the first variable")
         if not self._known:
-            raise Pending(function(), is_channel)
+            raise Pending(function(), purpose)
         return self._known.pop(0)
 
     def once(self, function: Callable[[], Any]) -> Any:
         """The arrays that `function()` returns, worked out once per drop and not in every step."""
-        return self._prepared(function, False)
+        return self._prepared(function, Purpose())
+
+    def require(self, condition: Any, complaint: str) -> None:
+        """Refuse a drop in which the condition does not hold throughout."""
+        self._prepared(lambda: jnp.all(jnp.asarray(condition)), Purpose(complaint=complaint))
 
     def linear_design(self, h: Any) -> Any:
         """The `transmit` that `graduated` finds without a scheme, under the solve's keywords.
@@ -150,7 +162,7 @@ class Variables:
             raise InputError(
                 f"linear_design needs h of shape {wanted} or fewer samples, got {jnp.shape(h)}"
             )
-        return self._prepared(lambda: jnp.asarray(h) + 0j, True)
+        return self._prepared(lambda: jnp.asarray(h) + 0j, Purpose(is_channel=True))
 
     def least(self, values: Any) -> Any:
         """The minimum along the last axis, for a score that rises with it.
