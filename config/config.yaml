@@ -11,7 +11,7 @@ network:
   relays: 4 # 0 for a single-hop network
   relay_antennas: 2
 
-channel: {model: rayleigh} # or rician, kronecker, hexagonal, cell_free; or {file: ...}
+channel: {model: rayleigh} # or rician, kronecker, hexagonal, cell_free, multipath; or {file: ...}
 snapshots: 1000
 seed: 0
 

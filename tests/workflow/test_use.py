@@ -21,15 +21,42 @@ from sumrate.study.report.tables import read_csv
 UV = os.environ.get("UV") or shutil.which("uv") or ROOT / ".uv/bin/uv"
 
 
-def test_the_tutorial(tmp_path):
+def followed(page, path):
     """A block that begins with `# name.ext` is that file; shell blocks are run."""
-    folder = Folder(tmp_path)
-    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    folder = Folder(path)
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     for language, text in blocks:
         if language == "sh":
             folder.execute(["sh", "-e", "-c", text])
-        elif language != "console":  # a server; test_tracking.py starts it
-            (tmp_path / text.split()[1]).write_text(text)
+        elif language not in ("console", "math"):  # the first is a server; see test_tracking.py
+            (path / text.split()[1]).write_text(text)
+    return folder
+
+
+def test_the_tutorial_of_a_scheme(tmp_path):
+    folder = followed("docs/tutorial-scheme.md", tmp_path)
+    best = [row for row in folder.summary("splitting") if row["algorithm"] == "best split"]
+    assert [float(row["difference_ci_low"]) > 0 for row in best] == [True] * 3
+    for name in ("sum_rate", "decoded_share"):
+        assert (folder.results / f"splitting/figures/{name}_vs_harvest.pdf").exists()
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        text = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+        for link in re.findall(r'(?:\]\(|src=")([\w./#-]+)[)"]', text):
+            path, _, anchor = link.partition("#")
+            target = page.parent / path if path else page
+            assert target.exists(), (page, link)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings
+                ], (page, link)
+
+
+def test_the_tutorial(tmp_path):
+    folder = followed("docs/tutorial.md", tmp_path)
     assert {row["algorithm"] for row in folder.summary("mine")} == {
         "my_precoder",
         "zf",
@@ -140,5 +167,6 @@ def test_generated_files_are_in_step():
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "envs/sumrate.yaml").read_text())["dependencies"]
     assert conda == [f"python{wanted['requires-python']}", *wanted["dependencies"]]
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == sumrate.__version__
     assert (ROOT / "config/schema.json").read_text().strip() == json_schema(), "run `make schema`"
     assert subprocess.run([UV, "lock", "--check", "--quiet"], cwd=ROOT).returncode == 0
