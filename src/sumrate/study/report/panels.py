@@ -1,5 +1,6 @@
 """One function per kind of figure. Each draws one panel from its rows of the figure's CSV."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -162,6 +163,7 @@ def sweep(axes: Axes, rows: Rows, context: Context, columns: tuple[str, ...] = _
     for suffix, unit in _UNITS.items():
         label = f"{label.removesuffix(suffix)} ({unit})" if label.endswith(suffix) else label
     label = label.replace("_", " ").replace("bs ", "BS ").replace("ris ", "surface ")
+    label = re.sub(r"\brf\b", "RF", label)
     axes.set(xlabel=label[0].upper() + label[1:], ylabel=f"Mean sum rate ({RATE_UNIT})")
 
 

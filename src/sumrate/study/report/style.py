@@ -37,8 +37,8 @@ def use_theme() -> None:
 
 
 def styles(config: Config) -> dict[str, Style]:
-    """Line styles by label. A built-in algorithm keeps its style from study to study."""
-    names = list(ALGORITHMS)
+    """Line styles by label. Most built-in algorithms keep theirs from study to study."""
+    names = list(ALGORITHMS)[: len(_COLOURS)]  # the others would repeat a colour
     chosen: dict[str, int] = {}
     taken = {names.index(entry.name) for entry in config.algorithms if entry.name in names}
     spare = (index for index in count() if index not in taken)
