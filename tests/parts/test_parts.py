@@ -191,3 +191,47 @@ def test_hybrid_and_rate_splitting_through_a_surface_reach_the_linear_design():
     assert split.variables["phases"] ** 4 == pytest.approx(1)
     with pytest.raises(ValueError, match="hybrid_zf cannot serve phases='optimised'"):
         sumrate.solve(channels, "hybrid_zf", snr_db=SNR_DB)
+
+
+NOISES = {"one": (), "powers": (3, 1, 1), "shared": (1, 2, 2), "by sample": (2, 3, 2, 2)}
+
+
+@pytest.mark.parametrize("form", NOISES)
+def test_every_part_reads_a_noise_as_a_whitened_channel(form):
+    generator, shape = np.random.default_rng(3), NOISES[form]
+    h, beams = 1e-6 * gaussian(generator, 2, 3, 2, 4), gaussian(generator, 2, 3, 4, 1)
+    extra, order = gaussian(generator, 2, 4, 1), np.eye(3)[[2, 0, 1]]
+    if shape[-1:] == (2,):
+        root = gaussian(generator, *shape)
+        noise = full = NOISE * (np.eye(2) + root @ root.conj().mT)
+    else:
+        noise = NOISE * generator.uniform(1, 9, shape)
+        full = noise * np.eye(2)
+
+    def scheme(drop, choose, h, noise):
+        bits = [
+            sumrate.rates(h, beams, parts.noise_with(h, extra, noise)),
+            parts.successive_rates(drop, h, beams, order, noise),
+            parts.split_rates(drop, choose, h, beams, extra, noise),
+            parts.secrecy_rates(30.0, h, beams, noise=noise),
+            parts.secrecy_rates(30.0, h, beams, extra, noise=noise, cancels=True),
+        ]
+        return Score(sum(weight * each for weight, each in enumerate(bits, 1)))
+
+    channels = sumrate.Channels(bs_to_user=h[:, :, None], samples_per_drop=2)
+    coloured, white = (
+        sumrate.evaluate(
+            channels, {"shares": np.ones((1, 2, 3))}, scheme={"name": scheme} | each, snr_db=0
+        )
+        for each in (
+            {"h": h, "noise": noise},
+            {"h": np.linalg.solve(np.linalg.cholesky(full), h), "noise": 1.0},
+        )
+    )
+    assert coloured == pytest.approx(white, rel=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(3,), (2, 2), (2, 1, 1), (5, 3, 1, 1)])
+def test_a_noise_of_another_shape_is_refused(shape):
+    with pytest.raises(ValueError, match="noise"):
+        parts.noise_with(np.ones((2, 3, 2, 4)), np.ones((2, 4, 1)), np.ones(shape))

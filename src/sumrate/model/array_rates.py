@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sumrate.model.checks import InputError, one_of
+from sumrate.model.noise import noise_covariances
 from sumrate.model.rates import DECODINGS
 
 
@@ -45,10 +46,6 @@ def _check_shapes(h: tuple[int, ...], transmit: tuple[int, ...], noise: tuple[in
             "rates needs h as (..., user, user_antenna, port) and transmit as (..., user, port, "
             f"stream), got {h} and {transmit}"
         )
-    if noise and (len(noise) < 3 or noise[-2:] != (h[-2],) * 2 or noise[-3] not in (1, h[-3])):
-        raise InputError(
-            f"noise must be one power, or covariances (..., {h[-3]}, {h[-2]}, {h[-2]}), got {noise}"
-        )
     try:
         np.broadcast_shapes(h[:-3], transmit[:-3], noise[:-3])
     except ValueError:
@@ -62,7 +59,8 @@ def rates(h: Any, transmit: Any, noise: Any = 1.0, decoding: str = "separate") -
 
     h: (..., user, user_antenna, port), where a port is one antenna of one transmitter.
     transmit: (..., user, port, stream). Leading axes broadcast.
-    noise: a power, or covariances (..., user, user_antenna, user_antenna).
+    noise: one power, powers (..., user, 1, 1), or covariances
+        (..., user, user_antenna, user_antenna).
     With a user's own arrivals Y, the covariance Q of all else, and `A = I + Yᴴ Q⁻¹ Y`, the rate is
     `-Σ_s log2 (A⁻¹)_ss`, or `log2 det A` with `decoding="joint"`.
     """
@@ -82,7 +80,8 @@ def rates(h: Any, transmit: Any, noise: Any = 1.0, decoding: str = "separate") -
     beams = xp.reshape(xp.moveaxis(transmit, -3, -2), (*transmit.shape[:-3], 1, ports, -1))
     # The own streams are masked out, since subtracting them would cancel at high SINR.
     others = (h @ beams) * constant(1.0 - np.repeat(np.eye(users), streams, axis=1)[:, None])
-    own, noise = h @ transmit, noise if noise.ndim else noise * constant(np.eye(antennas))
+    own = h @ transmit
+    noise = noise_covariances(noise, tuple(h.shape), constant(np.eye(antennas)))
     if antennas == 1:
         rest = noise + xp.sum(others * xp.conj(others), axis=-1, keepdims=True)
         gains = adjoint(own) * own / rest

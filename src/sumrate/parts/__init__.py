@@ -6,7 +6,9 @@ Their arrays are those of `sumrate.rates`, with the sample first:
     beams   (sample, user, port, stream), from `choose.beams`
     extra   (sample, port, count), from `choose.extra_beams`
 
-Powers are relative to the noise, unless a part is given a `noise`.
+Powers are relative to the noise, unless a part is given a `noise`. That is always as in
+`sumrate.rates`: one power; a power for each receiver, (..., receiver, 1, 1); or covariances
+(..., receiver, antenna, antenna), such as `noise_with` and `active_surface` give.
 """
 
 from sumrate.parts.arrays import analog_array, analog_combiners

@@ -9,7 +9,7 @@ from sumrate.model.array_rates import rates
 from sumrate.modelling.arrays import ArrayLike, JaxArray, jnp, special
 from sumrate.modelling.choose import Choose
 from sumrate.modelling.drop import Drop
-from sumrate.parts.powers import covariance, noise_with, side_by_side
+from sumrate.parts.powers import covariance, noise_at, noise_with, side_by_side
 
 _NO_LIMIT = 1e3  # bits, for a receiver that need not decode a message
 
@@ -33,7 +33,12 @@ def _cells(drop: Drop) -> Any:
 
 
 def split_rates(
-    drop: Drop, choose: Choose, h: ArrayLike, private: ArrayLike, common: ArrayLike
+    drop: Drop,
+    choose: Choose,
+    h: ArrayLike,
+    private: ArrayLike,
+    common: ArrayLike,
+    noise: ArrayLike = 1.0,
 ) -> JaxArray:
     """Rate splitting (RSMA): a user decodes its cell's common stream, removes it, and then its own.
 
@@ -49,10 +54,10 @@ def split_rates(
 
     sent = side_by_side(private, common)[..., -1:] * sends
     arrivals = h @ sent[:, None]  # (sample, user, user_antenna, cell)
-    noise = jnp.eye(h.shape[2]) + covariance(arrivals * ~member[:, None])
+    noise = noise_at(h, noise) + covariance(arrivals * ~member[:, None])
     private_rates = rates(h, private, noise, drop.decoding)
     wanted = jnp.sum(arrivals * member[:, None], axis=-1, keepdims=True)
-    decodable = _log_det(covariance(wanted), noise + noise_with(h, side_by_side(private), 0))
+    decodable = _log_det(covariance(wanted), noise_with(h, side_by_side(private), noise))
     if len(private) < len(h):
         decodable = decodable.mean(axis=0, keepdims=True)
     common_rate = jnp.where(member.T, decodable[:, None], _NO_LIMIT).min(axis=-1)  # (sample, cell)
@@ -79,7 +84,8 @@ def successive_rates(
     together, places = order @ member @ (order @ member).T, np.arange(len(order))
     remaining = 1 - together[:, None] * (places[:, None] >= places)  # (receiver, message, other)
     remaining *= 1 - np.eye(len(order))
-    rest = jnp.einsum("ilm,simab->silab", remaining, heard) + noise * jnp.eye(heard.shape[-1])
+    noise = jnp.einsum("ij,...jab->...iab", order, noise_at(h, noise))
+    rest = jnp.einsum("ilm,simab->silab", remaining, heard) + noise[..., None, :, :]
     decodes = (together if member.shape[1] > 1 else 1.0) * (places[:, None] >= places)
     return jnp.asarray((_log_det(heard, rest) + _NO_LIMIT * (1 - decodes)).min(axis=1) @ order)
 
@@ -97,13 +103,11 @@ def secrecy_rates(
 
     bits: the users' own rates.
     g: the eavesdroppers' channel, with the axes of h.
-    Q_e is their noise, with the artificial noise `extra`, and with the other users' messages
+    Q_e is their `noise`, with the artificial noise `extra`, and with the other users' messages
     unless an eavesdropper `cancels` those.
     """
     g, heard = jnp.asarray(g), _by_message(jnp.asarray(g), jnp.asarray(beams))
-    rest = (
-        noise * jnp.eye(g.shape[-2]) if extra is None else noise_with(g, extra, noise)[:, :, None]
-    )
+    rest = (noise_at(g, noise) if extra is None else noise_with(g, extra, noise))[..., None, :, :]
     if not cancels:
         rest = rest + jnp.einsum("kj,sejab->sekab", 1 - np.eye(heard.shape[2]), heard)
     return jnp.maximum(bits - _log_det(heard, rest).max(axis=1), 0)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sumrate.model.checks import InputError
+from sumrate.model.noise import noise_covariances
 from sumrate.modelling.arrays import ArrayLike, JaxArray, energy, jax, jnp
 
 
@@ -22,10 +23,17 @@ def covariance(arrivals: Any) -> Any:
     return arrivals @ arrivals.conj().mT
 
 
+def noise_at(h: Any, noise: ArrayLike) -> Any:
+    """(..., receiver, antenna, antenna): the noise at each receiver of this channel."""
+    receivers, antennas = jnp.shape(h)[-3:-1]
+    found = noise_covariances(jnp.asarray(noise), jnp.shape(h), jnp.eye(antennas))
+    return jnp.broadcast_to(found, (*found.shape[:-3], receivers, antennas, antennas))
+
+
 def noise_with(h: ArrayLike, extra: ArrayLike, noise: ArrayLike = 1.0) -> JaxArray:
-    """`noise I + H X Xᴴ Hᴴ`, for `sumrate.rates`: users hear the extra beams X as noise."""
+    """`N + H X Xᴴ Hᴴ`: users hear the extra beams X beside the `noise` N. The result is a noise."""
     heard = jnp.asarray(h) @ jnp.asarray(extra)[..., None, :, :]
-    return jnp.asarray(noise * jnp.eye(heard.shape[-2]) + covariance(heard))
+    return jnp.asarray(noise_at(h, noise) + covariance(heard))
 
 
 def sensing_power(target: ArrayLike, beams: ArrayLike, extra: ArrayLike | None = None) -> JaxArray:

@@ -175,6 +175,11 @@ def active_surface(
     """
     direct, first, second = _hops(drop)
     count = second.shape[-1]
+    if jnp.shape(noise) not in ((), (1,), (count,)):
+        raise InputError(
+            f"the noise of an active surface is that of its amplifiers: one power, or one for each "
+            f"of {count} elements, got the shape {jnp.shape(noise)}"
+        )
     # In units of the gain that would use up the budget if the BSs sent the rest evenly.
     known = _hops(drop.estimate)[1]
     arriving = jnp.maximum(drop.power - budget, drop.power / 100) * energy(known) / known.size
