@@ -68,3 +68,31 @@ def test_it_is_read_from_a_file(tmp_path):
     ):
         with pytest.raises(ValueError, match=message):
             sumrate.load_channels(path, **link, estimate=estimate)
+
+
+@pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.parametrize("source", ["arrays", "file", "own model", "error", "file with an error"])
+def test_the_strongest_bs_is_chosen_on_the_estimate(source, size, tmp_path):
+    true, known = gaussian(np.random.default_rng(1), 2, 40, 4, 4, 1, 1)
+    np.savez(path := tmp_path / "h.npz", H=true[..., 0, 0], G=known[..., 0, 0])
+    network, rule = {"cells": 4, "users": 4, "bs_antennas": 1}, {"cluster_size": size}
+    file = {"file": path, "bs_to_user": "H[snapshot, user, bs]"} | rule
+
+    def model(rng, network):
+        return {name: gaussian(rng, 4, 4, 1, 1) for name in ("bs_to_user", "estimate_bs_to_user")}
+
+    if source == "arrays":
+        estimate = sumrate.Channels(bs_to_user=known)
+        found = sumrate.Channels(bs_to_user=true, serving_bs="strongest", estimate=estimate, **rule)
+    else:
+        keys = {
+            "file": (None, file | {"estimate": {"bs_to_user": "G[snapshot, user, bs]"}}),
+            "own model": (network, rule | {"model": model}),
+            "error": (network, rule | {"estimation_error": 0.9}),
+            "file with an error": (None, file | {"estimation_error": 0.9}),
+        }
+        found = sumrate.draw_channels(*keys[source], snapshots=40)
+    powers = abs(found.estimate.bs_to_user[..., 0, 0])
+    wanted = powers >= np.sort(powers)[..., -size, None]
+    assert np.array_equal(found.serving_mask, wanted)
+    assert np.array_equal(found.estimate.serving_mask, wanted)

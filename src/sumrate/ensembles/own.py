@@ -91,6 +91,6 @@ def draw_own(
     topology = network_topology(network, serving_bs, cluster_size)
     topology = replace(topology, shapes={link: each.shape[1:] for link, each in links.items()})
     gains = data["mean_gain"][rows] if "mean_gain" in data else None
-    association = associate(links, serving_bs, cluster_size, gains)
+    association = associate(links | known, serving_bs, cluster_size, gains)
     channels = in_drops(from_ensemble(links, association, topology, snapshots.start), samples, data)
     return with_estimate(channels, known)

@@ -30,7 +30,7 @@ class Channels:
     serving_bs: by default users are ordered by cell. Otherwise BS indices, (user,) or
         (snapshot, user); a boolean mask of BSs that serve jointly, (user, bs) or
         (snapshot, user, bs); "all"; or "strongest", the `cluster_size` BSs (default 1) whose
-        channels to the user have the most power.
+        channels to the user have the most power, in the estimate if there is one.
     bs_antennas, user_antennas: one count per node, if the matrices are padded with zeros.
     samples_per_drop: how many consecutive snapshots share a drop, which a scheme sees whole.
     data: further arrays for a scheme by name, with the drop first. That of the name "mean_gain",
@@ -72,7 +72,8 @@ class Channels:
         sizes = axis_sizes({link: array.shape for link, array in self.links.items()})
         counts = len(self), sizes["user"], sizes["bs"]
         if isinstance(serving_bs, str) or cluster_size is not None:
-            serving_bs = associate(self.links, serving_bs, cluster_size)
+            known = self if estimate is None else self._of_equal_shapes(estimate)
+            serving_bs = associate(known.links, serving_bs, cluster_size)
         self.serving_bs: Association = check_association(serving_bs, *counts)
         self.bs_antennas = antenna_counts("bs", bs_antennas, sizes)
         self.user_antennas = antenna_counts("user", user_antennas, sizes)
@@ -89,8 +90,7 @@ class Channels:
         self.data = _checked_data(data, len(self) // self.samples_per_drop)
         self.estimate = None if estimate is None else self._checked_estimate(estimate)
 
-    def _checked_estimate(self, estimate: object) -> "Channels":
-        """Its links, with the users, drops and data of these channels."""
+    def _of_equal_shapes(self, estimate: object) -> "Channels":
         if not isinstance(estimate, Channels):
             raise InputError(
                 f"estimate must be a sumrate.Channels, got {type(estimate).__name__}; wrap an "
@@ -103,6 +103,11 @@ class Channels:
                     f"estimate must have the channels' shapes, but its {link} is "
                     f"{known or 'missing'} and theirs is {true or 'missing'}"
                 )
+        return estimate
+
+    def _checked_estimate(self, given: object) -> "Channels":
+        """Its links, with the users, drops and data of these channels."""
+        estimate = self._of_equal_shapes(given)
         users, cells = self.serving_mask.shape[1:]
         is_by_cell = (
             estimate.serving_bs == tuple(np.arange(users) * cells // users)

@@ -239,13 +239,10 @@ class Study:
         return read_result(self._blocks("solutions", key, curve), curve["snapshots"])
 
     def channels(self, **point: Any) -> Channels:
-        """The true channels, with any own estimate. Give the sweep keys on which they depend."""
+        """The true channels, with any estimate. Give the sweep keys on which they depend."""
         curves = self._matching(None, point)
         is_shared = len({curve["recipe"]["channels"] for curve in curves}) == 1
-        channels = self._channels(curve := curves[0] if is_shared else self._only(curves))
-        # Released programs take these channels as exact, with `estimation_error` too.
-        channels.estimate = channels.estimate if curve["channels"].get("estimate") else None
-        return channels
+        return self._channels(curves[0] if is_shared else self._only(curves))
 
 
 def _values(curves: list[Curve], name: str) -> list[str]:

@@ -284,7 +284,7 @@ class ChannelFile:
                 if isinstance(self.serving_bs, str)
                 else None
             )
-            association = associate(links, self.serving_bs, self.cluster_size, gains)
+            association = associate(links | known, self.serving_bs, self.cluster_size, gains)
         channels = from_ensemble(links, association, self.topology, snapshots.start)
         in_drops(channels, self.samples_per_drop, self._data(snapshots))
         return with_estimate(channels, known)

@@ -10,7 +10,7 @@ from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.ensembles.models import ChannelModel
 from sumrate.ensembles.own import draw_own
 from sumrate.ensembles.scene import Scene
-from sumrate.model.channels import Channels, drops_of
+from sumrate.model.channels import Channels, associate, drops_of, with_estimate
 from sumrate.model.checks import Array
 from sumrate.model.network import Network
 from sumrate.study.plan.keys import files_state
@@ -69,5 +69,10 @@ def make_channels(
             by_drop = model.gains(network, drops, seed, rule[0]) if error else {}
         gains = {link: each[rows] for link, each in by_drop.items()}
     if error:
-        channels.estimate = estimate_channels(channels, error, seed, gains)
+        known = estimate_channels(channels, error, seed, gains).links
+        if recipe["serving_bs"] == "strongest":  # the choice may not know more than the design
+            channels.serving_bs = associate(
+                known, "strongest", recipe["cluster_size"], gains.get("bs_to_user")
+            )
+        with_estimate(channels, known)
     return channels, weights
