@@ -1,7 +1,7 @@
 """A traced function as a flat list of operations, which can be inspected and replaced."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -30,11 +30,13 @@ class Operation(NamedTuple):
 class Graph:
     """`arguments` and `results` are the function's, with a node for each array.
 
-    The first argument holds the variables. `abs(x) ** 2` and a squared norm are computed without
-    the root, which has no slope at zero.
+    The first argument holds the variables.
+    rewrites: whether `abs(x) ** 2` and a squared norm are computed without the root, which has no
+        gradient at zero. That is for the search alone: results come from the function as written.
     """
 
-    def __init__(self, function: Callable[..., Any], *example: Any) -> None:
+    def __init__(self, function: Callable[..., Any], *example: Any, rewrites: bool = False) -> None:
+        self._rewrites = rewrites
         traced, shapes = jax.make_jaxpr(partial(function), return_shape=True)(*example)
         self._nodes = itertools.count()
         self.operations: list[Operation] = []
@@ -120,7 +122,7 @@ class Graph:
                     equation.primitive.bind, **equation.primitive.get_bind_params(parameters)
                 )
                 operation = Operation(name, bind, given, tuple(found), parameters, is_inside)
-                self.operations.append(self._simplified(operation))
+                self.operations.append(self._simplified(operation) if self._rewrites else operation)
                 self.source |= dict.fromkeys(found, self.operations[-1])
             nodes |= zip(equation.outvars, found, strict=True)
         return list(map(node_of, jaxpr.outvars))
@@ -145,7 +147,7 @@ class Graph:
             return operation._replace(name="sqrt", apply=jax.lax.sqrt, inputs=inputs[:1])
         root = self.source.get(inputs[0]) if exponent == 2 else None
         if root and root.name in ("abs", "sqrt"):
-            apply = _squared_magnitude if root.name == "abs" else lambda value: value
+            apply = _squared_magnitude if root.name == "abs" else _squared_root
             return operation._replace(name="squared", apply=apply, inputs=root.inputs)
         return operation
 
@@ -210,6 +212,16 @@ class Graph:
         return jax.tree.map(self.evaluate(numbers, arguments, self.results).get, self.results)
 
 
+def primitives_of(name: str, parameters: Mapping[str, Any]) -> Iterator[str]:
+    """The name of a primitive, and those in the functions that it calls."""
+    # A choice by platform is made when it is compiled, and leaves no branch.
+    if name != "cond" or not parameters.get("branches_platforms"):
+        yield name
+    for each in jax.tree.leaves(dict(parameters), lambda each: hasattr(each, "eqns")):
+        for equation in getattr(each, "eqns", ()):
+            yield from primitives_of(equation.primitive.name, equation.params)
+
+
 def _is_plain(kind: Any) -> bool:
     return getattr(kind.dtype, "kind", "?") == "f"
 
@@ -221,6 +233,13 @@ def _is_relu(traced: ClosedJaxpr) -> bool:
 def _over_real(values: Any, divisor: Any) -> Any:
     """A complex division takes several times as long."""
     return jax.lax.complex(values.real / divisor, values.imag / divisor).astype(values.dtype)
+
+
+def _squared_root(values: Any) -> Any:
+    """Below zero it is NaN, as the root is."""
+    if jax.numpy.iscomplexobj(values):
+        return values
+    return jax.numpy.where(values < 0, np.nan, values)
 
 
 def _squared_magnitude(values: Any) -> Any:

@@ -4,13 +4,13 @@ XLA otherwise runs each operation by itself, and passes some to another thread. 
 dozen numbers, that takes several times as long as the arithmetic.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from sumrate.engine.autodiff.graph import Graph
+from sumrate.engine.autodiff.graph import Graph, primitives_of
 
 # XLA ends the process if it cannot compile such a function. So only this release gets one, and only
 # for the primitives below, which call no library. Release 0.12 splits it at any matrix product.
@@ -29,21 +29,11 @@ PRIMITIVES = frozenset(
 )
 
 
-def _obstacles(name: str, parameters: Mapping[str, Any]) -> Iterator[str]:
-    """The primitives that are not allowed: this one, and those of the functions that it calls."""
-    is_resolved = name == "cond" and parameters.get("branches_platforms")  # when it is compiled
-    if not (name in PRIMITIVES or is_resolved):
-        yield name
-    for each in jax.tree.leaves(dict(parameters), lambda each: hasattr(each, "eqns")):
-        for equation in getattr(each, "eqns", ()):
-            yield from _obstacles(equation.primitive.name, equation.params)
-
-
 def fits_one_kernel(graph: Graph) -> bool:
     """Whether `in_one_kernel` can take what its results are computed from."""
     needed = graph.ancestors(graph.results)
-    return jax.__version_info__[:2] == RELEASE and not any(
-        any(_obstacles(each.name, each.parameters))
+    return jax.__version_info__[:2] == RELEASE and all(
+        PRIMITIVES.issuperset(primitives_of(each.name, each.parameters))
         for each in graph.operations
         if needed.intersection(each.outputs)
     )
@@ -61,7 +51,8 @@ def in_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     def whole(*arguments: Any) -> Any:
         found = reading_all(*arguments)
         # A scheme's own rule for a slope may use other primitives than its values do.
-        if any(_obstacles("jit", {"jaxpr": reading_all.trace(*arguments).jaxpr})):
+        traced = reading_all.trace(*arguments).jaxpr
+        if not PRIMITIVES.issuperset(primitives_of("jit", {"jaxpr": traced})):
             return found
         return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sumrate.engine.autodiff.graph import Graph, Node
+from sumrate.engine.autodiff.graph import Graph, Node, Operation
 from sumrate.model.checks import Array
 
 _RESHAPING = ("broadcast_in_dim", "reshape", "squeeze", "convert_element_type")
@@ -39,8 +39,14 @@ def _under_roots(graph: Graph, wanted: Any) -> set[Node]:
     return {
         _unscaled(graph, each.inputs[0])
         for each in graph.operations
-        if each.name in ("sqrt", "rsqrt", "log") and each.outputs[0] in exposed
+        if _needs_nonnegative(graph, each) and each.outputs[0] in exposed
     }
+
+
+def _needs_nonnegative(graph: Graph, operation: Operation) -> bool:
+    if operation.name == "pow" and operation.inputs[1] in graph.constants:
+        return bool(np.all(np.mod(np.real(graph.constants[operation.inputs[1]]), 1)))
+    return operation.name in ("sqrt", "rsqrt", "log")
 
 
 def nonnegative_variables(

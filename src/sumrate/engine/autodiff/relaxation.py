@@ -14,7 +14,7 @@ import numpy as np
 
 from sumrate.engine.autodiff.cache import Compiled
 from sumrate.engine.autodiff.constraints import Sides, margins, sides_of
-from sumrate.engine.autodiff.graph import Graph, Node
+from sumrate.engine.autodiff.graph import Graph, Node, primitives_of
 from sumrate.engine.autodiff.kinks import NARROW, Kinks, Smoothing
 from sumrate.engine.autodiff.lagrangian import (
     Multipliers,
@@ -50,6 +50,7 @@ class Relaxation:
             ),
             np.zeros(self.size),
             program.example,
+            rewrites=True,
         )
         self.kinks = Kinks(self._graph, self._graph.results)
         programs = program.values, program.scorer
@@ -60,7 +61,8 @@ class Relaxation:
             self.flops < _CHEAP_FLOPS and not self._has_large_sums and fits_one_kernel(self._graph)
         )
         # Elsewhere, trials that are computed together share XLA's cost per operation.
-        self._lanes = 8 if self.is_cheap and not self._is_one_kernel else 1
+        self._may_batch = not self._is_one_kernel and not _mixes_batches(self._graph)
+        self._lanes = 8 if self.is_cheap and self._may_batch else 1
         continuous = sum(
             each.numbers.stop - each.numbers.start
             for name, each in program.variables.items()
@@ -199,7 +201,7 @@ class Relaxation:
     @cached_property
     def _valuer(self) -> tuple[Compiled, int]:
         capacity = 8 * int(np.clip(8 * _CALL_NUMBERS // self.width // 8, 1, 32))
-        lanes = 8 if self.flops < 10 * _CHEAP_FLOPS and not self._is_one_kernel else 1
+        lanes = 8 if self.flops < 10 * _CHEAP_FLOPS and self._may_batch else 1
         return self._over_trials(self._without_slopes, lanes, capacity), capacity
 
     def compile(self) -> None:
@@ -259,6 +261,14 @@ class Relaxation:
         return _in_calls(*self._valuer, inputs, self.shared(scaling), trials, len(points))
 
 
+def _mixes_batches(graph: Graph) -> bool:
+    """XLA separates a batch of convolutions by zeros, through which one trial's NaN reaches all."""
+    return any(
+        "conv_general_dilated" in primitives_of(each.name, each.parameters)
+        for each in graph.operations
+    )
+
+
 def _has_large_sums(graph: Graph) -> bool:
     sums = (each.inputs[0] for each in graph.operations if each.name == "reduce_sum")
     return any(graph.kinds[node].size >= _LARGE_SUM for node in graph.varying.intersection(sums))
@@ -272,6 +282,8 @@ def _in_calls(
     function: Compiled, capacity: int, inputs: Inputs, shared: Array, trials: Array, count: int
 ) -> Array:
     parts = []
+    # A batch is filled up with a real trial. At zeros, a score's loop might never end.
+    trials[count : count + -count % 8] = trials[count - 1]
     for first in range(0, count, capacity):
         shared[0] = own = min(count - first, capacity)
         parts.append(np.asarray(function(inputs, shared, trials[first : first + capacity]))[:own])
