@@ -48,7 +48,7 @@ from sumrate.model.checks import Array
 from sumrate.model.phases import HELD
 from sumrate.model.problem import Design
 from sumrate.model.system import System
-from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.clock import cpu_clock, loading
 from sumrate.simd.denormals import flushed_denormals
 from sumrate.simd.layout import unpack
 
@@ -155,7 +155,8 @@ def search_with_constraints(task: Task) -> Outcome:
     """As a scheme, from the solutions of the nearest problems."""
     guesses = guesses_for_constraints(task, run)
     with flushed_denormals(is_on=False):  # else np.finfo, which JAX reads, warns in NumPy 2.0
-        from sumrate.engine.autodiff.linear import run_linear  # JAX is slow to import
+        with loading():
+            from sumrate.engine.autodiff.linear import run_linear  # JAX is slow to import
 
         return run_linear(task, guesses)
 

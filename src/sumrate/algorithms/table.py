@@ -16,8 +16,9 @@ from sumrate.engine.settings import MAX_ITERATIONS
 from sumrate.kernels.workspace import alignment_entries, working_entries
 from sumrate.model.checks import one_of
 from sumrate.model.system import System
+from sumrate.simd.clock import loading
 
-_imported = cache(importlib.import_module)
+_imported = cache(loading()(importlib.import_module))
 
 
 @dataclass(frozen=True)

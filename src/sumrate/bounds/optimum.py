@@ -8,6 +8,7 @@ import numpy as np
 from sumrate.engine.reductions.power_only import Balance, power_problem
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
+from sumrate.simd.clock import loading
 
 MAX_BYTES = 2**28  # of the open boxes
 _MAX_TURNS = 200
@@ -34,7 +35,8 @@ def max_min(problem: Problem, tolerance: float) -> Certificate:
 
 def search(problem: Problem, reached: Array, tolerance: float, max_boxes: int) -> Certificate:
     """Branch and bound from these (snapshot,) weighted sum rates, to a tolerance in bits."""
-    from sumrate.kernels.bounds import branch_and_bound as boxes  # Numba is slow to import
+    with loading():  # Numba is slow to import
+        from sumrate.kernels.bounds import branch_and_bound as boxes
 
     system, powers, count = problem.system, power_problem(problem), len(problem)
     reduced = np.ascontiguousarray(powers.few_antennas()[:, powers.node_of])

@@ -12,7 +12,7 @@ from sumrate.kernels.stopping import is_moving
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 from sumrate.model.system import System
-from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.clock import cpu_clock
 from sumrate.simd.layout import LANES
 
 Criterion = Callable[[Array, Array, float], Array]

@@ -2,10 +2,7 @@
 
 import hashlib
 import os
-import sys
 import tempfile
-import threading
-import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,6 +13,7 @@ import numba
 import platformdirs
 from filelock import FileLock
 
+from sumrate.simd.clock import loading
 from sumrate.simd.notices import announce
 from sumrate.simd.numba_internals import (
     CompileResultCacheImpl,
@@ -28,7 +26,6 @@ from sumrate.simd.pipelines import KernelCompiler, RoutineCompiler
 
 HAS_WIDE_REGISTERS = "+avx512f" in get_host_cpu_features()  # one holds all eight lanes
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_thread = threading.local()
 
 
 @cache
@@ -113,8 +110,8 @@ class Kernel:
             self._load(arguments)
         return self.dispatcher(*arguments)
 
+    @loading()
     def _load(self, arguments: tuple[Any, ...]) -> None:
-        began = time.thread_time()
         # Jobs that start together wait for the first to compile, and then read its cache.
         folder = cache_folder(self.source)
         with FileLock(folder / f"{self.name}.lock"), blaming_numba():
@@ -123,19 +120,6 @@ class Kernel:
                 self.dispatcher._cache = stored
             self.dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
         self._loaded = True
-        _thread.loading = getattr(_thread, "loading", 0.0) + time.thread_time() - began
-
-
-def cpu_clock() -> float:
-    """This thread's CPU seconds, less those spent compiling or loading kernels."""
-    # Windows counts CPU time in ticks of 16 ms, which is longer than many a solve.
-    now = time.perf_counter() if sys.platform == "win32" else time.thread_time()
-    return now - loading_seconds()
-
-
-def loading_seconds() -> float:
-    """Those that this thread has spent compiling or loading kernels."""
-    return float(getattr(_thread, "loading", 0.0))
 
 
 _ROUTINE_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": RoutineCompiler}

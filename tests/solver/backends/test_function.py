@@ -1,5 +1,8 @@
 """What a function that yields is scored on, and what it is shown of an estimate."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -51,3 +54,36 @@ def test_the_error_counts_as_noise_by_each_bss_own_power(reflects):
     unknown = direct * 0.25 + reflects * 8 * second @ first * (1 / 0.64 - 1)
     assumed = abs(estimate.bs_to_user / seen[0])[:, :, 0, 0, 0] ** 2
     np.testing.assert_allclose(assumed, 1 + unknown @ [99, 1])
+
+
+LOADING = """
+import sys, time
+import numpy as np
+import sumrate
+from sumrate.simd import clock
+
+def mine(channels, budgets):
+    import numba, jax, slow_to_import
+    numba.njit(lambda x: x + 1)(1)
+    jax.jit(lambda x: x + 1)(1)
+    yield sumrate.solve(channels, "mrt", snr_db=0).filters
+
+def work(channels, budgets):
+    ticks.append(1)
+    return sumrate.solve(channels, "mrt", snr_db=0).filters
+
+# A clock that moves only with an import or a compilation, or where `work` says.
+ticks = []
+clock._process_time = lambda: len(ticks)
+sys.addaudithook(lambda event, _: event == "import" and ticks.append(1))
+channels = sumrate.rayleigh(sumrate.Network(1, 2, 2))
+print([float(sumrate.solve(channels, each, snr_db=0).cpu_seconds[-1]) for each in (mine, work)])
+"""
+
+
+def test_loading_is_not_charged_and_work_is(tmp_path):
+    (tmp_path / "slow_to_import.py").write_text("")
+    done = subprocess.run(
+        [sys.executable, "-c", LOADING], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout.strip() == "[0.0, 1.0]", done.stderr

@@ -4,6 +4,7 @@ from sumrate.engine.alternating.steps import BlockSteps
 from sumrate.engine.task import Task
 from sumrate.kernels.alternating import large_array
 from sumrate.kernels.signals import is_large_array
+from sumrate.simd.clock import loading
 
 
 class LowRankSteps(BlockSteps):
@@ -30,7 +31,8 @@ class EvenLoadSteps(LowRankSteps):
 def fastest_steps(task: Task, may_load_evenly: bool = False) -> type[BlockSteps]:
     """The kind that finds the filters soonest; `wmmse` may choose among equally good ones."""
     if task.settings.engine == "cvxpy":
-        from sumrate.engine.alternating.convex import ConvexSteps  # CVXPY is slow to import
+        with loading():  # CVXPY is slow to import
+            from sumrate.engine.alternating.convex import ConvexSteps
 
         return ConvexSteps
     system = task.problem.system

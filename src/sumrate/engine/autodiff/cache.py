@@ -11,7 +11,6 @@ import pickle
 import platform
 import re
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property, partial
@@ -25,6 +24,7 @@ from jax.experimental import serialize_executable
 
 from sumrate.engine.autodiff.device import on_device, own_device
 from sumrate.simd.cache_root import cache_root
+from sumrate.simd.clock import loading
 from sumrate.simd.notices import announce
 
 _MOST_KEPT = 64
@@ -34,7 +34,7 @@ _OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 _WITHOUT_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}
 _loaded: dict[str, Any] = {}
 _lock = threading.Lock()
-spent = {"seconds": 0.0, "compiled": 0}  # CPU time for loading and compiling, and the count
+spent = {"compiled": 0}  # how many programs this process has compiled
 
 
 @cache
@@ -114,6 +114,7 @@ class Compiled:
     It is compiled at its first call, unless one with the same fingerprint has been.
     """
 
+    @loading()
     def __init__(
         self,
         function: Callable[..., Any],
@@ -132,15 +133,13 @@ class Compiled:
         text = f"{_surroundings()} {os.environ.get('XLA_FLAGS')} {self.fingerprint}"
         build = partial(_compile, self.lowered, self.options)
         key = hashlib.sha256(f"{text} {self.options}".encode()).hexdigest()
-        with _lock:
-            began = time.process_time()
+        with _lock, loading():
             if self.fingerprint is None:
                 program = build()
             elif (program := _loaded.get(key)) is None:
                 if len(_loaded) == _MOST_KEPT:
                     del _loaded[next(iter(_loaded))]
                 program = _loaded[key] = _from_disk(key[:32], build)
-            spent["seconds"] += time.process_time() - began
             return program
 
     def __call__(self, *arguments: Any) -> Any:

@@ -11,6 +11,7 @@ from jax.extend.core import ClosedJaxpr, Literal
 
 from sumrate.model.checks import Array
 from sumrate.modelling.trace import OWN_SCOPE
+from sumrate.simd.clock import loading
 
 Node = int  # one value of the function
 _STEPS = ("floor", "ceil", "round", "sign")
@@ -35,6 +36,7 @@ class Graph:
         gradient at zero. That is for the search alone: results come from the function as written.
     """
 
+    @loading()
     def __init__(self, function: Callable[..., Any], *example: Any, rewrites: bool = False) -> None:
         self._rewrites = rewrites
         traced, shapes = jax.make_jaxpr(partial(function), return_shape=True)(*example)

@@ -16,7 +16,7 @@ from sumrate.engine.autodiff.inputs import shared_inputs
 from sumrate.engine.autodiff.program import Program, in_double_precision
 from sumrate.engine.autodiff.relaxation import Relaxation
 from sumrate.engine.autodiff.scaling import scaled_instance
-from sumrate.engine.autodiff.search import clock, search
+from sumrate.engine.autodiff.search import search
 from sumrate.engine.batch import with_mmse_receivers
 from sumrate.engine.multistart.schedule import FINAL
 from sumrate.engine.task import Outcome, Task, extend, interleave, take
@@ -32,7 +32,7 @@ from sumrate.modelling.drop import Drop
 from sumrate.modelling.score import Score
 from sumrate.modelling.sets import amplitude, back_off_of
 from sumrate.modelling.trace import Context, Inputs
-from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.clock import cpu_clock, process_clock
 
 _GROWTH = 3.0  # a stream's or a relay's amplitude is exp(_GROWTH x)
 _OFF_BITS = 0.01
@@ -178,7 +178,7 @@ def _inputs(task: Task) -> list[Inputs]:
 def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     """Converge from each drop's guesses."""
     problem, settings, system = task.problem, task.settings, task.problem.system
-    inputs, samples, before = _inputs(task), task.samples, cpu_clock() - clock()
+    inputs, samples, before = _inputs(task), task.samples, cpu_clock() - process_clock()
     plain = budgets.Budgets(
         0, 0, system.power, 1, (), system.direction, phase_bits=settings.phase_bits
     )
@@ -198,7 +198,7 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
         lambda inputs, values: jax.vmap(partial(_filters, system))(inputs["data"], values)[:2]
     )
     for drop, own, is_short in zip(inputs, numbers, is_off, strict=True):
-        began = clock()
+        began = process_clock()
         instance = scaled_instance(
             relaxation, on_device(drop), own, np.ones(program.size, bool), 1.0, []
         )
@@ -215,5 +215,5 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     status = np.repeat([each.status for each in found], samples).astype(np.int8)
     residual = np.repeat([each.residual for each in found], samples)
     seconds = np.sum([extend(each.clock, length) for each in found], axis=0)
-    seconds += before + clock() - seconds[-1]  # the guesses' time comes first
+    seconds += before + process_clock() - seconds[-1]  # the guesses' time comes first
     return Outcome(design, sinr, history, iterations, status, seconds, residual)

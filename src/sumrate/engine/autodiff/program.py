@@ -30,6 +30,7 @@ from sumrate.modelling.trace import (
     Trace,
     Variable,
 )
+from sumrate.simd.clock import loading
 
 Scheme = Callable[[Drop, Choose], Any]
 _Given = ParamSpec("_Given")
@@ -67,6 +68,7 @@ def in_double_precision(function: Callable[_Given, _Returned]) -> Callable[_Give
 class Program:
     """`kept` are the variables that `hold` keeps at their starts. Use it in double precision."""
 
+    @loading()
     def __init__(
         self, scheme: Scheme, context: Context, example: Inputs, kept: tuple[str, ...] = ()
     ) -> None:
@@ -232,6 +234,7 @@ class Program:
             refuse(self.end, complaint)
         return value
 
+    @loading()
     def _traced_anew(self, tracer: Callable[..., _Returned], *arguments: Any) -> _Returned:
         """A second trace shows random numbers that are drawn outside of JAX."""
         self._number = next(_PROGRAMS)

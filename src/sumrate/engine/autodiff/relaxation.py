@@ -31,6 +31,7 @@ from sumrate.model.checks import Array
 from sumrate.model.objectives import CONSTRAINT_TOLERANCE
 from sumrate.modelling.modes import Search
 from sumrate.modelling.trace import Inputs
+from sumrate.simd.clock import loading
 
 _CHEAP_FLOPS = 3e5  # of a score; below that, XLA's cost per operation is what takes the time
 _LARGE_SUM = 10_000
@@ -42,6 +43,7 @@ _MOST_NUMBERS, _MOST_FLOPS = 1500, 2e8  # the same as a last resort, which takes
 class Relaxation:
     """Of a program, for all its drops. Use it in double precision."""
 
+    @loading()
     def __init__(self, program: Program) -> None:
         self.program, self.size, self.rows = program, program.size, len(program.goal.rows)
         self._graph = Graph(
@@ -154,6 +156,7 @@ class Relaxation:
         violation = jnp.sum(jnp.where(missed <= CONSTRAINT_TOLERANCE / 2, 0, missed))
         return jnp.stack([lagrangian, at.report.true_utility, violation])
 
+    @loading()
     def _over_trials(self, function: Callable[..., Any], lanes: int, capacity: int) -> Compiled:
         """One program for any number of trials up to the capacity, a few at a time."""
         graph = self._graph

@@ -7,13 +7,11 @@
 5. A large problem that is still far from its optimum gets the whole Hessian.
 """
 
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from sumrate.engine.autodiff import cache
 from sumrate.engine.autodiff.candidates import FIRST_PENALTY, STEPS_PER_ROUND, SchemeAscent, joined
 from sumrate.engine.autodiff.converge import converge
 from sumrate.engine.autodiff.discrete import trials
@@ -39,7 +37,7 @@ from sumrate.engine.settings import Settings
 from sumrate.engine.status import Status
 from sumrate.kernels.autodiff.step import INFEASIBLE
 from sumrate.model.checks import Array
-from sumrate.simd.compiler import loading_seconds
+from sumrate.simd.clock import process_clock as clock
 
 _MOST_REFINED, _MOST_SCANS = 3, 4
 _SEEKERS, _RESCALINGS = 8, 5
@@ -63,11 +61,6 @@ class Found(NamedTuple):
         """For a drop that has no finite score."""
         history, times = np.full(1, np.nan), np.array([clock()])
         return cls(numbers, history, Status.FAILED, np.nan, np.zeros(rows), times)
-
-
-def clock() -> float:
-    """CPU seconds without compiling. XLA works in threads of its own, so those of the process."""
-    return time.process_time() - cache.spent["seconds"] - loading_seconds()
 
 
 class _Search:

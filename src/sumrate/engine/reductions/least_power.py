@@ -15,7 +15,7 @@ from sumrate.engine.task import Outcome, Task
 from sumrate.model.budgets import energy, transmit_load, unit_rows
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design
-from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.clock import cpu_clock
 
 _MOST_STEPS = 300
 

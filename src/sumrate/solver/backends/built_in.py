@@ -25,7 +25,7 @@ from sumrate.model.problem import (
     to_filter_arrays,
 )
 from sumrate.model.rates import user_rates
-from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.clock import cpu_clock
 from sumrate.simd.denormals import flushed_denormals
 from sumrate.simd.layout import LANES
 from sumrate.simd.self_test import check_numba

@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from sumrate.simd.clock import loading
 from sumrate.solver.result import Result, join
 
 Value = TypeVar("Value")
@@ -75,6 +76,7 @@ class _LateBar:
 
 
 @cache
+@loading()
 def _blas(has_scipy: bool) -> Any:
     """Of the libraries that are loaded. SciPy brings a BLAS of its own."""
     return ThreadpoolController().lib_controllers

@@ -4,8 +4,6 @@ It may yield them after each iteration instead: first its start, and last its re
 may also return.
 """
 
-import sys
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -16,32 +14,39 @@ from sumrate.engine.status import Status
 from sumrate.model.budgets import Budgets
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError, check_allocation
+from sumrate.simd.clock import process_clock
 from sumrate.solver.request import Request, UserAlgorithm
 from sumrate.solver.result import Result, without_unsolved
-
-# Windows counts CPU time in ticks of 16 ms, which is longer than many a call.
-_clock = time.perf_counter if sys.platform == "win32" else time.process_time
+from sumrate.solver.user_code.loading import without_loading_time
 
 
 def _timed(
     function: UserAlgorithm, channels: Channels, budgets: Budgets
 ) -> Iterator[tuple[object, float, bool]]:
     """What the function yields and returns, its CPU time so far, and whether it has ended."""
-    began = _clock()
-    returned = function(channels, budgets)
+    seconds = 0.0
+
+    def timed(call: Callable[..., Any], *arguments: Any) -> Any:
+        nonlocal seconds
+        with without_loading_time():
+            began = process_clock()
+            try:
+                return call(*arguments)
+            finally:
+                seconds += process_clock() - began
+
+    returned = timed(function, channels, budgets)
     if not isinstance(returned, Iterator):
-        yield returned, _clock() - began, True
+        yield returned, seconds, True
         return
     while True:
         try:
-            each = next(returned)
+            each = timed(next, returned)
         except StopIteration as end:
             if end.value is not None:
-                yield end.value, _clock() - began, True
+                yield end.value, seconds, True
             return
-        paused = _clock()
-        yield each, paused - began, False
-        began += _clock() - paused
+        yield each, seconds, False
 
 
 class Function:

@@ -16,7 +16,7 @@ from sumrate.engine.autodiff.newton.refine import MOST_RESIDUAL
 from sumrate.engine.autodiff.program import in_double_precision
 from sumrate.engine.autodiff.relaxation import Relaxation
 from sumrate.engine.autodiff.scaling import scaled_instance
-from sumrate.engine.autodiff.search import Found, clock, search
+from sumrate.engine.autodiff.search import Found, search
 from sumrate.engine.autodiff.signs import positive_numbers
 from sumrate.engine.multistart.schedule import DIRECT, assign_routes
 from sumrate.engine.status import UNSOLVED, Status
@@ -26,6 +26,7 @@ from sumrate.model.randomness import complex_normal
 from sumrate.modelling.mistakes import SchemeError, explained, refuse
 from sumrate.modelling.modes import Search
 from sumrate.modelling.trace import Inputs
+from sumrate.simd.clock import process_clock
 from sumrate.solver.result import Result, without_unsolved
 from sumrate.solver.scoring.variables import BoundScheme
 
@@ -181,7 +182,7 @@ class SchemeSearch(BoundScheme):
     @in_double_precision
     @np.errstate(all="ignore")
     def design(self, chunk: slice, progress: Callable[[float], None]) -> Result:
-        began, row, program = clock(), chunk.start // self.samples, self.program
+        began, row, program = process_clock(), chunk.start // self.samples, self.program
         if overflows := self._overflows(inputs := self.inputs(row)):
             found = Found.failed(np.zeros(program.size), self.relaxation.rows)
         else:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sumrate.model.channels import topology_of
-from sumrate.simd.compiler import cpu_clock
+from sumrate.simd.clock import cpu_clock
 from sumrate.solver.bound import check_request, compute_bound
 from sumrate.study.plan.keys import bound_code
 from sumrate.study.store.blocks import Block, read_channels, read_weights, write_bound
