@@ -1,8 +1,6 @@
 """How kernels are compiled: once per version of their source, and then cached."""
 
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,17 +8,15 @@ from typing import Any
 
 import llvmlite.binding
 import numba
-import platformdirs
 from filelock import FileLock
 
 from sumrate.simd.clock import loading
+from sumrate.simd.disk_cache import cache_folder
 from sumrate.simd.notices import announce
 from sumrate.simd.numba_internals import (
-    CompileResultCacheImpl,
-    FunctionCache,
-    _CacheLocator,
     blaming_numba,
     get_host_cpu_features,
+    keep_in_folder,
 )
 from sumrate.simd.pipelines import KernelCompiler, RoutineCompiler
 
@@ -37,60 +33,6 @@ def _source_digest(folder: Path) -> str:
     for path in sorted(path for each in folders for path in each.glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
-
-
-@cache
-def cache_folder(source: Path) -> Path:
-    """The first writable of NUMBA_CACHE_DIR, the package's own cache and the user's."""
-    roots = (
-        os.environ.get("NUMBA_CACHE_DIR"),
-        str(Path(__file__).parent / "__pycache__"),
-        platformdirs.user_cache_dir("sumrate"),
-    )
-    for root in filter(None, roots):
-        folder = Path(root) / f"kernels-{_source_digest(source)}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(folder, os.W_OK):
-            return folder
-    return Path(tempfile.mkdtemp(prefix="sumrate-kernels-"))
-
-
-class _Locator(_CacheLocator):
-    def __init__(self, source_file: str) -> None:
-        self._py_file = source_file
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder(Path(self._py_file).parent))
-
-    def get_source_stamp(self) -> str:
-        return _source_digest(Path(self._py_file).parent)
-
-    def get_disambiguator(self) -> str:
-        return "kernel"
-
-    @classmethod
-    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
-        return cls(py_file)
-
-
-class _CacheImplementation(CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _Cache(FunctionCache):
-    _impl_class = _CacheImplementation
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if (found := super().load_overload(signature, context)) is None:
-            announce(True)
-        return found
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        announce(False)
-        super().save_overload(signature, compiled)
 
 
 class Kernel:
@@ -113,11 +55,9 @@ class Kernel:
     @loading()
     def _load(self, arguments: tuple[Any, ...]) -> None:
         # Jobs that start together wait for the first to compile, and then read its cache.
-        folder = cache_folder(self.source)
+        folder = cache_folder(_source_digest(self.source))
         with FileLock(folder / f"{self.name}.lock"), blaming_numba():
-            # Numba's own choice of folder could hold stale code; without a cache it is only slow.
-            if Path((stored := _Cache(self.dispatcher.py_func)).cache_path) == folder:
-                self.dispatcher._cache = stored
+            keep_in_folder(self.dispatcher, folder, _source_digest(self.source), announce)
             self.dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
         self._loaded = True
 

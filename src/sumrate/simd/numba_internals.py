@@ -1,7 +1,9 @@
 """All that the kernels use of Numba's private names, which any release of Numba may change."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 import numba
 
@@ -39,3 +41,62 @@ with blaming_numba():
         infer_getattr,
         infer_global,
     )
+
+
+class LinkedOnly(JITCodeLibrary):
+    """Code that is optimised and turned into instructions only as part of its caller's."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # keeps a copy for the callers
+        for function in self.get_defined_functions():
+            function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+def keep_in_folder(
+    dispatcher: Any, folder: Path, stamp: str, announce: Callable[[bool], None]
+) -> None:
+    """Cache a function's machine code there, for as long as its source has this stamp.
+
+    announce: told True if it must be compiled, and False when that is done.
+    """
+
+    class Locator(_CacheLocator):
+        def __init__(self, source_file: str) -> None:
+            self._py_file = source_file
+
+        def get_cache_path(self) -> str:
+            return str(folder)
+
+        def get_source_stamp(self) -> str:
+            return stamp
+
+        def get_disambiguator(self) -> str:
+            return "kernel"
+
+        @classmethod
+        def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "Locator":
+            return cls(py_file)
+
+    class Implementation(CompileResultCacheImpl):
+        _locator_classes = (Locator,)
+
+    class Cache(FunctionCache):
+        _impl_class = Implementation
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            if (found := super().load_overload(signature, context)) is None:
+                announce(True)
+            return found
+
+        def save_overload(self, signature: Any, compiled: Any) -> None:
+            announce(False)
+            super().save_overload(signature, compiled)
+
+    # Numba's own choice of folder could hold stale code; without a cache it is only slow.
+    if Path((stored := Cache(dispatcher.py_func)).cache_path) == folder:
+        dispatcher._cache = stored

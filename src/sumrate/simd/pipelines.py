@@ -4,7 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from sumrate.simd.numba_internals import Compiler, JITCodeLibrary
+from sumrate.simd.numba_internals import Compiler, JITCodeLibrary, LinkedOnly
 
 
 class _ShortLoops(JITCodeLibrary):
@@ -27,28 +27,18 @@ class _ShortLoops(JITCodeLibrary):
         super().add_ir_module(module)
 
 
-class _LinkedOnly(_ShortLoops):
+class _Routine(_ShortLoops, LinkedOnly):
     """Code that is optimised and turned into instructions only as part of a kernel.
 
     Numba would do both for every routine with all that it calls, once at each level of calls.
     """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # keeps a copy for the callers
-        for function in self.get_defined_functions():
-            function.linkage = "available_externally"
-        super()._finalize_final_module()
 
 
 class RoutineCompiler(Compiler):
     """For functions that only kernels call."""
 
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _LinkedOnly(target.codegen(), "routine"), *rest)
+        super().__init__(typing, target, _Routine(target.codegen(), "routine"), *rest)
 
 
 class KernelCompiler(Compiler):

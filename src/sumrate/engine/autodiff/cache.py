@@ -12,19 +12,17 @@ import platform
 import re
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any
 
 import jax
 import llvmlite.binding
 import numpy as np
-from filelock import FileLock
 from jax.experimental import serialize_executable
 
 from sumrate.engine.autodiff.device import on_device, own_device
-from sumrate.simd.cache_root import cache_root
 from sumrate.simd.clock import loading
+from sumrate.simd.disk_cache import cached_on_disk
 from sumrate.simd.notices import announce
 
 _MOST_KEPT = 64
@@ -64,33 +62,20 @@ def _compile(lowered: Any, options: dict[str, Any]) -> Any:
         announce(False)
 
 
-def _checksum(key: str, stored: bytes) -> bytes:
-    """With the key, so that a file under another's name counts as damaged too."""
-    return hashlib.sha256(key.encode() + stored).digest()
+def _to_bytes(program: Any) -> bytes:
+    return pickle.dumps(serialize_executable.serialize(program))
+
+
+def _from_bytes(content: bytes) -> Any:
+    code, in_tree, out_tree = pickle.loads(content)
+    device = own_device()
+    return serialize_executable.deserialize_and_load(
+        code, in_tree, out_tree, device.client, [device]
+    )
 
 
 def _from_disk(key: str, build: Callable[[], Any]) -> Any:
-    path = cache_root() / "kernels-schemes" / key
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # Jobs that start together wait for the first to compile, and then read its file.
-        lock = FileLock(f"{path}.lock").acquire()
-    except OSError:
-        return build()
-    with lock:
-        with suppress(Exception):  # no file yet, or one that this JAX cannot load
-            content = path.read_bytes()
-            checksum, stored = content[:32], content[32:]
-            if checksum == _checksum(key, stored):
-                code, in_tree, out_tree = pickle.loads(stored)
-                return serialize_executable.deserialize_and_load(
-                    code, in_tree, out_tree, own_device().client, [own_device()]
-                )
-        program = build()
-        with suppress(Exception):  # the disk may be full
-            stored = pickle.dumps(serialize_executable.serialize(program))
-            path.write_bytes(_checksum(key, stored) + stored)
-        return program
+    return cached_on_disk("schemes", key, build, _to_bytes, _from_bytes)
 
 
 def fingerprint(lowered: Any) -> str | None:

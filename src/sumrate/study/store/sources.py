@@ -4,15 +4,13 @@ import ast
 import hashlib
 import json
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sumrate.model.checks import InputError
-from sumrate.simd.cache_root import cache_root
+from sumrate.simd.disk_cache import cached_on_disk
 from sumrate.study.store.digests import digest
-from sumrate.study.store.disk import StudyError, write_atomically
 
 PACKAGE = Path(__file__).parents[2]
 
@@ -70,14 +68,13 @@ def _own_sources() -> dict[Path, Source]:
     state = hashlib.sha256()
     for file, text in files.items():
         state.update(f"{file.relative_to(PACKAGE)} {len(text)}".encode() + text)
-    path = cache_root() / "kernels-sources" / state.hexdigest()[:32]
-    with suppress(OSError, ValueError, TypeError):  # none yet, or a damaged one
-        checksum, stored = json.loads(path.read_bytes())
-        if checksum == digest([path.name, stored]):
-            return {file: Source(*each) for file, each in zip(files, stored, strict=True)}
-    sources = [read_source(file, text) for file, text in files.items()]
-    with suppress(StudyError, OSError):
-        write_atomically(path, json.dumps([digest([path.name, sources]), sources]))
+    sources = cached_on_disk(
+        "sources",
+        state.hexdigest()[:32],
+        lambda: [read_source(file, text) for file, text in files.items()],
+        lambda sources: json.dumps(sources).encode(),
+        lambda content: [Source(*each) for each in json.loads(content)],
+    )
     return dict(zip(files, sources, strict=True))
 
 
