@@ -1,5 +1,10 @@
 """No compiled program outlives what it was compiled from."""
 
+import os
+import shutil
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -92,3 +97,25 @@ def test_numpys_random_numbers_are_refused(way):
     assert (
         score(times(lambda: np.random.default_rng(0).random())) == np.random.default_rng(0).random()
     )
+
+
+def test_it_outlives_the_loss_of_its_files_beside_the_cache_of_jax(tmp_path):
+    program = (
+        "import numpy as np, sumrate\n"
+        "def scheme(drop, choose): return sumrate.Score(3 * choose.real('x', (1, 1)) ** 2)\n"
+        "link = np.ones((1, 1, 1, 1, 1))\n"
+        "print(sumrate.evaluate(sumrate.Channels(bs_to_user=link), {'x': 2 * link[0, 0]}, "
+        "scheme=scheme, snr_db=0))"
+    )
+    ours = {"NUMBA_CACHE_DIR": str(tmp_path / "ours")}
+    theirs = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    for run, settings in enumerate((ours | theirs, ours | theirs, ours)):
+        done = subprocess.run(
+            [sys.executable, "-c", program], env=os.environ | settings, capture_output=True
+        )
+        assert done.stdout.strip() == b"[[12.]]", done.stderr
+        if not run:
+            shutil.rmtree(tmp_path / "ours", ignore_errors=True)

@@ -26,6 +26,7 @@ from sumrate.simd.disk_cache import cached_on_disk
 from sumrate.simd.notices import announce
 
 _MOST_KEPT = 64
+_FORMAT = 2  # files of release 0.4.0 may lack their machine code
 # For programs as small as these, XLA's newer code generator takes twice as long and gains nothing.
 _OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 # Its library for sums is several times faster on large arrays, and slower on small ones.
@@ -40,7 +41,7 @@ def _surroundings() -> str:
     """What else the machine code depends on."""
     cpu = llvmlite.binding.get_host_cpu_features().flatten()
     versions = jax.__version__, importlib.metadata.version("jaxlib")
-    return f"{versions} {platform.python_version()} {cpu}"
+    return f"{_FORMAT} {versions} {platform.python_version()} {cpu}"
 
 
 def _with_known_options(lowered: Any, options: dict[str, Any]) -> Any:
@@ -75,6 +76,10 @@ def _from_bytes(content: bytes) -> Any:
 
 
 def _from_disk(key: str, build: Callable[[], Any]) -> Any:
+    # A program that comes from JAX's own cache is saved without its machine code. So where the
+    # user has switched that cache on, it serves alone.
+    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        return build()
     return cached_on_disk("schemes", key, build, _to_bytes, _from_bytes)
 
 
