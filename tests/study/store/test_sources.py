@@ -70,7 +70,7 @@ def test_the_packages_digests_are_kept_and_a_damaged_record_is_made_again(tmp_pa
     file = sources.PACKAGE / "model/rates.py"
     wanted = read_source(file).digest
     assert sources._own_sources.__wrapped__()[file].digest == wanted
-    (kept,) = tmp_path.glob("kernels-sources/*")
-    kept.write_text((sound := kept.read_text()).replace(wanted, wanted[::-1]))
+    (kept,) = (each for each in tmp_path.glob("kernels-sources/*") if not each.suffix)
+    kept.write_bytes((sound := kept.read_bytes()).replace(wanted.encode(), wanted[::-1].encode()))
     assert sources._own_sources.__wrapped__()[file].digest == wanted
-    assert kept.read_text() == sound
+    assert kept.read_bytes() == sound

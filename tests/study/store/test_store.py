@@ -3,7 +3,9 @@
 import gzip
 import json
 import shutil
+from contextlib import ExitStack
 
+import h5py
 import numpy as np
 import pytest
 from harness import ROOT, Folder
@@ -74,3 +76,26 @@ def test_a_file_under_another_name_is_not_trusted(released):
     shutil.copy(first.path, second.path)
     with pytest.raises(StudyError, match="another block"):
         read_samples([second], 4, with_history=False)
+
+
+@pytest.mark.parametrize("how", [{}, {"locking": False}, {"mode": "r+"}])
+def test_files_that_the_user_holds_open_are_read(study, how):
+    wanted = sumrate.load_study(study.results / "small").result("mrt", snr_db=0).sum_rate
+    with h5py.File(own := study.path / "h.h5", "w") as file:
+        file["H"] = np.full((3, 4), 2j)
+    with ExitStack() as stack:
+        for path in study.path.rglob("*.h5"):
+            stack.enter_context(h5py.File(path, **how))
+        found = sumrate.load_study(study.results / "small").result("mrt", snr_db=0).sum_rate
+        read = sumrate.load_channels(own, bs_to_user="H[user, bs_antenna]")
+    assert np.array_equal(found, wanted)
+    assert np.all(read.bs_to_user == 2j)
+
+
+def test_a_block_that_another_program_writes_is_not_called_damaged(study):
+    with ExitStack() as stack:
+        for path in study.solutions():
+            stack.enter_context(h5py.File(path, "r+"))
+        output = study.sumrate("store", "--check", succeeds=False)
+    assert "open for writing" in output
+    assert "Delete" not in output

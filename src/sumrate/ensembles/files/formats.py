@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from sumrate.ensembles.files.hdf5 import hdf5_node
+from sumrate.ensembles.files.hdf5_locks import open_for_reading
 from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, Unusable, in_memory
 from sumrate.ensembles.files.text_table import is_text, read_table
 from sumrate.model.checks import InputError
@@ -193,7 +194,7 @@ def open_file(path: Path) -> Iterator[Node]:
             _refuse_other_archives(path, archive.namelist())
             yield _npz_file(archive)
     elif is_matlab or head.startswith(b"\x89HDF") or h5py.is_hdf5(path):
-        with h5py.File(path, "r", locking=False) as file:
+        with open_for_reading(path) as file:
             yield hdf5_node(file, is_matlab)
     else:
         _refuse_other_formats(path, head)

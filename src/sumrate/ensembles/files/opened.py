@@ -1,5 +1,6 @@
 """The strings in one open file, and the sizes that they must agree on."""
 
+import errno
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -32,6 +33,13 @@ def opened(part: Part, expressions: Mapping[str, Expression]) -> Iterator[dict[s
     except MemoryError:
         raise
     except Exception as error:  # each reader has its own ways to meet a broken file
+        from sumrate.ensembles.files.hdf5_locks import is_unavailable  # h5py is slow to import
+
+        # A reader that seeks to a place beyond all reason gets EINVAL, which is damage too.
+        if is_unavailable(error) and getattr(error, "errno", None) != errno.EINVAL:
+            raise InputError(
+                f"cannot read {path} ({error}); if another program has it open, close it there"
+            ) from error
         raise InputError(f"{path} is truncated or damaged ({error}){holds}") from error
 
 

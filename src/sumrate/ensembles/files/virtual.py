@@ -6,6 +6,7 @@ from pathlib import Path
 
 import h5py
 
+from sumrate.ensembles.files.hdf5_locks import open_for_reading
 from sumrate.model.checks import InputError
 
 _MAX_DEPTH = 16
@@ -29,7 +30,7 @@ def _of_mapping(
     missing = f"{dataset.name} is a virtual dataset, and its source {file_name}"
     if (path := _find(file_name, Path(dataset.file.filename))) is None:
         raise InputError(f"{missing} is missing")
-    with h5py.File(path, "r", locking=False) as file:
+    with open_for_reading(path) as file:
         if not isinstance(source := file.get(name), h5py.Dataset):
             raise InputError(f"{missing} has no dataset {name}")
         if space.get_select_type() == h5py.h5s.SEL_HYPERSLABS and not _is_unlimited(space):

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from sumrate.engine.status import UNSOLVED
+from sumrate.ensembles.files.hdf5_locks import is_unavailable, open_for_reading
 from sumrate.model.channels import Channels, from_ensemble, in_drops, topology_of, with_estimate
 from sumrate.model.checks import Array
 from sumrate.model.serving import Serving
@@ -24,6 +25,7 @@ from sumrate.version import __version__
 
 FORMAT_VERSION = 1
 _CHUNK_BYTES = 2**20
+_READ_ERRORS = OSError, KeyError, RuntimeError, ValueError  # h5py raises any of these
 _ANTENNAS = ("bs_antennas", "user_antennas")
 
 
@@ -89,29 +91,52 @@ def _write(
     write_atomically(block.path, buffer.getbuffer())
 
 
+def _check_header(block: Block, file: h5py.File) -> None:
+    if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+        raise StudyError(f"{block.path} has format version {version}; upgrade sumrate")
+    found = file.attrs["key"].decode(), file.attrs["first_snapshot"], file.attrs["snapshots"]
+    if found != (block.key, block.start, block.stop - block.start):
+        raise OSError("it holds another block than its name says")
+
+
+def check_block(block: Block) -> None:
+    """Verify every checksum on a copy in memory, where no lock can pass for damage."""
+
+    def read(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            item[()]
+
+    try:
+        content = block.path.read_bytes()
+    except OSError as error:
+        raise StudyError(f"cannot read {block.path}: {str(error.strerror).lower()}") from error
+    try:
+        with h5py.File(io.BytesIO(content), "r") as file:
+            _check_header(block, file)
+            file.visititems(read)
+            dict(file.attrs)
+    except (*_READ_ERRORS, OverflowError) as error:
+        if is_unavailable(error):  # a writer has marked the file itself as open
+            raise StudyError(f"{block.path} is open for writing; close it there") from None
+        raise StudyError(
+            f"the store file {block.path} is damaged ({error}). Delete it and run again: only "
+            "this block is recomputed. `sumrate store --check` finds all damaged files."
+        ) from None
+
+
 @contextmanager
 def open_block(block: Block) -> Iterator[h5py.File]:
     """Open a store file for reading. Damage, found now or while reading, is named."""
     if not block.path.exists():
         raise StudyError(f"{block.path} is missing; run again to recompute it")
     try:
-        with h5py.File(block.path, "r", locking=False) as file:
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise StudyError(f"{block.path} has format version {version}; upgrade sumrate")
-            found = (
-                file.attrs["key"].decode(),
-                file.attrs["first_snapshot"],
-                file.attrs["snapshots"],
-            )
-            if found != (block.key, block.start, block.stop - block.start):
-                raise OSError("it holds another block than its name says")
+        with open_for_reading(block.path) as file:
+            _check_header(block, file)
             yield file
-    except PermissionError as error:
-        raise StudyError(f"cannot read {block.path}: permission denied") from error
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
+    except _READ_ERRORS as error:
+        check_block(block)
         raise StudyError(
-            f"the store file {block.path} is damaged ({error}). Delete it and run again: only "
-            "this block is recomputed. `sumrate store --check` finds all damaged files."
+            f"cannot read {block.path} ({error}). If another program has it open, close it there."
         ) from None
 
 
@@ -204,14 +229,3 @@ def write_bound(block: Block, recipe: Mapping[str, Any], bound: Bound, seconds: 
     if bound.filters is not None and recipe["store"]["filters"]:
         datasets |= {f"filters/{name}": each for name, each in bound.filters.arrays.items()}
     _write(block, recipe, datasets | {"cpu_seconds": np.array([seconds])})
-
-
-def check_block(block: Block) -> None:
-    """Read a whole file, so that every checksum is verified."""
-
-    def read(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            item[()]
-
-    with open_block(block) as file:
-        file.visititems(read)
