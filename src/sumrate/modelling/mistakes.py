@@ -13,6 +13,7 @@ import jax
 from sumrate.model.checks import InputError
 
 _PACKAGE = Path(__file__).parents[1]
+_LONGEST_MESSAGE = 2000  # characters: JAX may print whole arrays, but a remedy must fit
 _NO_NUMBER = "a variable, or anything in `drop`, has no fixed value while it is optimised"
 _ADVICE: dict[type[Exception], str] = {
     jax.errors.TracerBoolConversionError: (
@@ -84,7 +85,7 @@ def explained(place: Callable[[], tuple[str, int]]) -> Iterator[None]:
         raise
     except Exception as error:
         text = next((each for kind, each in _ADVICE.items() if isinstance(error, kind)), None)
-        first = str(error).strip().partition("\n")[0][:300]
+        first = str(error).strip().partition("\n")[0][:_LONGEST_MESSAGE]
         if text is None:
             is_plain = isinstance(error, InputError) or type(error) is ValueError
             text = first if is_plain else f"{type(error).__name__}: {first}"

@@ -21,12 +21,11 @@ def log_study(job: dict[str, Any]) -> None:
         with FileLock(RESULTS / ".tracking.lock"):
             runs = synchronise(plan, Outputs(plan.config, job["measures"]), job["experiments"])
     except Exception as error:  # MLflow passes on the errors of its database, server and disk
-        remedy = (
-            ""
-            if backend.configured_uri()
-            else " If the disk is not full, move that file away to log the study afresh."
-        )
-        cause = backend.without_password(str(error).partition("\n")[0][:300])
+        remedy = ""
+        if not backend.configured_uri() and backend.is_damaged(backend.DATABASE.resolve()):
+            remedy = " That file is damaged; move it away to log the study afresh."
+        # A library's remedy comes last. What follows "[SQL:" is only the statement that failed.
+        cause = backend.without_password(str(error).partition("\n[SQL:")[0]).strip().rstrip(".")
         raise StudyError(
             f"could not log to MLflow at {backend.shown_uri()}: {cause}.{remedy}\n"
             f"The results and figures are complete in {receipt.parents[1]}; the next run logs them."

@@ -8,6 +8,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from sumrate.study.imports import without_garbage_collection
 from sumrate.study.store.disk import PARTIAL_SUFFIX, RESULTS, StudyError
@@ -54,8 +56,26 @@ def shown_uri() -> str:
 
 def database() -> Path | None:
     """The SQLite file, if that is what the URI names."""
-    uri = tracking_uri()
-    return Path(uri.removeprefix(_SQLITE)).resolve() if uri.startswith(_SQLITE) else None
+    if not configured_uri():
+        return DATABASE.resolve()
+    if not configured_uri().startswith("sqlite"):
+        return None
+    from sqlalchemy.engine import make_url  # slow to import; it is what MLflow reads the URI with
+
+    address = make_url(configured_uri())
+    name = address.database or ""
+    if "uri" in address.query:  # SQLite's own form, `sqlite:///file:name?uri=true`
+        name = url2pathname(urlsplit(name).path)
+    return Path(name).resolve() if name not in ("", ":memory:") else None
+
+
+def is_damaged(path: Path) -> bool:
+    """Whether SQLite's own check fails. A database that is locked or cannot be opened is not."""
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as connection:
+            return bool(connection.execute("PRAGMA quick_check").fetchone() != ("ok",))
+    except sqlite3.DatabaseError as error:
+        return not isinstance(error, sqlite3.OperationalError)
 
 
 def artifact_root(path: Path) -> str:
