@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -40,3 +41,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         options.command.execute(options)
     except (InputError, StudyError, OSError) as error:
         sys.exit(f"sumrate: {error}")
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        sys.exit(128 + signal.SIGINT)  # as a shell reports it

@@ -5,9 +5,11 @@ import io
 import json
 import os
 import sys
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, suppress
 from pathlib import Path
 from typing import Any
+
+import platformdirs
 
 from sumrate.study.config.locate import CONFIG_VARIABLE, workflow_root
 from sumrate.study.imports import without_garbage_collection
@@ -65,8 +67,23 @@ def _config_files(given: list[Path], directory: Path | None) -> list[Path]:
     return given
 
 
+def _find_a_cache() -> None:
+    """Snakemake and Matplotlib need one, and a cluster's home folder is often read-only."""
+    usual = Path(platformdirs.user_cache_dir("snakemake"))
+    with suppress(OSError):
+        usual.mkdir(parents=True, exist_ok=True)
+    if sys.platform != "win32" and not os.access(usual, os.W_OK):
+        own = Path(".snakemake", "cache").absolute()
+        os.environ["XDG_CACHE_HOME"] = str(own)
+        os.environ.setdefault("MPLCONFIGDIR", str(own / "matplotlib"))
+        print(
+            f"Note: {usual} cannot be written, so caches go to {own}; XDG_CACHE_HOME names another."
+        )
+
+
 def execute(options: argparse.Namespace) -> None:
     """Run Snakemake in this process, on the shipped Snakefile."""
+    _find_a_cache()
     with without_garbage_collection():  # Snakemake is slow to import
         from snakemake.cli import args_to_api, print_exception
         from snakemake.utils import available_cpu_count

@@ -1,6 +1,8 @@
 """Shorter starts for the processes of a study, which spend most of a small job on imports."""
 
 import gc
+import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,6 +14,8 @@ def without_garbage_collection() -> Iterator[None]:
     gc.disable()
     try:
         yield
+    except KeyboardInterrupt:  # the run says that it has stopped; a job's traceback adds nothing
+        sys.exit(128 + signal.SIGINT)
     finally:
         if was_enabled:
             gc.enable()

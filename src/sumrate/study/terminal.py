@@ -38,7 +38,9 @@ class LogHandler(LogHandlerBase):
         self.launch: Launch | None = None
         self.progress: Progress | None = None
         self.rules: dict[int, str] = {}
-        self.is_planned = self.has_failed = self.is_cut_short = False
+        self.is_planned = self.has_failed = self.is_cut_short = self.is_interrupted = False
+        # Ctrl+C ends jobs without a message too, and Snakemake may tell of them first.
+        self.silent_failures: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         event, fields = getattr(record, "event", None), vars(record)
@@ -60,7 +62,7 @@ class LogHandler(LogHandlerBase):
             if "CalledProcessError" not in (message := record.getMessage()):
                 tqdm.write(message, sys.stderr)
         elif "Terminating processes" in record.getMessage():
-            self.has_failed = True
+            self.has_failed = self.is_interrupted = True
             say("Stopped. Finished blocks are kept; run again to go on.")
         self.is_cut_short |= record.levelno >= logging.ERROR or self.has_failed
 
@@ -97,8 +99,11 @@ class LogHandler(LogHandlerBase):
             return
         for log in map(Path, fields["log"]):
             text = log.read_text("utf-8", "replace") if log.is_file() else ""
-            cause = text.rpartition("CPU seconds")[0].strip() or "It ended without a message."
-            tqdm.write(f"A {fields['rule_name']} job failed ({log}):\n{cause}", sys.stderr)
+            heading = f"A {fields['rule_name']} job failed ({log}):"
+            if cause := text.rpartition("CPU seconds")[0].strip():
+                tqdm.write(f"{heading}\n{cause}", sys.stderr)
+            else:
+                self.silent_failures.append(f"{heading}\nIt ended without a message.")
 
     def _say_results(self, part: Stages) -> None:
         config, outputs = part.config, part.outputs
@@ -131,6 +136,8 @@ class LogHandler(LogHandlerBase):
         if self.progress:
             self.progress.stopped.set()
             self.progress.join()
+        while self.silent_failures and not self.is_interrupted:
+            tqdm.write(self.silent_failures.pop(0), sys.stderr)
         launch, self.launch = self.launch, None
         if launch and not self.is_cut_short:
             self._conclude(launch)
