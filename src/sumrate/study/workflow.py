@@ -16,7 +16,7 @@ from sumrate.study.config.locate import config_files
 from sumrate.study.config.schema import Config, parse_config
 from sumrate.study.notes.introduction import introduction
 from sumrate.study.plan.batches import Job, Piece, batch_jobs, missing_solutions
-from sumrate.study.plan.cases import Plan
+from sumrate.study.plan.cases import Plan, check_block_count, check_curve_count
 from sumrate.study.plan.figure_names import check_curves, unused_figure_lines
 from sumrate.study.plan.measures import find_measures
 from sumrate.study.plan.outputs import Outputs
@@ -97,9 +97,11 @@ class Launch:
         try:
             overrides = all_overrides(sys.argv[1:], workflow.config_settings.config_args or [])
             configs, names = load_configs(self.files, overrides)
+            check_curve_count(configs)
             for number, config in enumerate(configs, 1):
                 where = f"In the experiment {config.experiment}: " * bool(config.experiment)
                 self.plans.append(plan := Plan(config))
+                check_block_count(self.plans)
                 self.missing.append(missing := missing_solutions(plan, self.pieces))
                 outputs = Outputs(config, find_measures(plan, {piece.source for piece in missing}))
                 self.parts.append(Stages.planned(plan, outputs, f"_{number}" * bool(names), names))

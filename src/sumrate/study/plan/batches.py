@@ -74,7 +74,7 @@ def missing_channels(plans: list[Plan], solutions: list[Piece]) -> list[Piece]:
     pieces = []
     for block, ensemble in needed.items():
         if not block.path.exists():
-            entries = (block.stop - block.start) * ensemble.entries
+            entries = max((block.stop - block.start) * ensemble.entries, ensemble.drop_entries)
             whole_file = ensemble.place.get("file_bytes", 0)  # all but HDF5 and .npy are read whole
             size = 128 * entries + 4 * min(whole_file, 2**31)
             pieces.append(Piece(block, _LEAST_SECONDS + 1e-6 * entries, size // 10**6, ensemble))

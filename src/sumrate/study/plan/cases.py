@@ -194,16 +194,22 @@ class Plan:
         return found
 
     def _check_limits(self, levels: int) -> None:
-        blocks = 0
+        self.block_count = 0
         for curve in (*self.curves, *self.bound_curves):
             snapshots = curve.ensemble.snapshots
-            blocks += levels * math.ceil(snapshots / self.block_size)
+            self.block_count += levels * math.ceil(snapshots / self.block_size)
             if snapshots * curve.system.users > MAX_USER_RATES:
                 raise InputError(f"snapshots: times users must be at most {MAX_USER_RATES:,}")
             if min(snapshots, self.block_size) * curve.snapshot_bytes > _MAX_BLOCK_BYTES:
                 most = _MAX_BLOCK_BYTES // curve.snapshot_bytes
+                is_whole = any(each.settings.couples_samples for each in self.curves)
+                if is_whole and most < curve.ensemble.samples_per_drop:
+                    raise InputError(
+                        f"channel: a drop that is solved whole must fit in 4 GiB, which allows "
+                        f"{most:,} samples"
+                    )
                 raise InputError(f"block_size: must be at most {most:,} to keep a block in 4 GiB")
-        if blocks > MAX_BLOCKS:
+        if (blocks := self.block_count) > MAX_BLOCKS:
             raise InputError(
                 f"snapshots, {self.config.level_key}, algorithms and sweep make {blocks:,} blocks, "
                 f"and the limit is {MAX_BLOCKS:,}; use fewer, or raise block_size "
@@ -236,6 +242,27 @@ class Plan:
                 described,
                 code_digest("sumrate.study.jobs.summarise"),
             ]
+        )
+
+
+def check_curve_count(configs: Sequence[Config]) -> None:
+    """Refuse too many in all experiments together, before planning any: that would take minutes."""
+    count = sum(
+        math.prod(map(len, config.sweep.values())) * len(config.algorithms) for config in configs
+    )
+    if configs[1:] and count > MAX_CURVES:
+        raise InputError(
+            f"experiments: {count:,} sweep points x algorithms in all; the limit is "
+            f"{MAX_CURVES:,}. Divide them among several files"
+        )
+
+
+def check_block_count(plans: Sequence[Plan]) -> None:
+    """The same for the blocks of the experiments that are planned so far."""
+    if (count := sum(plan.block_count for plan in plans)) > MAX_BLOCKS:
+        raise InputError(
+            f"with it, the experiments make {count:,} blocks, and the limit is {MAX_BLOCKS:,}; "
+            "use fewer, or raise block_size"
         )
 
 

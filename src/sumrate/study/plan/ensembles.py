@@ -30,6 +30,7 @@ from sumrate.study.plan.watched_files import from_here
 from sumrate.study.store.digests import digest
 
 DEFAULT_SNAPSHOTS = 1000
+_MAX_DROP_BYTES = 2**32  # as for a block, which must hold it
 _FILE_KEYS = ("file", "pick", "draw_users", "mean_gain", "weights", "data", "estimate")
 _OWN_POWER = (
     "The estimation error scales with each matrix's own mean power, fading included. Give "
@@ -72,6 +73,21 @@ class Ensemble:
     snapshots: int
     notes: tuple[str, ...] = ()  # what was assumed in reading a file
     files: tuple[Path, ...] = ()
+    own_data_entries: int = 0  # of one drop of a user's model
+
+    @property
+    def drop_entries(self) -> int:
+        """The numbers that are drawn for a whole drop at once, however few samples are wanted."""
+        if "scene" in self.recipe:
+            scene = Scene.from_dict(self.recipe["scene"])
+            further = scene.links.keys() - self.topology.shapes.keys()
+            return self.samples_per_drop * sum(math.prod(scene.shape(link)) for link in further)
+        if paths := self.recipe.get("model", {}).get("multipath"):
+            count = paths["clusters"] * paths["rays"]
+            return self.samples_per_drop * sum(
+                math.prod(shape[:3]) * (shape[3] + count) for shape in self.topology.shapes.values()
+            )
+        return self.own_data_entries
 
     @property
     def samples_per_drop(self) -> int:
@@ -86,7 +102,7 @@ class Ensemble:
             return sum(math.prod(scene.shape(link)) for link in scene.links)
         paths = self.recipe.get("model", {}).get("multipath")
         count = paths["clusters"] * paths["rays"] if paths else 0
-        return sum(
+        return self.own_data_entries // self.samples_per_drop + sum(
             math.prod(shape[:3]) * (shape[3] + count)
             + count * math.prod(shape[:2]) * shape[3] // self.samples_per_drop
             for shape in self.topology.shapes.values()
@@ -281,8 +297,9 @@ def _from_own_model(
     recipe |= {"function": function, "options": model.options, "reads": sorted(files.values())}
     recipe |= {"samples_per_drop": len(first), "folder": str(from_here(model.file).parent)}
     notes = tuple(exact_links_notes(known, estimated))
+    entries = sum(each.size for each in first.data.values())
     return Ensemble(
-        recipe, {"file": file}, topology_of(first), drops * len(first), notes, tuple(files)
+        recipe, {"file": file}, topology_of(first), drops * len(first), notes, tuple(files), entries
     )
 
 
@@ -321,6 +338,12 @@ def plan_ensemble(config: Config, own_model: MakeModel = OwnModel) -> Ensemble:
         if (size := 16 * ensemble.entries) > MAX_ARRAY_BYTES:
             raise InputError(
                 f"channel: is too large; one snapshot would take {size / 2**30:,.0f} GiB"
+            )
+        if (size := 16 * ensemble.drop_entries) > _MAX_DROP_BYTES:
+            raise InputError(
+                f"channel: is too large; links to further nodes, and paths, are drawn for all "
+                f"{ensemble.samples_per_drop:,} samples of a drop at once, which would take "
+                f"{size / 2**30:,.0f} GiB. The limit is {_MAX_DROP_BYTES // 2**30} GiB"
             )
     if ensemble.snapshots > MAX_SNAPSHOTS:
         raise InputError(f"snapshots: times channel.samples must be at most {MAX_SNAPSHOTS:,}")
