@@ -191,17 +191,18 @@ def _by_name(flag: str, words: list[str], is_typed: bool = True) -> dict[str, An
     return found
 
 
-def _pick(words: list[str]) -> dict[str, list[int]]:
+def _pick(words: list[str]) -> dict[str, list[int] | str]:
     """`user=0,2 subcarrier=0:4:60` as a dict."""
     from sumrate.study.config.values import as_list  # pydantic is slow to import
 
-    pick = {}
+    pick: dict[str, list[int] | str] = {}
     for word in words:
         axis, _, indices = word.partition("=")
         if axis in pick:
             raise InputError(f"--pick names {axis} twice; list its indices once, as {axis}=0,2")
         try:
-            pick[axis] = list(map(int, as_list(indices.strip("[]").split(","))))
+            listed = indices.strip("[]").split(",")
+            pick[axis] = indices if indices.isalpha() else list(map(int, as_list(listed)))
         except ValueError:
             raise InputError(
                 f"--pick takes AXIS=0,2 or AXIS=first:step:last, got {word!r}"
@@ -229,7 +230,8 @@ def execute(options: argparse.Namespace) -> None:
         weights=given.pop("weights")[0] if isinstance(_single(options.weights, str), str) else None,
     )
     network = describe_network(file.topology, file.snapshots, file.samples_per_drop)
-    print(f"Network: {network}", *(f"Note: {note}" for note in file.notes), sep="\n", flush=True)
+    notes = *file.notes, *file.draw_doubts()
+    print(f"Network: {network}", *(f"Note: {note}" for note in notes), sep="\n", flush=True)
     if options.output:
         check_output(options.output, file.all_files)
     keywords = {

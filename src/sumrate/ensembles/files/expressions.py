@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 SAMPLE_AXES = ("subcarrier", "symbol")  # they count samples of one drop
+PATH = "path"  # the axis of a list of rays, which add up to the channel
 FILES = "files"  # the cell array of all files that were given
 KEPT = ":"  # an axis without a name; they are numbered within each variable
 
@@ -36,6 +37,7 @@ class Selector:
     inherits_axes: bool = False  # from brackets around it, which a scalar ignores
     # What is wrong with the string, unless the file has a variable of exactly this odd name.
     doubt: str = ""
+    is_channel: bool = False  # whether it is part of a link, and not of other data
 
     @property
     def outer_dimensions(self) -> tuple[Dimension, ...]:

@@ -35,6 +35,22 @@ _WORKBOOK = "is a workbook. Save its sheet as CSV, which is read"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # how .xls files begin
 
 
+_NETCDF = (
+    "is a NetCDF file. Convert it with numpy.savez('h.npz', **{name: each[:] for name, each in "
+    "scipy.io.netcdf_file(FILE, mmap=False, maskandscale=True).variables.items()})"
+)
+_JSON = "is a JSON file. Convert it with numpy.savez('h.npz', **json.load(open(FILE)))"
+_COLUMNS = "is {} file. Convert it with pandas.read_{}(FILE).to_csv('h.csv', index=False)"
+# By how they begin: formats that one line converts.
+_CONVERTIBLE = {
+    rb"CDF[\x01\x02\x05]": _NETCDF,
+    rb'(\xef\xbb\xbf)?\s*\{\s*"': _JSON,
+    rb'(\xef\xbb\xbf)?\s*\[\s*\{\s*"': _COLUMNS.format("a JSON", "json"),
+    rb"PAR1": _COLUMNS.format("a Parquet", "parquet"),
+    rb"ARROW1": _COLUMNS.format("an Arrow or Feather", "feather"),
+}
+
+
 def _mat_node(value: Any) -> Node:
     if hasattr(value, "toarray"):
         value = value.toarray()
@@ -156,6 +172,9 @@ def _refuse_other_formats(path: Path, head: bytes) -> None:
         raise InputError(f"{path} {_TORCH}")
     if head.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")):
         raise InputError(f"{path} holds {_PICKLED.description}. {_PICKLE_REMEDY}")
+    for beginning, remedy in _CONVERTIBLE.items():
+        if re.match(beginning, head):
+            raise InputError(f"{path} {remedy}")
     if head.startswith(_OLD_OFFICE):
         raise InputError(f"{path} {_WORKBOOK}")
     if head.startswith(b"version https://git-lfs"):

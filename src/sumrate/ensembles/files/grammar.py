@@ -13,7 +13,7 @@
 
 Axes after round brackets belong to each array within them that has none of its own. A variable
 without axes is a scalar. Between two names, "/" leads into a group; with spaces, it divides.
-In further data, a colon keeps an axis as it is.
+In further data, a colon keeps an axis as it is. An axis named "path" is summed.
 """
 
 import cmath
@@ -24,6 +24,7 @@ from typing import NoReturn, TypeVar
 
 from sumrate.ensembles.files.expressions import (
     KEPT,
+    PATH,
     SAMPLE_AXES,
     Axis,
     Call,
@@ -34,6 +35,7 @@ from sumrate.ensembles.files.expressions import (
     selectors,
 )
 from sumrate.model.checks import InputError, plain_name, suggestion
+from sumrate.model.network import LINK_AXES
 
 _OPERANDS = {"sqrt": 1, "conj": 1, "complex": 2, "db2pow": 1, "db2mag": 1, "exp": 1, "deg2rad": 1}
 _CALL = rf"(?:{'|'.join(_OPERANDS)})(?=\s*\()"
@@ -61,7 +63,7 @@ def _with_axes(expression: Expression, dimensions: tuple[Dimension, ...]) -> Exp
 class _Parser:
     def __init__(self, key: str, text: str, axes: tuple[str, ...]) -> None:
         self.key, self.text, self.axes, self.position = key, text, axes, 0
-        self.known, self.operators = (*axes, *SAMPLE_AXES, "complex"), 0
+        self.known, self.operators = (*axes, *SAMPLE_AXES, PATH, "complex"), 0
         self.kept = 0  # how many axes of this variable were a colon
 
     def fail(self, expected: str) -> NoReturn:
@@ -127,7 +129,7 @@ class _Parser:
                 kind, closing = ("cell", "}") if opening == "{" else ("struct", ")")
                 steps.append(Step(kind, dimensions=self.listed(self.dimension, closing)))
             elif steps or self.take(r"(?=\[)") is not None:  # a .npy file needs no name
-                return Selector(tuple(steps), None)
+                return Selector(tuple(steps), None, is_channel=self.axes in LINK_AXES.values())
             else:
                 self.fail("a number, a variable or a function")
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from sumrate.ensembles.files.expressions import (
     FILES,
@@ -27,6 +27,7 @@ class Part(NamedTuple):
     paths: tuple[Path, ...]
     is_group: bool
     pick: Pick
+    holders: tuple[tuple[str, int], ...] = ()  # each variable within a file, and that file's index
 
 
 @contextmanager
@@ -55,18 +56,39 @@ def by_user(expression: Expression) -> Expression:
     return replace(expression, steps=(*lead, *expression.steps))
 
 
-def are_one_group(paths: Sequence[Path], expressions: Mapping[str, Expression]) -> bool:
-    """Whether the strings name the files themselves, which otherwise hold snapshots in turn."""
-    names, stems = _first_names(expressions), [path.stem for path in paths]
+def _members(path: Path) -> set[str] | None:
+    """The variables in a file, or None if it is one array."""
     try:
-        with _open(paths[0]) as root:
-            members = root.members if isinstance(root, Record) else {}
+        with _open(path) as root:
+            if isinstance(root, Numbers):
+                return None
+            return set(root.members if isinstance(root, Record) else ())
     except Exception:  # reading the file will say what is wrong with it
-        return False
-    if FILES in names and FILES not in members:
-        return True
-    if not isinstance(root, Numbers):
-        return False
+        return set()
+
+
+def _holders(paths: Sequence[Path], names: set[str]) -> dict[str, int]:
+    """By variable, the file that holds it; nothing, unless the files together hold them all."""
+    members = [_members(path) or () for path in paths]
+    found = {
+        name: [at for at, each in enumerate(members) if name in each] for name in sorted(names)
+    }
+    stems = {path.stem for path in paths}
+    if not all(indices or name in stems for name, indices in found.items()):
+        return {}
+    for name, indices in found.items():
+        if indices[1:]:
+            raise InputError(
+                f"{paths[0]} lacks a variable that another file has, but both {paths[indices[0]]} "
+                f"and {paths[indices[1]]} hold {name}. Give one file for each variable, or files "
+                "that each hold them all"
+            )
+    return {name: indices[0] for name, indices in found.items() if indices}
+
+
+def _are_named(paths: Sequence[Path], names: set[str]) -> bool:
+    """Whether the strings name these files of one array each."""
+    stems = [path.stem for path in paths]
     if len(names) == 1:  # h_1 and h_2 are snapshots of h, but G is no snapshot of H
         (name,) = names
         return name in stems and not all(stem.startswith(name) for stem in stems)
@@ -76,6 +98,20 @@ def are_one_group(paths: Sequence[Path], expressions: Mapping[str, Expression]) 
             "give one file for each, under that name, or save them all in one .npz file"
         )
     return True
+
+
+def plan_parts(paths: Sequence[Path], strings: Mapping[str, Expression], pick: Pick) -> list[Part]:
+    """A part for each file, if they hold snapshots in turn; or else one for all."""
+    names, members = _first_names(strings), _members(paths[0])
+    group, is_incomplete = Part(tuple(paths), True, pick), not names <= (members or set())
+    if FILES in names and FILES not in (members or ()):
+        return [group]
+    may_be_spread = paths[1:] and is_incomplete and (members or len(names) > 1)
+    if may_be_spread and (holders := _holders(paths, names)):
+        return [group._replace(holders=tuple(holders.items()))]
+    if members is None and _are_named(paths, names):
+        return [group]
+    return [Part((path,), False, pick) for path in paths]
 
 
 @contextmanager
@@ -92,6 +128,10 @@ def open_part(part: Part) -> Iterator[Node]:
             latest.close()  # there may be more files than a process can hold open
             return latest.enter_context(_open(paths[index[0]]))
 
+        def within(index: int, name: str) -> Node:
+            return cast(Record, lasting(index)).members[name]()
+
         members = {path.stem: partial(lasting, at) for at, path in enumerate(paths)}
+        members |= {name: partial(within, at, name) for name, at in part.holders}
         files = partial(Container, "cell", (len(paths),), cell)
         yield Record(members | {FILES: files}) if part.is_group else lasting(0)

@@ -27,6 +27,10 @@ def _numbers(dataset: h5py.Dataset, reversed_axes: bool) -> Node:
     parts = _part_names(dataset.dtype.names or ())
     if dataset.shape is None or (parts is None and dataset.dtype.kind not in "biufc"):
         return Unusable(f"of type {dataset.dtype}")
+    if np.any(dataset.attrs.get("scale_factor", 1) != 1) or np.any(
+        dataset.attrs.get("add_offset", 0)
+    ):
+        return Unusable("packed by NetCDF; unpack it with xarray.open_dataset(FILE)[NAME].values")
     step = -1 if reversed_axes else 1
 
     def read(slices: tuple[slice, ...]) -> Array:

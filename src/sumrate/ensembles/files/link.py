@@ -1,13 +1,14 @@
 """The value of one string in an open file."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from sumrate.ensembles.files.expressions import Call, Expression, Selector, selectors
+from sumrate.ensembles.files.expressions import PATH, Call, Expression, Selector, selectors
 from sumrate.ensembles.files.nodes import Node
-from sumrate.ensembles.files.subset import Pick
+from sumrate.ensembles.files.subset import Pick, picked
 from sumrate.ensembles.files.variable import Variable
 from sumrate.model.checks import Array, InputError
 
@@ -40,17 +41,35 @@ class Link:
                         f"{self.sizes[axis]}; they must agree"
                     )
         self.sizes.pop("complex", None)
+        count = self.sizes.pop(PATH, 0)
+        self.paths = picked(PATH, pick[PATH], count) if count and PATH in pick else np.arange(count)
 
     def _names(self, expression: Expression) -> str:
         names = [self.variables[each].name for each in selectors(expression)]
         return " with ".join(names) or "the number"
 
-    def _value(self, expression: Expression, index: Mapping[str, Array]) -> Array:
+    def _summed(self, expression: Expression, index: Mapping[str, Array]) -> Array:
+        """The value, summed over any paths. A term without that axis counts once."""
+        if not _has_paths(expression):
+            return self._value(expression, lambda each: self.variables[each].read(index))
+        if isinstance(expression, Call) and _commutes_with_sum(expression):
+            values = (self._summed(operand, index) for operand in expression.operands)
+            return np.asarray(_ARITHMETIC[expression.function](*values))
+        return np.asarray(sum(self._path(expression, {**index, PATH: each}) for each in self.paths))
+
+    def _path(self, expression: Expression, index: Mapping[str, Array]) -> Array:
+        """What one path adds: nothing, where one of its numbers is NaN."""
+        arrays = {each: self.variables[each].read(index) for each in selectors(expression)}
+        is_padding = reduce(np.logical_or, map(np.isnan, arrays.values()))
+        value = self._value(expression, lambda each: np.nan_to_num(arrays[each]))
+        return np.where(is_padding, 0, value)
+
+    def _value(self, expression: Expression, read: Callable[[Selector], Array]) -> Array:
         if isinstance(expression, complex):
             return np.array(expression)
         if isinstance(expression, Selector):
-            return self.variables[expression].read(index)
-        values = [self._value(operand, index) for operand in expression.operands]
+            return read(expression)
+        values = [self._value(operand, read) for operand in expression.operands]
         if expression.function in _ARITHMETIC:
             return np.asarray(_ARITHMETIC[expression.function](*values))
         if expression.function == "sqrt":
@@ -90,7 +109,19 @@ class Link:
     def read(self, index: Mapping[str, Array]) -> Array:
         """The values at index arrays, one per axis name, which broadcast."""
         with np.errstate(all="ignore"):  # `Channels` names what is not finite
-            return self._value(self.expression, index)
+            return self._summed(self.expression, index)
+
+
+def _has_paths(expression: Expression) -> bool:
+    return any(PATH in each.names for each in selectors(expression))
+
+
+def _commutes_with_sum(call: Call) -> bool:
+    """Whether the paths may be summed within its operands."""
+    with_paths = [_has_paths(operand) for operand in call.operands]
+    if call.function == "*":
+        return not all(with_paths)
+    return not with_paths[1] if call.function == "/" else call.function in ("+", "-", "conj")
 
 
 def power_gains(name: str, values: Array) -> Array:

@@ -42,10 +42,12 @@ def load_channels(
             size[user, bs_antenna] * exp(1j * angle[user, bs_antenna])
             files{user}[bs_antenna]     files{user}.H[...]      one file for each user
 
+        An axis named `path` is summed, with NaN as padding.
         Axes named `subcarrier` and `symbol` hold samples of one drop. They become consecutive
         snapshots of the result.
     serving_bs, cluster_size: as for `Channels`; or a mask in the file, such as `D[bs, user]`.
-    pick: the indices to keep, from 0, by axis: `{"user": [0, 2]}`.
+    pick: the indices to keep, from 0, by axis: `{"user": [0, 2]}`. `{"user": "reached"}` keeps
+        the users whose channel is not all zeros.
     draw_users, seed: each snapshot draws this many different users from those of the file.
     snapshots: how many to take along the axis `snapshot`, or to draw, each with all its samples.
     data: further arrays for a scheme, such as `{"eve": "G[snapshot, :, :]"}`; `:` keeps an axis.
@@ -65,6 +67,6 @@ def load_channels(
         data=data,
         estimate=estimate,
     )
-    for doubt in file.doubts:
+    for doubt in (*file.doubts, *file.draw_doubts()):
         warnings.warn(doubt, stacklevel=2)
     return file.read(range(file.snapshots))

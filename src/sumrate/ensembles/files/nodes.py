@@ -19,6 +19,7 @@ class Numbers:
     from_matlab: bool = False
     sources: Callable[[], list[tuple[Path, str]]] = list  # the files and arrays that HDF5 reads
     note: str = ""  # how a text was understood
+    unnumbered: "Numbers | None" = None  # of a table whose first column may number its rows
 
 
 @dataclass(frozen=True)

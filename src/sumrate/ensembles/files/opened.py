@@ -110,6 +110,12 @@ def doubts(links: Mapping[str, Link]) -> list[str]:
         if key in LINK_AXES and link.may_hold_parts()
     ]
     variables = [each for link in links.values() for each in link.variables.values()]
+    found += [
+        f"The first column of {each.name} counts its two rows, and is read as channels. If it only "
+        "numbers them, leave it out with pick, or give the table a header."
+        for each in variables
+        if each.selector.is_channel and each.first.unnumbered and each.first.shape[0] == 2
+    ]
     if any(each.selector.names.count("snapshot") > 1 for each in variables):
         found.append(
             "The axis snapshot is named more than once, so all its entries count as independent. "

@@ -10,13 +10,13 @@ import numpy as np
 
 from sumrate.ensembles.estimation import exact_links_notes
 from sumrate.ensembles.files.data import DATA, DATA_AXES, read_data
-from sumrate.ensembles.files.expressions import SAMPLE_AXES, selectors
+from sumrate.ensembles.files.expressions import PATH, SAMPLE_AXES, selectors
 from sumrate.ensembles.files.grammar import parse
-from sumrate.ensembles.files.groups import Part, are_one_group, by_user
+from sumrate.ensembles.files.groups import by_user, plan_parts
 from sumrate.ensembles.files.link import power_gains
 from sumrate.ensembles.files.opened import ESTIMATE, opened
 from sumrate.ensembles.files.paths import Paths, expand
-from sumrate.ensembles.files.subset import Pick, check_pick, draw, named_pick
+from sumrate.ensembles.files.subset import REACHED, Pick, check_pick, draw, named_pick
 from sumrate.ensembles.files.survey import survey
 from sumrate.model.channels import (
     Channels,
@@ -41,6 +41,7 @@ from sumrate.model.serving import Serving, check_association, check_mask, plan_s
 from sumrate.model.topology import Topology
 
 _BLOCK_ENTRIES = 2**21
+_CHECKED_DRAWS = 1000  # drops; positions without a channel that these miss hardly move a mean
 _GAIN = "mean_gain of "  # before a link's name, this names the string of its mean gain
 _USER_AXES = LINK_AXES["bs_to_user"][:3]
 
@@ -107,13 +108,30 @@ class ChannelFile:
         }
         if len(self.paths) > 1 and draw_users not in (None, 1) and "user" not in named:
             self.expressions = {key: by_user(each) for key, each in self.expressions.items()}
-        is_group, pick = are_one_group(self.paths, self.expressions), named_pick(pick)
-        groups = [tuple(self.paths)] if is_group else [(path,) for path in self.paths]
+        pick = named_pick(pick)
+        if is_reached := isinstance(pick.get("user"), str):
+            one_of("a word as the pick of user", pick.pop("user"), (REACHED,))
         self.parts, self.ends, saved, self.antennas, self.sources, self.notes, self.doubts = survey(
-            [Part(paths, is_group, pick) for paths in groups], self.expressions
+            plan_parts(self.paths, self.expressions, pick), self.expressions
         )
         self.notes += exact_links_notes(texts, self.estimated)
-        self.pick = check_pick(pick, saved)
+        # `Link` picks the paths, since each string may have its own.
+        self.pick = check_pick(
+            {axis: each for axis, each in pick.items() if axis != PATH or PATH not in named}, saved
+        )
+        if is_reached:
+            self._plan_sizes(saved, None, None)
+            self.pick["user"] = self._reached_users()
+        self._plan_sizes(saved, draw_users, snapshots)
+        if serving_bs is None:
+            serving_bs = self._saved_cells(saved) if cluster_size is None else "strongest"
+        self.serving_bs, self.cluster_size = serving_bs, cluster_size
+        serving = self._plan_serving(cluster_sizes)
+        self.topology = Topology(self.shapes, serving, self._counts("bs"), self._counts("user"))
+
+    def _plan_sizes(
+        self, saved: dict[str, int], draw_users: int | None, snapshots: int | None
+    ) -> None:
         self.picked = saved | {axis: len(indices) for axis, indices in self.pick.items()}
         self.sizes = dict(self.picked)
         self.draws = draw_users is not None
@@ -128,13 +146,42 @@ class ChannelFile:
         self.samples_per_drop = math.prod(self.sample_sizes.values())
         self.snapshots = self.drops * self.samples_per_drop
         self.shapes = {
-            link: tuple(self.sizes[axis] for axis in LINK_AXES[link][1:]) for link in texts
+            link: tuple(self.sizes[axis] for axis in axes[1:])
+            for link in self.expressions
+            if (axes := LINK_AXES.get(link))
         }
-        if serving_bs is None:
-            serving_bs = self._saved_cells(saved) if cluster_size is None else "strongest"
-        self.serving_bs, self.cluster_size = serving_bs, cluster_size
-        serving = self._plan_serving(cluster_sizes)
-        self.topology = Topology(self.shapes, serving, self._counts("bs"), self._counts("user"))
+
+    def _has_channel(self, drops: int) -> Array:
+        """(drop, user): whether any link to the user is not all zeros, in the first drops."""
+        shapes = {link: shape for link, shape in self.shapes.items() if link.endswith("_to_user")}
+        whole, found = (
+            range(drops * self.samples_per_drop),
+            np.zeros((drops, self.sizes["user"]), bool),
+        )
+        step = max(1, _BLOCK_ENTRIES // sum(map(math.prod, shapes.values())))
+        for part in (whole[first : first + step] for first in whole[::step]):
+            links = {link: np.empty((len(part), *shape), complex) for link, shape in shapes.items()}
+            self._fill(links, part)
+            for values in links.values():
+                rows = np.array(part) // self.samples_per_drop
+                np.logical_or.at(found, rows, values.any(axis=(2, 3, 4)))
+        return found
+
+    def _reached_users(self) -> Array:
+        if not (is_reached := self._has_channel(self.drops).all(axis=0)).any():
+            raise InputError(f"pick: no user of {self.paths[0]} has a channel in every snapshot")
+        return np.flatnonzero(is_reached)
+
+    def draw_doubts(self) -> list[str]:
+        """What to say if users are drawn where there is no channel. It reads the first drops."""
+        entries = self.samples_per_drop * sum(map(math.prod, self.shapes.values()))
+        drops = min(self.drops, _CHECKED_DRAWS, max(1, 4 * _BLOCK_ENTRIES // entries))
+        if not self.draws or not (share := np.mean(~self._has_channel(drops))):
+            return []
+        return [
+            f"{100 * share:.3g}% of the drawn users have no channel at all, and so a rate of 0. To "
+            f"draw only from positions that have one, give pick: {{user: {REACHED}}}."
+        ]
 
     def _plan_serving(self, cluster_sizes: Sequence[int] | None) -> Serving:
         counts = self.sizes["user"], self.sizes["bs"]

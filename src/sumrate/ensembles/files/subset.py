@@ -11,6 +11,9 @@ from sumrate.model.randomness import uniform
 Pick = Mapping[str, Any]  # by axis name: an index, a list or range of them, a slice or a mask
 
 
+REACHED = "reached"  # as the pick of the users: those that have a channel
+
+
 def picked(axis: str, wanted: Any, size: int) -> Array:
     """The indices that are wanted of an axis of this size."""
     if isinstance(wanted, slice):

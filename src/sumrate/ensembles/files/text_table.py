@@ -6,13 +6,15 @@ What could be read in two ways is refused, with its line.
 import codecs
 import csv
 import re
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
 from sumrate.ensembles.files.nodes import Numbers
-from sumrate.model.checks import InputError
+from sumrate.model.checks import Array, InputError
 
 _UNSIGNED = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"[-+]?{_UNSIGNED}(?:[ij]|[-+]{_UNSIGNED}?[ij])?|[-+]?[ij]")
@@ -48,7 +50,12 @@ def _lines(path: Path) -> list[tuple[int, str]]:
             r"\[([^][]*)\]" if is_nested else r"([^][;\r\n]+)", text[matrix.start(1) :]
         )
         if re.search(r"\[\s*\[\s*\[", text):
-            _refuse(path, 1, "a table has at most two axes; save this array with numpy.save")
+            _refuse(
+                path,
+                1,
+                "a table has at most two axes; save this array with numpy.save. If the file is "
+                "JSON: numpy.save('h.npy', json.load(open(FILE)))",
+            )
         lines = [
             (text.count("\n", 0, matrix.start(1) + row.start()) + 1, " ".join(row[1].split()))
             for row in rows
@@ -154,8 +161,21 @@ def read_table(path: Path) -> Numbers:
     table = np.array(values, complex)
     if not any(cell.strip("() ")[-1] in "ijIJ" for _, cells in rows for cell in cells[has_index:]):
         table = table.real
-    left_out = ["a header"] * bool(header) + ["an index column"] * has_index
+    found = _numbers(path, table, bool(header), has_index)
+    if not has_index and _numbers_its_rows(table):
+        return replace(found, unnumbered=_numbers(path, table[:, 1:], bool(header), True))
+    return found
+
+
+def _numbers_its_rows(table: Array) -> bool:
+    """Whether the first column counts from 0 or 1, beside numbers that are not whole."""
+    counts = any(np.array_equal(table[:, 0], first + np.arange(len(table))) for first in (0, 1))
+    return counts and bool(np.any(table[:, 1:] != table[:, 1:].real.round()))
+
+
+def _numbers(path: Path, table: Array, has_header: bool, has_index: bool) -> Numbers:
     note = f"{path.name} is read as {len(table)} x {table.shape[1]} numbers"
-    note += f", beside {' and '.join(left_out)}" * bool(left_out)
+    if left_out := list(compress(("a header", "an index column"), (has_header, has_index))):
+        note += f", beside {' and '.join(left_out)}"
     # As in MATLAB, one row or column is a vector too.
     return Numbers(table.shape, table.__getitem__, from_matlab=True, note=f"{note}.")

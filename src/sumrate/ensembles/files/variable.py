@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sumrate.ensembles.files.expressions import FILES, Dimension, Selector
+from sumrate.ensembles.files.expressions import FILES, PATH, Dimension, Selector
 from sumrate.ensembles.files.nodes import Node, Numbers
 from sumrate.ensembles.files.subset import Pick, picked
 from sumrate.ensembles.files.walk import find_array, follow, is_scalar, spelt, stored_index, walk
@@ -173,14 +173,15 @@ class Variable:
         parts = np.arange(2).reshape(2, *[1] * index["snapshot"].ndim)
         saved, exists = self._saved_indices({**index, "complex": parts})
         values = self._gather(saved)
-        if not (finite := np.isfinite(values)).all():
+        is_padded = PATH in self.sizes  # a list of paths is filled up with NaN
+        if not (finite := ~np.isinf(values) if is_padded else np.isfinite(values)).all():
             place = tuple(np.argwhere(~finite)[0])
             where = tuple(int(np.broadcast_to(each, values.shape)[place]) for each in saved)
             outer = len(self.selector.outer_dimensions)
             name = walk(self.root, self.selector, where[:outer])[2]
             raise InputError(f"{name} holds NaN or infinity at index {where[outer:]} (from 0)")
         if "complex" in self.sizes:
-            if np.any(values.imag):
+            if np.any(np.nan_to_num(values.imag)):
                 raise InputError(f"{self.name} is complex already, so it has no axis `complex`")
             values = values[0] + 1j * values[1]
         return values if exists.all() else np.where(exists, values, 0)

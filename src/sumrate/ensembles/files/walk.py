@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sumrate.ensembles.files.expressions import FILES, Dimension, Selector, Step
 from sumrate.ensembles.files.nodes import Container, Node, Numbers, Record, describe
 from sumrate.model.checks import InputError, suggestion
@@ -108,7 +110,17 @@ def find_array(
     if not isinstance(node, Numbers):
         hint = "; write it as NAME{axes}[axes]" if isinstance(node, Container) else ""
         raise InputError(f"{name or 'the file'} is {describe(node)}, not a numeric array{hint}")
+    if node.unnumbered and _has_row_numbers(node, selector):
+        node = node.unnumbered
     return node, sizes, name
+
+
+def _has_row_numbers(table: Numbers, selector: Selector) -> bool:
+    """Of a table whose first column counts. Other data may well count, and so may two gains."""
+    (rows, columns), dimensions = table.shape, selector.array_dimensions or ((),)
+    is_unpaired = columns % 2 and any(axis.name == "complex" for axis in dimensions[-1])
+    is_complex = np.iscomplexobj(table.read((slice(1), slice(1))))
+    return selector.is_channel and bool(is_unpaired or rows > 2 or (rows > 1 and is_complex))
 
 
 def walk(

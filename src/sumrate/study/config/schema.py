@@ -19,11 +19,11 @@ from sumrate.study.config.section import Correlation, Decibels, Exponent, Metres
 from sumrate.study.config.values import (
     Counts,
     OneOrMoreReals,
+    Picked,
     Real,
     Reals,
     ServingRule,
     Whole,
-    Wholes,
     Word,
     as_list,
 )
@@ -102,7 +102,7 @@ class ChannelSection(Section):
     serving_bs: ServingRule | None = None
     cluster_size: Whole | None = None
     weights: str | None = None
-    pick: dict[Word, Wholes] | None = None
+    pick: dict[Word, Picked] | None = None
     draw_users: Whole | None = None
     mean_gain: str | dict[Word, str] | None = None
     data: dict[str, str] | None = None

@@ -127,3 +127,13 @@ def _serving(value: Any) -> Any:
 Counts = Annotated[int | tuple[int, ...], BeforeValidator(_one_or_more)]
 OneOrMoreReals = Annotated[float | tuple[float, ...], BeforeValidator(_for_all_or_each)]
 ServingRule = Annotated[str | tuple[int, ...], BeforeValidator(_serving)]
+
+
+def _picked(value: Any) -> Any:
+    """Indices, or a word."""
+    if isinstance(value, str) and value.strip().isalpha():
+        return plain_name(value)
+    return tuple(map(_whole, as_list(value)))
+
+
+Picked = Annotated[tuple[int, ...] | str, BeforeValidator(_picked)]

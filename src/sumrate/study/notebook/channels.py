@@ -49,6 +49,6 @@ def draw_channels(
     own_model = partial(UnwatchedModel, given=function)
     ensemble = plan_ensemble(config, own_model)
     check_allocation(f"{ensemble.snapshots:,} snapshots", (ensemble.snapshots, ensemble.entries))
-    for note in (*sign_doubts(config), *(ensemble.notes if "network" in ensemble.recipe else ())):
+    for note in (*sign_doubts(config), *ensemble.doubts):
         warnings.warn(note, stacklevel=2)
     return make_channels(ensemble.recipe, ensemble.place, range(ensemble.snapshots), own_model)[0]

@@ -23,6 +23,12 @@ def study_notes(plan: Plan, rows: list[Row], measures: Mapping[str, str]) -> Ite
     """From one row of `collect_rows` per case."""
     key, unit = plan.config.level_key, plan.config.level_unit
     yield from sign_doubts(plan.config)
+    yield from dict.fromkeys(
+        note
+        for curve in plan.curves
+        if "links" in curve.ensemble.recipe
+        for note in curve.ensemble.doubts
+    )
     yield from mixed_counting_notes(plan)
     yield from receiver_notes(plan)
     yield from unsolved_notes(rows)

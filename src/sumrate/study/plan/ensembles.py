@@ -73,6 +73,7 @@ class Ensemble:
     snapshots: int
     notes: tuple[str, ...] = ()  # what was assumed in reading a file
     files: tuple[Path, ...] = ()
+    doubts: tuple[str, ...] = ()  # those of the notes that often mean a mistake
     own_data_entries: int = 0  # of one drop of a user's model
 
     @property
@@ -206,13 +207,20 @@ def _from_file(config: Config, path: str | tuple[str, ...]) -> Ensemble:
         "estimation_error": channel.estimation_error,
         "code": channel_code(from_file=True),
     }
-    notes = list(file.notes)
+    empty = file.draw_doubts()
+    notes = [*file.notes, *empty]
     if channel.estimation_error and set(given) - set(arguments["mean_gains"]):
         notes.append(_OWN_POWER)
     if file.drops == 1 < file.samples_per_drop:
         notes.append("One drop gives no confidence interval.")
     return Ensemble(
-        recipe, place, file.topology, file.snapshots, tuple(notes), tuple(file.all_files)
+        recipe,
+        place,
+        file.topology,
+        file.snapshots,
+        tuple(notes),
+        tuple(file.all_files),
+        doubts=(*file.doubts, *empty),
     )
 
 
@@ -299,7 +307,14 @@ def _from_own_model(
     notes = tuple(exact_links_notes(known, estimated))
     entries = sum(each.size for each in first.data.values())
     return Ensemble(
-        recipe, {"file": file}, topology_of(first), drops * len(first), notes, tuple(files), entries
+        recipe,
+        {"file": file},
+        topology_of(first),
+        drops * len(first),
+        notes,
+        tuple(files),
+        notes,
+        entries,
     )
 
 
@@ -334,7 +349,9 @@ def plan_ensemble(config: Config, own_model: MakeModel = OwnModel) -> Ensemble:
     else:
         recipe["scene" if isinstance(model, Scene) else "model"] = asdict(model)
         notes = tuple(scene_notes(model)) if isinstance(model, Scene) else ()
-        ensemble = Ensemble(recipe, {}, topology, drops * recipe["samples_per_drop"], notes)
+        ensemble = Ensemble(
+            recipe, {}, topology, drops * recipe["samples_per_drop"], notes, doubts=notes
+        )
         if (size := 16 * ensemble.entries) > MAX_ARRAY_BYTES:
             raise InputError(
                 f"channel: is too large; one snapshot would take {size / 2**30:,.0f} GiB"
