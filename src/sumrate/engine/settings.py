@@ -114,7 +114,7 @@ def _phase_bits(name: str, bits: Any) -> int | None:
     return None if bits is None else whole_number(name, bits, 1, 16)
 
 
-def _rates_per(name: str, unit: Any) -> str | None:
+def _sample_or_drop(name: str, unit: Any) -> str | None:
     return None if unit is None else one_of(name, unit, ("sample", "drop"))
 
 
@@ -220,8 +220,14 @@ class Settings:
     rates_per: str | None = _keyword(
         str,
         None,
-        _rates_per,
+        _sample_or_drop,
         "what min_rate and the objective count: each sample, or the drop's means",
+    )
+    phases_per: str | None = _keyword(
+        str,
+        None,
+        _sample_or_drop,
+        "whether a surface has new phases in each sample, such as a subcarrier, or in each drop",
     )
 
     @property
@@ -235,10 +241,20 @@ class Settings:
         return self.rates_per == "sample" if self.rates_per else self.scheme is None
 
     @property
+    def counts_means(self) -> bool:
+        """Whether they count a drop's means, and that makes a difference."""
+        is_sum = self.objective == "sum_rate" and self.min_rate is None
+        return not (self.counts_samples or is_sum)
+
+    @property
+    def shares_phases(self) -> bool:
+        """Whether one set of phases is to be optimised for all samples of a drop."""
+        return self.phases_per == "drop" and self.phases == "optimised"
+
+    @property
     def couples_samples(self) -> bool:
         """Whether the samples of a drop must be solved together."""
-        is_sum = self.objective == "sum_rate" and self.min_rate is None
-        return self.scheme is not None or not (self.counts_samples or is_sum)
+        return self.scheme is not None or self.counts_means or self.shares_phases
 
     @property
     def is_unconstrained_rate_problem(self) -> bool:
@@ -248,7 +264,7 @@ class Settings:
 
     def counted(self, values: Array, samples: int) -> Array:
         """(snapshot, ...) values as they count: as they are, or as the mean of their drop."""
-        return drop_means(values, samples) if self.couples_samples else values
+        return drop_means(values, samples) if self.counts_means else values
 
     def value(self, rates: Array, weights: Array, power: Array, samples: int) -> Array:
         """The objective, from (snapshot, user) rates and weights and the (snapshot,) power used."""

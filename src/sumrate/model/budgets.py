@@ -18,7 +18,7 @@ class Budgets:
     transmit, relay: the total power of each side; `relay` is 0 without relays.
     power: "sum", or "per_node" or "per_antenna" for parts of each total.
     streams, direction, objective, phase_bits, min_rate, circuit_power, amplifier_efficiency,
-        rates_per: as in `solve`.
+        rates_per, phases_per: as in `solve`.
     weights: one per user, or (snapshot, user) if they were given so.
     power_shares, relay_power_shares: each node's part of its side's total, or None if all budgets
         are equal. With "per_antenna", a node's antennas have equal parts of it.
@@ -38,6 +38,7 @@ class Budgets:
     circuit_power: float | None = None
     amplifier_efficiency: float = 1.0
     rates_per: str = "sample"
+    phases_per: str | None = None
 
 
 def energy(values: Array, axis: int | tuple[int, ...] = -1) -> Array:

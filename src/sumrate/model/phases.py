@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sumrate.model.channels import Channels, topology_of
-from sumrate.model.checks import Array
+from sumrate.model.channels import Channels, drops_of, topology_of
+from sumrate.model.checks import Array, InputError
 from sumrate.model.problem import fold_middle
 from sumrate.model.randomness import uniform
 from sumrate.model.system import System
@@ -27,7 +27,7 @@ def random_phases(seed: int, number: int, snapshots: range, elements: int, bits:
 
 @np.errstate(all="ignore")
 def held_channels(
-    channels: Channels, system: System, rule: str, seed: int
+    channels: Channels, system: System, rule: str, seed: int, phases_per: str | None = None
 ) -> tuple[Channels, Array | None]:
     """Channels without a surface, and its phases θ.
 
@@ -35,7 +35,9 @@ def held_channels(
     """
     phases = None
     if rule == "random":
-        drawn = random_phases(seed, 0, channels.snapshot_range, system.elements, system.phase_bits)
+        samples = channels.samples_per_drop if phases_per == "drop" else 1
+        numbers, rows = drops_of(channels.snapshot_range, samples)
+        drawn = random_phases(seed, 0, numbers, system.elements, system.phase_bits)[rows]
         phases = drawn.reshape(len(channels), *system.filter_shapes()["phases"])
     count, sizes = len(channels), topology_of(channels).sizes
     shape = (count, sizes["user"], sizes["user_antenna"], sizes["bs"], sizes["bs_antenna"])
@@ -50,3 +52,31 @@ def held_channels(
     whole = fold_middle(direct, first, middle, second).reshape(shape).swapaxes(2, 3).copy()
     # An overflow would be refused as input, where the solver marks that snapshot as failed.
     return channels.with_links({"bs_to_user": np.nan_to_num(whole, nan=1e300)}), phases
+
+
+def held_data(channels: Channels, phases: Array | None) -> dict[str, Array]:
+    """The data of whole drops, with each `ris_to_…` of further nodes as part of their `bs_to_…`."""
+    data, drops = dict(channels.data), len(channels.drop_range)
+    for name in [name for name in data if name.startswith("ris_to_")]:
+        second, direct_name = data.pop(name), name.replace("ris", "bs", 1)
+        if phases is None:
+            continue
+        first = channels.links["bs_to_ris"] * phases[:, :, None, :, None]
+        first = first.reshape(drops, -1, *first.shape[1:])
+        try:
+            reflected = np.einsum("...erai,...rbim->...ebam", _with_samples(second), first)
+            direct = _with_samples(data[direct_name]) if direct_name in data else 0
+            data[direct_name] = direct + reflected
+        except ValueError:
+            raise InputError(
+                f"data[{name!r}] and data[{direct_name!r}] must be links: (drop, receiver, "
+                "transmitter, receive antenna, transmit antenna), with or without samples after "
+                "the drop"
+            ) from None
+    return data
+
+
+def _with_samples(link: Array) -> Array:
+    if link.ndim not in (5, 6):
+        raise ValueError
+    return link if link.ndim == 6 else link[:, None]

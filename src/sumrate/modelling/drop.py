@@ -1,5 +1,6 @@
 """What a scheme is shown of one drop."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from sumrate.model.budgets import Budgets
@@ -10,9 +11,31 @@ from sumrate.modelling.trace import BUDGET_KEYWORDS, Trace
 
 
 class _Data(dict[str, Any]):
-    def __missing__(self, name: str) -> Any:
-        known = ", ".join(self) or "nothing"
-        raise InputError(f"drop.data has no {name!r}; it has {known}{suggestion(name, self)}")
+    """It notes which names are read. Whatever hands out all its arrays reads them all."""
+
+    def __init__(self, arrays: dict[str, Any], reads: set[str]) -> None:
+        super().__init__(arrays)
+        self._reads = reads
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            known = ", ".join(self) or "nothing"
+            raise InputError(f"drop.data has no {name!r}; it has {known}{suggestion(name, self)}")
+        self._reads.add(name)
+        return super().__getitem__(name)
+
+    def __iter__(self) -> Iterator[str]:
+        self._reads.update(super().__iter__())
+        return super().__iter__()
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("items", "values", "copy", "pop"):
+            self._reads.update(self.keys())
+        return super().__getattribute__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self._reads.add(name)
+        return super().get(name, default)
 
 
 def _recording(budgets: Budgets, reads: set[str]) -> Budgets:
@@ -78,6 +101,7 @@ class Drop:
                 f"phases={phases!r} cannot act on a scheme that reads {link} itself; take the "
                 "channel from sumrate.parts.surface, or hold its variable"
             )
+        self._trace.reads.add(link)
         return self._links.get(link)
 
     @property
@@ -102,12 +126,12 @@ class Drop:
     @property
     def data(self) -> dict[str, JaxArray]:
         """This drop's part of `Channels.data`, by name, without the axis of the drops."""
-        return _Data(self._inputs["data"])
+        return _Data(self._inputs["data"], self._trace.data_reads)
 
     @property
     def mean_gain(self) -> MaybeArray:
         """(user, bs): the power gain without fading, or None if it is not known."""
-        return self._inputs["data"].get("mean_gain")
+        return self.data.get("mean_gain")
 
     @property
     def serving_mask(self) -> JaxArray:

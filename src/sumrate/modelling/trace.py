@@ -88,7 +88,8 @@ class Trace:
         self._known = list(inputs["once"])
         # Of the variables that a constraint keeps from below 0; None where there is no limit.
         self.upper_limits: dict[str, Any] = {}
-        self.reads: set[str] = set()  # the keywords that it has read, and "estimate"
+        self.reads: set[str] = set()  # keywords, a surface's links, and "estimate"
+        self.data_reads: set[str] = set()
         self.fillings: list[Filling] = []
         self.ambiguous: dict[str, tuple[Any, Any]] = {}  # h and a square analog matrix, by name
         self.doubts: list[str] = []

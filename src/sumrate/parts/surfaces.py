@@ -59,6 +59,11 @@ def downlink(drop: Drop, phases: ArrayLike | None = None, to: str = "user") -> J
     return jnp.asarray(direct + (second * factors) @ first)
 
 
+def _has_phases_per_sample(drop: Drop, default: bool) -> bool:
+    given = drop.budgets.phases_per
+    return default if given is None else given == "sample"
+
+
 def surface_phases(
     drop: Drop, choose: Choose, *, per_sample: bool = False, start: ArrayLike | None = None
 ) -> MaybeArray:
@@ -66,6 +71,7 @@ def surface_phases(
     if not drop.has_surface:
         return None
     samples, surfaces, _, elements, _ = drop.bs_to_ris.shape
+    per_sample = _has_phases_per_sample(drop, per_sample)
     return choose.phases("phases", (samples if per_sample else 1, surfaces, elements), start=start)
 
 
@@ -74,8 +80,8 @@ def surface(
 ) -> JaxArray:
     """h through passive surfaces, with `Θ = diag(phases)`. Without one, it is `drop.downlink`.
 
-    It follows the solve's `phases` and `phase_bits`. The samples of a drop share their phases, as
-    subcarriers must, unless `per_sample`.
+    It follows the solve's `phases`, `phase_bits` and `phases_per`. Without the last, the samples of
+    a drop share their phases, as subcarriers must, unless `per_sample`.
     """
     return downlink(drop, surface_phases(drop, choose, per_sample=per_sample, start=start))
 
@@ -98,9 +104,10 @@ def linear_start(
     beams = phases = None
     if drop.has_surface:
         _hops(drop)
+        per_sample = _has_phases_per_sample(drop, per_sample)
         beams, phases = choose._linear_design_with_phases(len(drop.bs_to_ris) if per_sample else 1)
     h = downlink(drop, phases)
-    if beams is None or len(beams) < len(h):
+    if beams is None or len(beams) < len(h) or (of_mean and len(beams) > 1):
         beams = choose.linear_design(h.mean(axis=0, keepdims=True) if of_mean else h)
     return LinearStart(phases, h, beams)
 

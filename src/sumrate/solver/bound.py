@@ -36,7 +36,7 @@ SYSTEM_KEYWORDS = (
     "bs_power_share",
     "direction",
 )
-SURFACE_KEYWORDS = ("phases", "phase_bits", "seed")
+SURFACE_KEYWORDS = ("phases", "phase_bits", "phases_per", "seed")
 _KEYWORDS = (*SYSTEM_KEYWORDS, *SURFACE_KEYWORDS, "objective", "streams", "decoding", "threads")
 _CHUNK_ENTRIES = 2**19
 _BAR_STEPS = 20
@@ -149,7 +149,9 @@ def compute_bound(channels: Channels, request: BoundRequest, snr_db: float) -> B
     check_numba()
     system, settings, phases = request.system, request.settings, None
     if system.has_surface:
-        channels, phases = held_channels(channels, system, settings.phases, settings.seed)
+        channels, phases = held_channels(
+            channels, system, settings.phases, settings.seed, settings.phases_per
+        )
         system = check_system(
             ALGORITHMS["graduated"], settings, topology_of(channels), channels.snapshot_range
         )

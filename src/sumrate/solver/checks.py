@@ -92,6 +92,15 @@ def check_settings(algorithm: Algorithm, given: Mapping[str, Any]) -> Settings:
     return settings
 
 
+def check_shared_phases(algorithm: Algorithm, settings: Settings) -> None:
+    """For a surface, and drops of several samples."""
+    if settings.shares_phases and not (algorithm.takes_any_objective or algorithm.scheme):
+        raise InputError(
+            f"{algorithm.name} cannot serve phases_per='drop', which is for graduated and your own "
+            "algorithms; give it phases='random', or phases_per='sample'"
+        )
+
+
 def starts_bytes(settings: Settings, system: System) -> int:
     """The memory of one snapshot's starts, each of which holds several copies of the channels."""
     return 8 * 16 * settings.starts * system.channel_entries

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,13 +10,13 @@ import numpy as np
 from sumrate.algorithms.table import USER_ALGORITHM, Algorithm, find_algorithm
 from sumrate.engine.settings import Settings
 from sumrate.model.budgets import Budgets
-from sumrate.model.channels import Channels, check_channels, topology_of, with_estimate
+from sumrate.model.channels import Channels, check_channels, topology_of
 from sumrate.model.checks import Array, InputError, real_number
 from sumrate.model.filters import Filters
-from sumrate.model.phases import held_channels
+from sumrate.model.phases import held_channels, held_data
 from sumrate.model.problem import Powers, split_power
 from sumrate.model.system import System
-from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_system
+from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_shared_phases, check_system
 
 UserAlgorithm = Callable[[Channels, Budgets], Any]  # gives `Filters`, or a scheme's variables
 
@@ -70,6 +69,7 @@ class Request:
             settings.circuit_power,
             settings.amplifier_efficiency,
             "sample" if settings.counts_samples else "drop",
+            settings.phases_per,
         )
 
 
@@ -84,12 +84,16 @@ def make_request(
     settings = check_settings(entry, keywords)
     if settings.rates_per and channels.samples_per_drop == 1:
         settings = replace(settings, rates_per=None)
+    if settings.phases_per and (channels.samples_per_drop == 1 or channels.bs_to_ris is None):
+        settings = replace(settings, phases_per=None)
     system = check_system(entry, settings, topology_of(channels), channels.snapshot_range)
+    check_shared_phases(entry, settings)
     if isinstance(settings.start, Filters):
         system.check_filters("start", settings.start, len(channels))
         settings.start.check_finite("start")
     if settings.couples_samples:
-        _check_whole_drops(channels, system, "a scheme" if settings.scheme else "rates_per='drop'")
+        keyword = "rates_per" if settings.counts_means else "phases_per"
+        _check_whole_drops(channels, system, "a scheme" if settings.scheme else f"{keyword}='drop'")
     if settings.scheme or not (settings.is_unconstrained_rate_problem or function):
         require_jax()
     powers = split_power(system, snr_db, settings.bs_power_share)
@@ -101,13 +105,16 @@ def make_request(
 def _with_held_surface(request: Request) -> Request:
     """A scheme gets random phases, or a surface that is off, as part of the direct link."""
     settings, truth = request.settings, request.channels
-    held = partial(held_channels, system=request.system, rule=settings.phases, seed=settings.seed)
+
+    def held(given: Channels) -> tuple[Channels, Array | None]:
+        channels, phases = held_channels(
+            given, request.system, settings.phases, settings.seed, settings.phases_per
+        )
+        channels.data = held_data(given, phases)
+        return channels, phases
+
     channels, phases = held(truth)
-    if phases is None:
-        channels.data = {
-            name: each for name, each in truth.data.items() if not name.startswith("ris_to_")
-        }
-    with_estimate(channels, held(truth.estimate)[0].links if truth.estimate else {})
+    channels.estimate = truth.estimate and held(truth.estimate)[0]
     plain = replace(settings, phases="optimised")
     system = check_system(USER_ALGORITHM, plain, topology_of(channels), channels.snapshot_range)
     return replace(request, channels=channels, system=system, held_phases=phases)
@@ -162,7 +169,9 @@ def unused_keywords(
         "nothing is drawn at random",
         "seed",
     )
-    mark(samples == 1, "each drop has one sample", "rates_per")
+    mark(samples == 1, "each drop has one sample", "rates_per", "phases_per")
+    mark(not system.has_surface, "there is no surface", "phases_per")
+    mark(not has_phases, "the surface is off", "phases_per")
     mark(not system.relays, "there are no relays", "bs_power_share")
     if not settings.scheme:  # which may have phases of its own
         mark(not system.has_surface, "there is no surface", "phases", "phase_bits")

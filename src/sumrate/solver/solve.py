@@ -56,6 +56,7 @@ def solve(
     amplifier_efficiency: float = 1.0,
     rates_per: str | None = None,
     circuit_power_dbm: float | None = None,
+    phases_per: str | None = None,
 ) -> Result:
     """Design the precoders, relay matrices, phases and receive filters of every snapshot.
 
@@ -100,6 +101,8 @@ def solve(
         `power / amplifier_efficiency + circuit_power`, with powers relative to the noise.
     rates_per: whether `min_rate` and the objective count each "sample", or the means of a "drop".
         The default is the first without a scheme, and the second with one.
+    phases_per: whether a surface has new phases in each "sample", or one set for a "drop", as its
+        subcarriers must. The default is the first without a scheme; a scheme has its own.
     """
     # `engine.settings` declares the keywords among the arguments.
     snr_db, keywords = snr_of(snr_db, power_dbm, noise_dbm), relative_to_noise(locals(), noise_dbm)
@@ -123,7 +126,9 @@ def run(request: Request) -> Result:
     if (estimate := request.channels.estimate) is not None:
         return _run_on_estimate(request, estimate)
     if system.has_surface and settings.phases != "optimised":
-        channels, phases = held_channels(request.channels, system, settings.phases, settings.seed)
+        channels, phases = held_channels(
+            request.channels, system, settings.phases, settings.seed, settings.phases_per
+        )
         start = settings.start
         start = replace(start, phases=None) if isinstance(start, Filters) else start
         result = run(request.on(channels, start=start))

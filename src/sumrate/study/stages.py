@@ -42,6 +42,7 @@ class Stages:
             "config": plan.config.given(),
             "digest": plan.digest,
             "revisions": plan.revisions,
+            "notes": plan.notes,
             "measures": outputs.shown,
             "experiments": experiments,
         }

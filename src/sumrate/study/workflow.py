@@ -20,7 +20,9 @@ from sumrate.study.plan.cases import Plan, check_block_count, check_curve_count
 from sumrate.study.plan.figure_names import check_curves, unused_figure_lines
 from sumrate.study.plan.measures import find_measures
 from sumrate.study.plan.outputs import Outputs
+from sumrate.study.plan.schemes import phase_notes, trace_schemes
 from sumrate.study.plan.store_usage import mark_in_use
+from sumrate.study.plan.unread_data import unread_data
 from sumrate.study.snakemake_gaps import (
     all_overrides,
     allow_braces_in_the_path,
@@ -103,7 +105,10 @@ class Launch:
                 self.plans.append(plan := Plan(config))
                 check_block_count(self.plans)
                 self.missing.append(missing := missing_solutions(plan, self.pieces))
-                outputs = Outputs(config, find_measures(plan, {piece.source for piece in missing}))
+                traced = trace_schemes(plan, {piece.source for piece in missing})
+                plan.unused |= unread_data(plan, traced)
+                plan.notes += phase_notes(plan, traced)
+                outputs = Outputs(config, find_measures(plan, traced))
                 self.parts.append(Stages.planned(plan, outputs, f"_{number}" * bool(names), names))
             where = ""
             check_curves(configs)

@@ -15,6 +15,7 @@ from sumrate.study.jobs import channels, solve
 from sumrate.study.plan.batches import batch_jobs, missing_solutions
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.measures import find_measures
+from sumrate.study.plan.schemes import trace_schemes
 from sumrate.study.report.measures import values_of
 from sumrate.study.store.disk import StudyError
 from sumrate.study.store.samples import read_result, read_samples
@@ -81,7 +82,7 @@ OTHER = {
     "phase_bits": 1, "decoding": "joint", "engine": "cvxpy", "error_as_noise": True,
     "options": {"share": 0.5}, "snapshots": 2, "snr_db": 5, "power_dbm": 30, "noise_dbm": -80,
     "bs_power_dbm": 30, "relay_power_dbm": 30, "user_power_dbm": 20, "bounds": ["capacity"],
-    "scheme": "own.py:tilt", "rates_per": "drop",
+    "scheme": "own.py:tilt", "rates_per": "drop", "phases_per": "drop",
     "hold": {"angle": "start"}, "min_rate": 1e3, "samples": 2,
     "circuit_power": 2, "circuit_power_dbm": 30, "amplifier_efficiency": 0.5,
     "data": {"w": "w[snapshot, :]"}, "clusters": 2, "rays": 2, "angle_spread_deg": 1,
@@ -133,7 +134,10 @@ def computed(config):
     result = read_result(plan.blocks(case), case.curve.ensemble.snapshots)
     numbers = [result.user_rates, result.history, np.array(len(plan.bounds))]
     samples = read_samples(plan.blocks(case), case.curve.ensemble.snapshots, False)
-    measures = (values_of(each, plan.config, case, samples) for each in find_measures(plan, set()))
+    measures = (
+        values_of(each, plan.config, case, samples)
+        for each in find_measures(plan, trace_schemes(plan, set()))
+    )
     return plan, [each.tobytes() for each in (*numbers, *measures) if each is not None]
 
 

@@ -16,11 +16,14 @@ from sumrate.model.rates import user_rates
 
 _FAVOURED = 3
 _PRICE_ROUNDS = 8
+_PHASE_SETS = 4  # each leads to another local maximum, and costs one more set of guesses
 
 
 def guesses_for_constraints(task: Task, run: Callable[[Task], Outcome]) -> list[Design]:
     """What `run` finds for the problems that are nearest to the task's."""
     problem, settings = task.problem, task.settings
+    if settings.shares_phases:
+        return _with_shared_phases(task, run)
     system, count = problem.system, len(problem)
     plain = replace(
         settings, min_rate=None, objective="sum_rate", max_iterations=100, rates_per=None
@@ -66,7 +69,7 @@ def guesses_for_constraints(task: Task, run: Callable[[Task], Outcome]) -> list[
             nats = least.max() / system.bits_per_nat / system.streams_per_user
             spare = np.expm1(nats) / np.expm1(nats * fair.history[:, -1])
             guesses.append(solved("max_min", least, np.clip(np.nan_to_num(spare), 1e-12, 1)).design)
-    if task.samples > 1 and system.objective in RATE_OBJECTIVES:
+    if settings.counts_means and system.objective in RATE_OBJECTIVES:
         # The best means come from weighted sum rates, whose weights are the users' prices.
         prices, wanted = problem.weights, problem.weights
         if system.objective == "sum_rate":
@@ -88,4 +91,18 @@ def guesses_for_constraints(task: Task, run: Callable[[Task], Outcome]) -> list[
         for rank in range(min(system.streams, 3)):
             alone = sparse_starts(problem, guesses[-1 - rank], np.full(count, rank))
             guesses.append(alone._replace(transmit=alone.transmit * np.sqrt(share)))
+    return guesses
+
+
+def _with_shared_phases(task: Task, run: Callable[[Task], Outcome]) -> list[Design]:
+    """The best phases of a few samples, each for its whole drop, with filters that suit them."""
+    apart = replace(task, settings=replace(task.settings, phases_per=None))
+    own_phases = guesses_for_constraints(apart, run)[0].middle
+    count, guesses = min(task.samples, _PHASE_SETS), []
+    for sample in (2 * np.arange(count) + 1) * task.samples // (2 * count):
+        phases = own_phases[sample :: task.samples].repeat(task.samples, axis=0)
+        problem = task.problem.with_held_phases(phases)
+        no_middle = np.zeros((len(task.starts.transmit), *problem.system.middle_shape), complex)
+        held = replace(apart, problem=problem, starts=Design(task.starts.transmit, no_middle))
+        guesses += [each._replace(middle=phases) for each in guesses_for_constraints(held, run)]
     return guesses

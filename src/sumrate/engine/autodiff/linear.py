@@ -40,7 +40,7 @@ _SWITCH_ON_STEPS = 150
 _QUIET = 1e-4  # the least amplitude at which a stream begins, relative to the strongest
 
 
-def _variables(system: System, samples: int, choose: Choose) -> dict[str, Any]:
+def _variables(system: System, samples: int, phase_sets: int, choose: Choose) -> dict[str, Any]:
     """Each stream or relay has a direction, and its size on a logarithmic scale."""
     sides = {"transmit": ((system.streams, system.transmit_antennas), system.transmit_tightness)}
     found = {}
@@ -53,8 +53,15 @@ def _variables(system: System, samples: int, choose: Choose) -> dict[str, Any]:
             f"{name}_back_off", (samples, len(tightness)), start=1
         )
     if system.has_surface:
-        found["phases"] = choose.phases("phases", (samples, *system.middle_shape))
-    return found
+        found["phases"] = choose.phases("phases", (phase_sets, *system.middle_shape))
+    return _for_each_sample(found)
+
+
+def _for_each_sample(values: dict[str, Any]) -> dict[str, Any]:
+    samples = len(values["transmit"])
+    return {
+        name: jnp.broadcast_to(each, (samples, *each.shape[1:])) for name, each in values.items()
+    }
 
 
 def _filters(system: System, data: dict[str, Any], values: dict[str, Any]) -> tuple[Any, Any, Any]:
@@ -89,7 +96,10 @@ def _filters(system: System, data: dict[str, Any], values: dict[str, Any]) -> tu
 
 def _scheme(system: System, drop: Drop, choose: Choose) -> Score:
     data = dict(drop.data)
-    values = _variables(system, len(data["exists"]), choose)
+    samples = len(data["exists"])
+    values = _variables(
+        system, samples, 1 if drop.budgets.phases_per == "drop" else samples, choose
+    )
     bits, power = jax.vmap(partial(_sample, system, drop.budgets))(data, values)
     return Score(bits, power=power)
 
@@ -136,6 +146,8 @@ def _numbers(program: Program, problem: Problem, design: Design) -> Array:
         values[f"{name}_size"] = np.log(sizes) / _GROWTH
         values[f"{name}_back_off"] = np.asarray(back_off_of(load))
     values["phases"] = np.angle(design.middle)
+    if program.context.budgets.phases_per == "drop":
+        values["phases"] = values["phases"][:: program.context.samples]
     parts = [values[name].reshape(count, -1) for name in program.variables]
     return np.concatenate([part / np.sqrt(part.shape[1]) for part in parts], axis=1)
 
@@ -180,9 +192,20 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     problem, settings, system = task.problem, task.settings, task.problem.system
     inputs, samples, before = _inputs(task), task.samples, cpu_clock() - process_clock()
     plain = budgets.Budgets(
-        0, 0, system.power, 1, (), system.direction, phase_bits=settings.phase_bits
+        0,
+        0,
+        system.power,
+        1,
+        (),
+        system.direction,
+        phase_bits=settings.phase_bits,
+        phases_per=settings.phases_per,
     )
-    program = Program(partial(_scheme, system), Context(system, plain, samples), inputs[0])
+    program = Program(
+        partial(_scheme, system),
+        Context(system, plain, samples, counts_samples=settings.counts_samples),
+        inputs[0],
+    )
     # By drop, guess and sample.
     order = np.arange(len(problem) * len(guesses)).reshape(len(inputs), samples, -1).mT.ravel()
     designs, repeated = take(interleave(guesses), order), problem.take(order // len(guesses))
@@ -195,7 +218,9 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     relaxation, found, filters = Relaxation(program), [], []
     relaxation.compile()
     to_filters = program.derived(
-        lambda inputs, values: jax.vmap(partial(_filters, system))(inputs["data"], values)[:2]
+        lambda inputs, values: jax.vmap(partial(_filters, system))(
+            inputs["data"], _for_each_sample(values)
+        )[:2]
     )
     for drop, own, is_short in zip(inputs, numbers, is_off, strict=True):
         began = process_clock()

@@ -75,6 +75,7 @@ class Program:
         self.scheme, self.context, self.system = scheme, context, context.system
         self.kept, self.end, self._number = kept, home(scheme), next(_PROGRAMS)
         self.variables: dict[str, Variable] = {}
+        self.data_reads: set[str] = set()
         self.example: Inputs = example | {"once": []}
         self.nonnegative: dict[str, Node | None] = {}
         self.purposes: list[Purpose] = []  # of each value that is worked out once
@@ -181,6 +182,7 @@ class Program:
         """Call the scheme. Held variables are given, unless the mode gives others."""
         held = dict.fromkeys(self.kept, START) | inputs["hold"]
         trace = Trace(self.context, inputs, mode if mode.given else replace(mode, given=held))
+        trace.data_reads = self.data_reads  # a value that is worked out once has a run of its own
         if self.nonnegative and isinstance(mode, Search | Initialisation):
             trace.upper_limits = self._upper_limits(inputs)
         with explained(lambda: self._return_line), self.tracing():

@@ -7,7 +7,7 @@ import numpy as np
 from sumrate.engine.status import UNSOLVED, Status
 from sumrate.model.budgets import filters_power, loads
 from sumrate.model.channels import Channels
-from sumrate.model.checks import InputError
+from sumrate.model.checks import Array, InputError
 from sumrate.model.filters import MODULUS_TOLERANCE, Filters
 from sumrate.model.objectives import CONSTRAINT_TOLERANCE
 from sumrate.model.phases import nearest_phases
@@ -32,6 +32,15 @@ def check_phases(name: str, filters: Filters, system: System, on_grid: bool) -> 
                 f"{name}.phases must be multiples of 2π / {2**system.phase_bits}, for "
                 f"phase_bits={system.phase_bits}"
             )
+
+
+def _check_shared_phases(name: str, phases: Array, failed: Array, samples: int) -> None:
+    by_drop = phases.reshape(-1, samples, phases[0].size)
+    by_drop = by_drop[~failed.reshape(-1, samples).any(axis=1)]
+    if np.any(abs(by_drop - by_drop[:, :1]) > 2 * MODULUS_TOLERANCE):
+        raise InputError(
+            f"{name}.phases must be the same in all samples of a drop, for phases_per='drop'"
+        )
 
 
 def _check_budgets(
@@ -78,6 +87,8 @@ def score_filters(request: Request, returned: object, name: str) -> Result:
     failed = ~returned.finite_snapshots()
     filters = replace(returned.without(failed), direction=system.direction)
     check_phases(f"{name}'s filters", filters, system, on_grid=True)
+    if settings.shares_phases and filters.phases is not None:
+        _check_shared_phases(f"{name}'s filters", filters.phases, failed, channels.samples_per_drop)
     check_serving(f"{name}'s filters", filters, channels, system)
     _check_padding(name, channels, filters, system)
     _check_budgets(name, channels, filters, system, powers)

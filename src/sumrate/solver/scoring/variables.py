@@ -103,6 +103,23 @@ class BoundScheme:
             self.program = make(self._bare_inputs(0), kept)
         self._refuse_unread()
 
+    @property
+    def phases_per(self) -> str | None:
+        """Whether it sets a surface for each "sample" or each "drop"; None without a choice."""
+        variables = self.program.variables
+        if (
+            not self.system.has_surface
+            or self.samples == 1
+            or "bs_to_ris" not in self.program.trace.reads
+        ):
+            return None
+        own = [variables["phases"]] if "phases" in variables else variables.values()
+        is_per_sample = any(
+            each.kind == "phases" and len(each.shape) > 1 and each.shape[0] == self.samples
+            for each in own
+        )
+        return "sample" if is_per_sample else "drop"
+
     def _refuse_unread(self) -> None:
         settings, program = self.settings, self.program
         if settings.decoding != "separate" and "decoding" not in program.trace.reads:
@@ -115,6 +132,11 @@ class BoundScheme:
             and all(each.kind != "phases" for each in program.variables.values())
         ):
             raise InputError("phase_bits cannot act on a scheme that chooses no phases")
+        if settings.phases_per and self.phases_per not in (None, settings.phases_per):
+            raise InputError(
+                f"phases_per={settings.phases_per!r} cannot act on a scheme that chooses its "
+                f"surface for each {self.phases_per}; sumrate.parts.surface follows that keyword"
+            )
         if self.is_shipped and program.goal.is_own and settings.weights is not None:
             raise InputError("the scheme has its own objective, so weights cannot act")
 

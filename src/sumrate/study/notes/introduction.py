@@ -16,6 +16,7 @@ def introduction(plans: list[Plan]) -> list[str]:
     if networks[_SHOWN_NETWORKS:]:
         lines[-1] += f"; and {len(networks) - _SHOWN_NETWORKS} more in the sweep"
     notes = [note for plan in plans for note in sign_doubts(plan.config)]
+    notes += [note for plan in plans for note in plan.notes]
     notes += [note for each in ensembles for note in each.notes]
     lines += [f"Note: {note}" for note in dict.fromkeys(notes)]
     for key, reason in {key: each for plan in plans for key, each in plan.unused.items()}.items():

@@ -29,6 +29,7 @@ def study_notes(plan: Plan, rows: list[Row], measures: Mapping[str, str]) -> Ite
         if "links" in curve.ensemble.recipe
         for note in curve.ensemble.doubts
     )
+    yield from plan.notes
     yield from mixed_counting_notes(plan)
     yield from receiver_notes(plan)
     yield from unsolved_notes(rows)

@@ -13,7 +13,7 @@ from sumrate.kernels.workspace import working_entries
 from sumrate.model.checks import InputError, suggestion
 from sumrate.model.system import System
 from sumrate.simd.layout import LANES
-from sumrate.solver.checks import check_settings, check_system
+from sumrate.solver.checks import check_settings, check_shared_phases, check_system
 from sumrate.solver.decibels import relative_to_noise
 from sumrate.solver.request import unused_keywords
 from sumrate.solver.user_code.functions import split_name
@@ -141,6 +141,7 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     unused = unused_keywords(algorithm, settings, system, ensemble.samples_per_drop)
     defaults = check_settings(algorithm, {})
     settings = replace(settings, **{key: getattr(defaults, key) for key in unused})
+    check_shared_phases(algorithm, settings)
     recipe = {
         "algorithm": name,
         "settings": settings.determining(),

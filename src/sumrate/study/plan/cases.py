@@ -107,6 +107,7 @@ class Plan:
     def __init__(self, config: Config, revisions: dict[str, int] | None = None) -> None:
         self.config, self.revisions = config, dict(revisions or {})
         self.records: dict[Case, list[Record]] = {}  # what each case was last solved from
+        self.notes: list[str] = []  # what tracing its schemes has shown
         levels = config.levels
         points = sweep_points(config)
         if (count := len(points) * len(config.algorithms)) > MAX_CURVES:
@@ -271,6 +272,7 @@ def plan_of_job(job: dict[str, Any]) -> Plan:
     plan = Plan(parse_config(job["config"]), job["revisions"])
     if plan.digest != job["digest"]:
         raise StudyError("source code or an input file changed while the study ran; run again")
+    plan.notes = job["notes"]
     return plan
 
 

@@ -1,15 +1,12 @@
-"""What a study shows besides rates. Asking a scheme runs it, and so finds its mistakes."""
-
-from typing import Any
+"""What a study shows besides rates."""
 
 from sumrate.model.checks import InputError
 from sumrate.model.objectives import RATE_OBJECTIVES
-from sumrate.solver.request import make_request, require_jax
-from sumrate.solver.solve import run
 from sumrate.study.config.sweep import swept_names
-from sumrate.study.plan.cases import Case, Plan
-from sumrate.study.plan.drawing import make_channels
+from sumrate.study.plan.algorithms import Curve
+from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.outputs import COST, RATES
+from sumrate.study.plan.schemes import TracedScheme
 
 # The summary has these columns already, or their stems.
 _TAKEN = """
@@ -38,38 +35,21 @@ def _column_of(report: str, taken: set[str]) -> str:
     return name
 
 
-def _scheme_measures(case: Case, is_thorough: bool) -> list[str]:
-    curve, ensemble = case.curve, case.curve.ensemble
-    drop = range(ensemble.samples_per_drop)
-    truth, weights = make_channels(ensemble.recipe, ensemble.place, drop)
-    keywords: dict[str, Any] = curve.recipe["settings"] | (
-        {} if weights is None else {"weights": weights}
-    )
-    from sumrate.solver.backends.scheme import SchemeSearch  # JAX is slow to import
-
-    request = make_request(truth, "graduated", case.snr_db, keywords)
-    scheme = SchemeSearch(
-        request.on(estimate) if (estimate := request.channels.estimate) else request, run
-    )
-    if is_thorough:
-        scheme.check(is_thorough=True)
-        if estimate and scheme.is_blind_to(request.channels):
-            raise InputError(
-                "an estimate or estimation_error cannot act: the scheme does not read the links"
-            )
-    for name in set(scheme.program.reports) & {*_TAKEN.split(), *curve.point}:
-        raise InputError(f"the report {name!r} has the name of a column of the summary; rename it")
-    goal = scheme.program.goal
-    return (
-        [RATES] * goal.has_rates
-        + [f"reports/{name}" for name in scheme.program.reports]
-        + ["objective" if goal.sign > 0 else COST] * goal.is_own
-    )
+def _scheme_measures(curve: Curve, scheme: TracedScheme) -> list[str]:
+    for name in set(scheme.reports) & {*_TAKEN.split(), *curve.point}:
+        raise InputError(
+            f"{curve.name}: the report {name!r} has the name of a column of the summary; rename it"
+        )
+    measures = [RATES] if scheme.has_rates else []
+    measures += [f"reports/{name}" for name in scheme.reports]
+    if scheme.own_sign:
+        measures.append("objective" if scheme.own_sign > 0 else COST)
+    return measures
 
 
-def find_measures(plan: Plan, unsolved: set[Case]) -> dict[str, str]:
-    """What each holds, by its column. Each algorithm with work to do is checked for mistakes."""
-    config, measures, checked = plan.config, [], set()
+def find_measures(plan: Plan, traced: dict[Curve, TracedScheme]) -> dict[str, str]:
+    """What each holds, by its column."""
+    config, measures = plan.config, []
     for name in (
         name
         for key, name in zip(config.sweep, swept_names(config), strict=True)
@@ -83,21 +63,8 @@ def find_measures(plan: Plan, unsolved: set[Case]) -> dict[str, str]:
         measures.append("power_used")
     if any(curve.recipe["settings"]["circuit_power"] for curve in plan.curves):
         measures.append("energy_efficiency")
-    to_solve = {case.curve for case in unsolved}
-    for curve, case in {
-        case.curve: case for case in plan.cases if case.level == config.focus
-    }.items():
-        try:
-            if curve.runs_jax:
-                require_jax()
-            if curve.recipe["settings"]["scheme"]:
-                is_thorough = curve in to_solve and not curve.file and curve.label not in checked
-                checked |= {curve.label} if is_thorough else set()
-                measures += _scheme_measures(case, is_thorough)
-            else:
-                measures.append(RATES)
-        except InputError as error:
-            raise InputError(f"{curve.name}: {error}") from None
+    for curve in plan.curves:
+        measures += _scheme_measures(curve, traced[curve]) if curve in traced else [RATES]
     columns: dict[str, str] = {}
     for measure in dict.fromkeys(measures):
         taken = {

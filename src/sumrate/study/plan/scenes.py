@@ -173,6 +173,14 @@ def unused_scene_keys(channel: ChannelSection, scene: Scene) -> dict[str, str | 
         f"channel.links.{name}": None if name in scene.links else "the network has no such link"
         for name in channel.links or {}
     }
+    if channel.carrier_ghz is not None:
+        sets_loss = any((channel.links or {})[name].loss_1m_db is None for name in scene.links)
+        sets_phase = any(link.sight_share for link in scene.links.values())
+        reasons["channel.carrier_ghz"] = (
+            None
+            if sets_loss or sets_phase
+            else "every link has its own loss_1m_db, and none a k_factor_db"
+        )
     for name, given in (channel.nodes or {}).items():
         reasons[f"channel.nodes.{name}"] = None if name in scene.nodes else "the network has none"
         is_seen = any(

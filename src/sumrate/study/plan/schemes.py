@@ -1,0 +1,86 @@
+"""What the plan learns of each scheme by tracing it, which also finds its mistakes."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from sumrate.model.checks import InputError
+from sumrate.solver.request import make_request, require_jax
+from sumrate.solver.solve import run
+from sumrate.study.plan.algorithms import Curve
+from sumrate.study.plan.cases import Case, Plan
+from sumrate.study.plan.drawing import make_channels
+
+
+class TracedScheme(NamedTuple):
+    """That of one curve."""
+
+    has_rates: bool
+    own_sign: int  # 1 for an objective of its own, -1 for a cost, and 0 for neither
+    reports: list[str]
+    unread_data: set[str]
+    phases_per: str | None
+
+
+def _traced(case: Case, is_thorough: bool) -> TracedScheme:
+    curve, ensemble = case.curve, case.curve.ensemble
+    truth, weights = make_channels(
+        ensemble.recipe, ensemble.place, range(ensemble.samples_per_drop)
+    )
+    keywords: dict[str, Any] = dict(curve.recipe["settings"])
+    if weights is not None:
+        keywords["weights"] = weights
+    from sumrate.solver.backends.scheme import SchemeSearch  # JAX is slow to import
+
+    request = make_request(truth, "graduated", case.snr_db, keywords)
+    estimate = request.channels.estimate
+    scheme = SchemeSearch(request.on(estimate) if estimate else request, run)
+    if is_thorough:
+        scheme.check(is_thorough=True)
+        if estimate and scheme.is_blind_to(request.channels):
+            raise InputError(
+                "an estimate or estimation_error cannot act: the scheme does not read the links"
+            )
+    program = scheme.program
+    return TracedScheme(
+        program.goal.has_rates,
+        program.goal.sign if program.goal.is_own else 0,
+        program.reports,
+        request.channels.data.keys() - program.data_reads,
+        scheme.phases_per,
+    )
+
+
+def trace_schemes(plan: Plan, unsolved: set[Case]) -> dict[Curve, TracedScheme]:
+    """By curve. Each algorithm with work to do is also checked for mistakes."""
+    traced, checked, to_solve = {}, set(), {case.curve for case in unsolved}
+    for case in (case for case in plan.cases if case.level == plan.config.focus):
+        curve = case.curve
+        try:
+            if curve.runs_jax:
+                require_jax()
+            if curve.settings.scheme:
+                is_thorough = curve in to_solve and not curve.file and curve.label not in checked
+                if is_thorough:
+                    checked.add(curve.label)
+                traced[curve] = _traced(case, is_thorough)
+        except InputError as error:
+            raise InputError(f"{curve.name}: {error}") from None
+    return traced
+
+
+def phase_notes(plan: Plan, traced: dict[Curve, TracedScheme]) -> Iterator[str]:
+    """Of methods that set a surface for each sample, beside others that set it once for a drop."""
+    labels: dict[str | None, dict[str, None]] = {"sample": {}, "drop": {}, None: {}}
+    for curve in plan.curves:
+        settings = curve.settings
+        has_choice = curve.system.has_surface and settings.phases == "optimised"
+        if has_choice and curve.ensemble.samples_per_drop > 1:
+            unit = traced[curve].phases_per if curve in traced else settings.phases_per or "sample"
+            labels[unit][curve.label] = None
+    if labels["sample"] and labels["drop"] and "solver.phases_per" not in plan.config.sweep:
+        yield (
+            f"The surface gets new phases in each sample, such as a subcarrier, for "
+            f"{', '.join(labels['sample'])}, but one set for the whole drop for "
+            f"{', '.join(labels['drop'])}, which is harder. To compare them, set "
+            "solver.phases_per to drop or to sample."
+        )
