@@ -102,6 +102,7 @@ def _with_shared_phases(task: Task, run: Callable[[Task], Outcome]) -> list[Desi
     for sample in (2 * np.arange(count) + 1) * task.samples // (2 * count):
         phases = own_phases[sample :: task.samples].repeat(task.samples, axis=0)
         problem = task.problem.with_held_phases(phases)
+        problem = replace(problem, system=replace(problem.system, phase_bits=0))
         no_middle = np.zeros((len(task.starts.transmit), *problem.system.middle_shape), complex)
         held = replace(apart, problem=problem, starts=Design(task.starts.transmit, no_middle))
         guesses += [each._replace(middle=phases) for each in guesses_for_constraints(held, run)]
