@@ -20,7 +20,7 @@ _CHECKSUM_BYTES = 32
 def _folder(name: str, preferred_root: str | None) -> Path:
     roots = (
         preferred_root,
-        Path(__file__).parent / "__pycache__",
+        str(Path(__file__).parent / "__pycache__"),
         platformdirs.user_cache_dir("sumrate"),
     )
     for root in filter(None, roots):

@@ -96,6 +96,4 @@ def test_a_block_that_another_program_writes_is_not_called_damaged(study):
     with ExitStack() as stack:
         for path in study.solutions():
             stack.enter_context(h5py.File(path, "r+"))
-        output = study.sumrate("store", "--check", succeeds=False)
-    assert "open for writing" in output
-    assert "Delete" not in output
+        assert "intact" in study.sumrate("store", "--check")

@@ -55,7 +55,8 @@ class Link:
         if isinstance(expression, Call) and _commutes_with_sum(expression):
             values = (self._summed(operand, index) for operand in expression.operands)
             return np.asarray(_ARITHMETIC[expression.function](*values))
-        return np.asarray(sum(self._path(expression, {**index, PATH: each}) for each in self.paths))
+        indices = ({**index, PATH: np.array(each)} for each in self.paths)
+        return reduce(np.add, (self._path(expression, each) for each in indices))
 
     def _path(self, expression: Expression, index: Mapping[str, Array]) -> Array:
         """What one path adds: nothing, where one of its numbers is NaN."""

@@ -57,8 +57,8 @@ def make_channels(
                 recipe["reads"],
                 lambda draw: draw_own(draw, network, snapshots, seed, *rule, samples),
             )
-            known = channels.data.get("mean_gain")
-            by_drop = {} if known is None else {"bs_to_user": known}
+            given = channels.data.get("mean_gain")
+            by_drop = {} if given is None else {"bs_to_user": given}
         elif "scene" in recipe:
             scene = Scene.from_dict(recipe["scene"])
             channels = scene.draw(network, snapshots, seed, *rule, samples)
