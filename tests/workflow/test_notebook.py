@@ -1,5 +1,7 @@
 """The library's calls for a notebook, in a real Jupyter kernel."""
 
+import subprocess
+import sys
 import threading
 
 import nbformat
@@ -102,3 +104,69 @@ def test_a_result_is_a_few_lines_and_a_table():
     assert set(table.status) == {"CLOSED_FORM"}
     with pytest.raises(ValueError, match="both power_dbm and noise_dbm"):
         sumrate.solve(channels, power_dbm=30)
+
+
+KERNEL = """
+import contextlib, copy, dataclasses, enum, functools, importlib, sys, typing
+import jax, numba, numpy as np
+import settings
+from sumrate.study.notebook.functions import stored_function
+
+class Kind(enum.Enum):
+    NEAR, FAR, OFF = range(3)
+@dataclasses.dataclass
+class Parameters(typing.Generic[typing.TypeVar("Value")]):
+    kinds: set = dataclasses.field(default_factory=lambda: set(Kind))
+    @property
+    def count(self): return len(self.kinds)
+class Pair(typing.NamedTuple):
+    left: int = 2
+@functools.lru_cache
+def factorial(n): return n * factorial(n - 1) if n else 1
+@numba.njit
+def doubled(x): return 2 * x
+@jax.jit
+def tripled(x): return 3 * x
+@contextlib.contextmanager
+def seven(): yield 7
+PARAMETERS = Parameters()
+settings.SHARE = 5
+
+def function():
+    import settings
+    from tools.inner import offset
+    with seven() as number:
+        return (PARAMETERS.count, Pair().left, factorial(3), doubled(2), int(tripled(1)), number,
+                settings.SHARE, settings.cached(), offset(),
+                importlib.import_module("settings").SHARE)
+
+if sys.argv[1:]:  # this kernel has done other things first
+    copy.copy(PARAMETERS), function()
+print(stored_function(function), function(), sep="\\n")
+"""
+JOB = """
+import sys
+from sumrate.solver.user_code.functions import find_function, split_name
+print(find_function(*split_name(sys.argv[1]))())
+"""
+
+
+def test_a_job_gives_what_the_cell_gives_and_a_restart_changes_nothing(tmp_path):
+    (tmp_path / "settings.py").write_text(
+        "import functools\nSHARE = 1\n@functools.cache\ndef cached(): return SHARE\n"
+    )
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "tools/inner.py").write_text("def offset():\n from .deep import N\n return N\n")
+    (tmp_path / "tools/deep.py").write_text("N = 11\n")
+
+    def python(*words, folder=tmp_path):
+        done = subprocess.run(
+            [sys.executable, "-c", *words], cwd=folder, capture_output=True, text=True
+        )
+        assert not done.returncode, done.stderr
+        return done.stdout.splitlines()
+
+    name, in_the_cell = python(KERNEL)
+    assert python("# one line lower\n" + KERNEL, "used") == [name, in_the_cell]
+    assert in_the_cell == "(3, 2, 6, 4, 3, 7, 5, 5, 11, 5)"
+    assert python(JOB, name, folder=tmp_path / "results") == [in_the_cell]
