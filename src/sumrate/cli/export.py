@@ -1,6 +1,7 @@
 """Save a finished study's channels, filters and rates. Give sweep keys as --key value."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,9 @@ def execute(options: argparse.Namespace) -> None:
     from sumrate.study.store.export import check_output, save_arrays
     from sumrate.study.store.housekeeping import study_inputs
 
-    if isinstance(study := load_study(options.study), dict):
+    with warnings.catch_warnings(action="ignore"):  # the one warning is a note below
+        study = load_study(options.study)
+    if isinstance(study, dict):
         folders = ", ".join((options.study / name).as_posix() for name in study)
         raise InputError(f"{options.study} has experiments; name one of {folders}")
     store = store_of(options.study.resolve())
@@ -53,5 +56,7 @@ def execute(options: argparse.Namespace) -> None:
     save_arrays(options.output, arrays, settings)
     count = counted(len(arrays["sum_rate"]), "snapshot")
     print(f"Wrote {count} of {settings['label']} to {options.output}.")
+    if "outdated" in settings:
+        print(f"Note: {settings['outdated']}")
     if not any(name.startswith(("filters/", "variables/")) for name in arrays):
         print("Note: it holds no filters, since the study's `store` has `filters: false`.")

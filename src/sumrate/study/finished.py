@@ -3,6 +3,7 @@
 import json
 import os
 import textwrap
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,11 +15,14 @@ from sumrate.model.channels import Channels
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.solver.result import Result, result_arrays
 from sumrate.study.config.values import as_option, cell_text
-from sumrate.study.report.index import EXPERIMENTS, read_bounds, read_index, read_outputs, spells
-from sumrate.study.report.tables import read_csv
+from sumrate.study.report.finished_files import FinishedFiles
+from sumrate.study.report.index import EXPERIMENTS
+from sumrate.study.report.tables import spells
 from sumrate.study.store.blocks import Block, channel_arrays, covering_blocks
 from sumrate.study.store.disk import StudyError, store_of
+from sumrate.study.store.outdated import read_outdated_note
 from sumrate.study.store.samples import (
+    read_bound,
     read_ensemble,
     read_ensemble_weights,
     read_result,
@@ -45,12 +49,16 @@ def _cell(value: Any) -> Any:
 
 
 class Study:
-    """The results of a study, as `load_study` and `run_study` give them."""
+    """The results of a study, as `load_study` and `run_study` give them.
+
+    It keeps its own, also after another study of the same name has run.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._store = folder, store_of(folder)
-        self._curves = read_index(folder)
-        self._rows = read_csv(folder / "summary.csv")
+        self._files = FinishedFiles(folder)
+        self._curves, self._rows = self._files.curves, self._files.summary
+        self._outdated = read_outdated_note(folder)
         self._level_key = "power_dbm" if "power_dbm" in self._rows[0] else "snr_db"
 
     def __repr__(self) -> str:
@@ -60,7 +68,7 @@ class Study:
         lines = (
             f"  {name}: {textwrap.shorten(', '.join(each), 150)}" for name, each in varied.items()
         )
-        return "\n".join([f"Study({str(self._folder)!r})", *lines])
+        return "\n".join([f"Study({str(self._folder)!r})", *lines, *filter(None, [self._outdated])])
 
     def plot(self, name: str | None = None, **options: Any) -> "Figure":
         """One of its figures, such as "sum_rate_vs_snr"; by default its objective's.
@@ -70,7 +78,7 @@ class Study:
         from sumrate.study.report.figures import redrawn  # Matplotlib is slow to import
 
         try:
-            return redrawn(*read_outputs(self._folder), name, options)
+            return redrawn(self._files, name, options)
         except StudyError as error:
             raise InputError(str(error)) from None
 
@@ -119,19 +127,16 @@ class Study:
     def bounds(self) -> pd.DataFrame:
         """`upper`, `lower` and `converged` of each bound, sweep point, SNR and snapshot."""
         try:
-            found = list(read_bounds(self._folder, self._curves))
+            entries = self._files.bounds()
         except StudyError as error:
             raise InputError(str(error)) from None
-        tables = [
-            pd.DataFrame(
-                {"bound": label, **self._identity(curve, *case[:2]), "upper": each.upper}
-                | {
-                    "lower": np.nan if each.lower is None else each.lower,
-                    "converged": each.converged,
-                }
-            )
-            for label, curve, case, each in found
-        ]
+        tables = []
+        for label, number, level, snr_db, key in entries:
+            curve = self._curves[number]
+            each = read_bound(self._blocks("bounds", key, curve), curve["snapshots"])[0]
+            values = {"upper": each.upper, "lower": np.nan if each.lower is None else each.lower}
+            identity = {"bound": label, **self._identity(curve, level, snr_db)}
+            tables.append(pd.DataFrame(identity | values | {"converged": each.converged}))
         columns = ["bound", *self._identity(self._curves[0], 0, 0), "upper", "lower", "converged"]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
@@ -273,20 +278,24 @@ def case_arrays(
         "error_as_noise": bool(recipe.get("error_as_noise")),
         "channel": {key: each for key, each in curve["channels"].items() if key != "code"},
         "sweep": curve["point"],
+        **({"outdated": study._outdated} if study._outdated else {}),
     }
 
 
 def load_study(folder: str | os.PathLike[str]) -> Any:
     """Open a finished study, such as "results/paper", as a `Study`. Nothing is solved.
 
-    For a study with experiments it gives a dict of studies, by their names.
+    For a study with experiments it gives a dict of studies, by their names. It warns of one whose
+    results are outdated, or that the config no longer has.
     """
     path = Path(folder).resolve()
+    names = json.loads((path / EXPERIMENTS).read_bytes()) if (path / EXPERIMENTS).exists() else None
     try:
-        if (path / EXPERIMENTS).exists():
-            return {
-                name: Study(path / name) for name in json.loads((path / EXPERIMENTS).read_bytes())
-            }
-        return Study(path)
+        studies = {name: Study(path / name) for name in names or ()}
+        found = Study(path) if names is None else studies
     except StudyError as error:
         raise InputError(str(error)) from None
+    for each in found.values() if isinstance(found, dict) else [found]:
+        if each._outdated:
+            warnings.warn(each._outdated, stacklevel=2)
+    return found

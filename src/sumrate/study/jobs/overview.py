@@ -4,9 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sumrate.study.report.index import EXPERIMENTS, read_outputs
+from sumrate.study.report.index import EXPERIMENTS, outputs_of, read_record
 from sumrate.study.report.pages import overview_page
 from sumrate.study.store.disk import STATE, clear_stamps, write_atomically
+from sumrate.study.store.outdated import read_outdated_note
 
 
 def _remove_own_results(folder: Path) -> None:
@@ -28,7 +29,8 @@ def link_experiments(job: dict[str, Any]) -> None:
     clear_stamps(Path(job["stamp"]))
     _remove_own_results(folder)
     names = [name for name in names if (folder / name / "summary.csv").exists()]
-    parts = {name: read_outputs(folder / name) for name in names}
+    parts = {name: outputs_of(folder / name, read_record(folder / name)) for name in names}
     figures = {name: outputs.main_figures(config) for name, (config, outputs) in parts.items()}
     write_atomically(folder / EXPERIMENTS, json.dumps(names))
-    write_atomically(folder / "summary.html", overview_page(folder.name, figures))
+    outdated = {name: note for name in names if (note := read_outdated_note(folder / name))}
+    write_atomically(folder / "summary.html", overview_page(folder.name, figures, outdated))

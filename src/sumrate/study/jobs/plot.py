@@ -7,6 +7,7 @@ from typing import Any
 from sumrate.study.config.schema import parse_config
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.figures import draw_figure
+from sumrate.study.report.finished_files import FinishedFiles
 from sumrate.study.store.disk import STATE, clear_stamps, write_atomically
 
 
@@ -26,8 +27,9 @@ def draw_study(job: dict[str, Any]) -> None:
     outputs, stamp = Outputs(config, job["measures"]), Path(job["stamp"])
     clear_stamps(stamp)
     _remove_outdated(outputs)
+    files = FinishedFiles(outputs.folder)
     for name in outputs.figures:
-        figure = draw_figure(config, outputs, name)
+        figure = draw_figure(config, outputs, files, name)
         for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
             buffer = io.BytesIO()
             figure.savefig(

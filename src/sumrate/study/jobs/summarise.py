@@ -11,12 +11,13 @@ from sumrate.study.plan.outputs import Outputs
 from sumrate.study.plan.store_usage import release_unused
 from sumrate.study.report.bound_shares import BOUND_COLUMNS, bound_rows
 from sumrate.study.report.figure_data import write_figure_data
-from sumrate.study.report.index import write_index
+from sumrate.study.report.index import remove_index, write_index
 from sumrate.study.report.latex import latex_table
 from sumrate.study.report.pages import summary_page
 from sumrate.study.report.summary import collect_rows, summary_columns
 from sumrate.study.report.tables import readable, write_csv
 from sumrate.study.store.disk import clear_stamps, write_atomically
+from sumrate.study.store.outdated import MARK
 
 
 def summarise_study(job: dict[str, Any]) -> None:
@@ -29,6 +30,7 @@ def summarise_study(job: dict[str, Any]) -> None:
     stamp = Path(job["stamp"])
     clear_stamps(stamp)
     rows, figures = collect_rows(plan, outputs.measures)
+    remove_index(outputs.folder)
     write_csv(outputs.summary, summary_columns(plan, rows[0]), rows)
     bounds = list(bound_rows(plan))
     timed = rows + [row | {"algorithm": row["bound"]} for row in bounds]
@@ -45,4 +47,5 @@ def summarise_study(job: dict[str, Any]) -> None:
     write_atomically(outputs.page, summary_page(config.title, cells, notes, text))
     write_atomically(outputs.notes, "".join(f"{note}\n" for note in notes))
     write_index(plan, outputs)
+    (outputs.folder / MARK).unlink(missing_ok=True)
     release_unused(plan)

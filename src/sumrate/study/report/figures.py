@@ -20,23 +20,24 @@ from sumrate.study.plan.figure_names import check_curves
 from sumrate.study.plan.outputs import OF_OBJECTIVE, Outputs
 from sumrate.study.report import panels
 from sumrate.study.report.axes import finish_axes
-from sumrate.study.report.index import read_index
+from sumrate.study.report.finished_files import FinishedFiles
 from sumrate.study.report.labels import for_matplotlib
 from sumrate.study.report.layout import draw_layout
 from sumrate.study.report.legend import add_legend
 from sumrate.study.report.measures import unit_of
 from sumrate.study.report.panels import Context, Rows
 from sumrate.study.report.style import COLUMN_INCHES, StyledFigure, styles, theme
-from sumrate.study.report.tables import read_csv
 
 MAX_PANELS, _PRINTED_PANELS = 16, 4
 _UNSOLVED = ("failed", "infeasible")
 _SHADE: dict[str, Any] = {"color": "0.9", "zorder": 0.4}
 
 
-def _context(config: Config, outputs: Outputs, options: FigureSection) -> Context:
+def _context(
+    config: Config, outputs: Outputs, files: FinishedFiles, options: FigureSection
+) -> Context:
     weighted = "weighted " * ("weighted_sum_rate_vs_snr" in outputs.figures)
-    estimated = any(has_estimate(curve["channels"]) for curve in read_index(outputs.folder))
+    estimated = any(has_estimate(curve["channels"]) for curve in files.curves)
     every = styles(config)
     level = "SNR (dB)" if config.level_key == "snr_db" else "Total transmit power (dBm)"
     return Context(
@@ -60,10 +61,10 @@ def _split(rows: Rows, names: list[str]) -> dict[str, Rows]:
     return groups or {"": []}
 
 
-def _legend_labels(config: Config, outputs: Outputs, context: Context, at_focus: bool) -> list[str]:
+def _legend_labels(config: Config, summary: Rows, context: Context, at_focus: bool) -> list[str]:
     """Each label with its failures, and with its objective where that tells it from the others."""
     failed: Counter[tuple[str, str]] = Counter()
-    for row in read_csv(outputs.summary):
+    for row in summary:
         if not at_focus or float(row[config.level_key]) == config.focus:
             failed.update({(row["algorithm"], why): int(row.get(why, 0)) for why in _UNSOLVED})
     labels, objectives = [], config.objectives
@@ -115,12 +116,14 @@ def _grid(
     return figure, grid[:count], below[:count]
 
 
-def _draw(config: Config, outputs: Outputs, name: str, options: FigureSection) -> StyledFigure:
-    kind, context = outputs.figures[name], _context(config, outputs, options)
+def _draw(
+    config: Config, outputs: Outputs, files: FinishedFiles, name: str, options: FigureSection
+) -> StyledFigure:
+    kind, context = outputs.figures[name], _context(config, outputs, files, options)
     if name in outputs.subjects:
         kind, (measure, swept) = "means", outputs.subjects[name]
         context = replace(context, measure=measure, swept=swept)
-    table = read_csv(outputs.figure(name, "csv"))
+    table = files.figure_rows(name)
     table = [row for row in table if kind == "layout" or row["algorithm"] in context.styles]
     groups = list(
         _split(table, [each for each in swept_names(config) if each != context.swept]).items()
@@ -160,7 +163,7 @@ def _draw(config: Config, outputs: Outputs, name: str, options: FigureSection) -
     else:
         at_focus = not name.endswith("_vs_snr")
         handles: list[Artist] = [Line2D([], [], **style) for style in context.styles.values()]
-        labels = _legend_labels(config, outputs, context, at_focus)
+        labels = _legend_labels(config, files.summary, context, at_focus)
         if _shade_ceilings(figure):
             handles, labels = [*handles, Patch(**_SHADE)], [*labels, "above the bound"]
         add_legend(figure, handles, labels, place)
@@ -172,18 +175,19 @@ def _draw(config: Config, outputs: Outputs, name: str, options: FigureSection) -
     return figure
 
 
-def draw_figure(config: Config, outputs: Outputs, name: str) -> StyledFigure:
+def draw_figure(config: Config, outputs: Outputs, files: FinishedFiles, name: str) -> StyledFigure:
     """One figure, from its CSV, as the config's `figures` has it."""
     with theme(config.figures.style):
-        figure = _draw(config, outputs, name, config.figures.by_name.get(name, FigureSection()))
+        figure = _draw(
+            config, outputs, files, name, config.figures.by_name.get(name, FigureSection())
+        )
     figure.style = config.figures.style
     return figure
 
 
-def redrawn(
-    config: Config, outputs: Outputs, name: str | None, options: dict[str, Any]
-) -> StyledFigure:
+def redrawn(files: FinishedFiles, name: str | None, options: dict[str, Any]) -> StyledFigure:
     """A figure of a finished study, with keys that replace those of its config."""
+    config, outputs = files.outputs()
     name = figure_name(name) if name else outputs.main_figures(config)[0]
     if name not in outputs.figures:
         raise InputError(f"the figure must be one of {', '.join(outputs.figures)}, got {name!r}")
@@ -191,4 +195,4 @@ def redrawn(
     own = config.figures.by_name.get(name, FigureSection()).given() | options
     config = parse_config(config.given() | {"figures": shared | {name: own}})
     check_curves([config] if "curves" in options else [])
-    return draw_figure(config, outputs, name)
+    return draw_figure(config, outputs, files, name)

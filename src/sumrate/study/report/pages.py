@@ -1,5 +1,6 @@
 """The pages `summary.html`. Labels stay plain text."""
 
+import re
 from html import escape
 from urllib.parse import quote
 
@@ -9,9 +10,22 @@ td:first-child,th:first-child{text-align:left}img{width:30em;max-width:100%;vert
 section{display:inline-block;vertical-align:top;margin-right:2em}</style>"""
 
 
+_WARNING_STYLE = "background:#fde3c8;border-left:.4em solid #b45309;padding:.6em"
+
+
 def _page(title: str, *lines: str) -> str:
     head = f'<!doctype html><meta charset="utf-8"><title>{escape(title)}</title>'
     return "\n".join([head, _STYLE, f"<h1>{escape(title)}</h1>", *lines, ""])
+
+
+def _warning(note: str) -> str:
+    return f'<p class="outdated" style="{_WARNING_STYLE}">{escape(note)}</p>'
+
+
+def with_warnings(page: str, notes: list[str]) -> str:
+    """The page with these warnings below its title, in the place of any that it had there."""
+    warnings = "".join(map(_warning, notes))
+    return re.sub('</h1>(<p class="outdated".*)?', lambda _: f"</h1>{warnings}", page, count=1)
 
 
 def _pictures(folder: str, figures: list[str]) -> str:
@@ -38,8 +52,8 @@ def summary_page(title: str, cells: list[list[str]], notes: list[str], config: s
     )
 
 
-def overview_page(title: str, figures: dict[str, list[str]]) -> str:
-    """For each experiment, links to its tables, and its main figures."""
+def overview_page(title: str, figures: dict[str, list[str]], outdated: dict[str, str]) -> str:
+    """For each experiment, links to its tables; and its main figures, unless it has a warning."""
     files = {
         "Table, notes and config": "summary.html",
         "CSV": "summary.csv",
@@ -48,8 +62,8 @@ def overview_page(title: str, figures: dict[str, list[str]]) -> str:
     sections = []
     for name, own in figures.items():
         links = (f'<a href="{quote(name)}/{file}">{text}</a>' for text, file in files.items())
+        shown = _warning(outdated[name]) if name in outdated else _pictures(f"{name}/", own)
         sections.append(
-            f"<section><h2>{escape(name)}</h2><p>{' · '.join(links)}</p>"
-            f"{_pictures(f'{name}/', own)}</section>"
+            f"<section><h2>{escape(name)}</h2><p>{' · '.join(links)}</p>{shown}</section>"
         )
     return _page(title, *sections)

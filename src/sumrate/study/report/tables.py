@@ -33,11 +33,15 @@ def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
     write_atomically(path, text.getvalue())
 
 
-def read_csv(path: Path) -> list[dict[str, str]]:
+def parse_csv(content: bytes) -> list[dict[str, str]]:
     """The rows of a file from `write_csv`, as `cell_text` gives them."""
-    with path.open(encoding="utf-8", newline="") as stream:
-        rows = csv.DictReader(stream)
-        return [{column: text.removeprefix("'") for column, text in row.items()} for row in rows]
+    rows = csv.DictReader(io.StringIO(content.decode(), newline=""))
+    return [{column: text.removeprefix("'") for column, text in row.items()} for row in rows]
+
+
+def read_csv(path: Path) -> list[dict[str, str]]:
+    """The same from its path."""
+    return parse_csv(path.read_bytes())
 
 
 def _number(value: float, digits: int = 2, sign: str = "") -> str:
@@ -161,3 +165,12 @@ def focus_table(
             )
     names, rates = (max(len(cell[column]) for cell in cells) for column in (0, 1))
     return [f"{name:{names}}  {rate:>{rates}}{over}".rstrip() for name, rate, over in cells]
+
+
+def spells(cell: str, value: Any) -> bool:
+    """Whether a table's cell holds a swept value. A spreadsheet may have saved 2 as 2.0."""
+    return cell_text(value) in (
+        cell,
+        cell.removesuffix(".0"),
+        {"TRUE": "True", "FALSE": "False"}.get(cell),
+    )

@@ -1,11 +1,13 @@
 """The addresses at which MLflow's UI compares a study's runs."""
 
 import json
+import sys
 from typing import Any
 from urllib.parse import quote
 
 from sumrate.model.checks import InputError, suggestion
 from sumrate.study.store.disk import RESULTS, STATE, study_folders
+from sumrate.study.store.outdated import read_outdated_note
 
 _MOST_RUNS = 100  # the UI is slow with more
 
@@ -20,6 +22,8 @@ def _receipts(study: str | None) -> dict[str, Any]:
     titles = sorted(title for title in logged if f"{title}/".startswith(f"{wanted}/"))
     if study is not None and not titles:
         raise InputError(f"no study {study!r} has been logged from here{suggestion(study, logged)}")
+    for note in filter(None, (read_outdated_note(RESULTS / title) for title in titles)):
+        print(f"Note: {note}", file=sys.stderr)
     return {title: json.loads(logged[title].read_bytes()) for title in titles}
 
 
