@@ -109,3 +109,58 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
     (file := tmp_path / "study.yaml").write_text(CONFIG.replace(old, new))
     with pytest.raises(ValueError, match=message):
         sumrate.run_study(file)
+
+
+TWO = """
+name: two
+network: {cells: 1, users_per_cell: %d, bs_antennas: 4}
+channel: {estimation_error: 0.3}
+snapshots: 4
+snr_db: [0, 10]
+algorithms: [mrt]
+bounds: capacity
+experiments: {%s}
+"""
+
+
+def test_experiments_that_are_outdated_or_removed_are_marked(study):
+    file, folder = study.path / "study.yaml", study.results / "two"
+
+    def marked():
+        pages = (
+            page for page in folder.rglob("summary.html") if "are outdated" in page.read_text()
+        )
+        return sorted(page.parent.name for page in pages)
+
+    file.write_text(TWO % (1, "a: {}, b: {seed: 1}, c: {seed: 2}"))
+    study.sumrate("run")
+    first = sumrate.load_study(folder)["a"]
+    file.write_text(TWO % (3, "a: {}, b: {seed: 1}"))
+    assert "experiment b are outdated" in study.sumrate("run", "--experiment", "a")
+    assert marked() == ["b", "c", "two"]
+    for place, message in (("", "b are outdated: its config"), ("c", "no longer in the study")):
+        with pytest.warns(UserWarning, match=message):
+            sumrate.load_study(folder / place)
+    assert "outdated" in study.sumrate("export", "results/two/b", "--snr-db", "0", "-o", "b.npz")
+    assert (
+        study.query(
+            "SELECT params.value FROM tags JOIN params USING (run_uuid) WHERE params.key = "
+            "'experiment' AND tags.key = 'sumrate.state' AND tags.value = 'current'"
+        )
+        == [("a",)] * 2
+    )
+
+    # An earlier object keeps its own numbers, and its channels score to them.
+    lines = first.plot("sum_rate_vs_snr", intervals=False).axes[0].lines
+    assert any(np.array_equal(line.get_ydata(), first.summary["mean"]) for line in lines)
+    channels = first.channels()
+    assert first.bounds.upper[4:].to_numpy() == pytest.approx(
+        sumrate.bound(channels, snr_db=10).upper
+    )
+    again = sumrate.solve(channels, "mrt", snr_db=10).sum_rate
+    assert np.array_equal(again, first.result("mrt", snr_db=10).sum_rate)
+
+    file.write_text(TWO % (1, "a: {}, b: {seed: 1}"))  # b is current again, without a run
+    assert "outdated" not in study.sumrate("run", "--experiment", "a")
+    assert marked() == ["c"]
+    assert list(sumrate.load_study(folder)) == ["a", "b"]

@@ -33,7 +33,7 @@ class Stages:
     def planned(
         cls, plan: Plan, outputs: Outputs, suffix: str, experiments: list[str] | None
     ) -> "Stages":
-        """experiments: the names of all that the study has, if they are known."""
+        """experiments: the names of all whose results are current, if they are known."""
         drawn = digest([plan.digest, code_digest("sumrate.study.jobs.plot")])
         logged = digest(
             [drawn, code_digest("sumrate.study.jobs.track"), backend.configured_uri(), experiments]

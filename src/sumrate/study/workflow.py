@@ -11,7 +11,7 @@ from typing import Any
 from snakemake.logging import logger
 
 from sumrate.model.checks import InputError
-from sumrate.study.config.load import load_configs
+from sumrate.study.config.load import explained, load_configs
 from sumrate.study.config.locate import config_files
 from sumrate.study.config.schema import Config, parse_config
 from sumrate.study.notes.introduction import introduction
@@ -19,10 +19,12 @@ from sumrate.study.plan.batches import Job, Piece, batch_jobs, missing_solutions
 from sumrate.study.plan.cases import Plan, check_block_count, check_curve_count
 from sumrate.study.plan.figure_names import check_curves, unused_figure_lines
 from sumrate.study.plan.measures import find_measures
+from sumrate.study.plan.other_experiments import outdated_experiments
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.plan.schemes import phase_notes, trace_schemes
 from sumrate.study.plan.store_usage import mark_in_use
 from sumrate.study.plan.unread_data import unread_data
+from sumrate.study.report.outdated import mark_experiments
 from sumrate.study.snakemake_gaps import (
     all_overrides,
     allow_braces_in_the_path,
@@ -41,6 +43,7 @@ from sumrate.study.store.disk import (
     tolerate_any_text,
     write_atomically,
 )
+from sumrate.study.store.outdated import CHANGED, REMOVED, outdated_note
 from sumrate.study.store.sources import PACKAGE, code_digest
 
 _FROZEN = "sumrate_run"  # the one key of the config that a cluster job's Snakemake is given
@@ -95,26 +98,22 @@ class Launch:
         self.plans: list[Plan] = []
         self.missing: list[list[Piece]] = []  # of each plan
         self.parts: list[Stages] = []
-        where = ""
         try:
             overrides = all_overrides(sys.argv[1:], workflow.config_settings.config_args or [])
-            configs, names = load_configs(self.files, overrides)
-            check_curve_count(configs)
+            self.study_file = load_configs(self.files, overrides)
+            configs, names, others = self.study_file[:3]
+            check_curve_count([*configs, *filter(None, others.values())])
+            self.outdated = outdated_experiments(configs[0].name, names, others)
             for number, config in enumerate(configs, 1):
-                where = f"In the experiment {config.experiment}: " * bool(config.experiment)
-                self.plans.append(plan := Plan(config))
-                check_block_count(self.plans)
-                self.missing.append(missing := missing_solutions(plan, self.pieces))
-                traced = trace_schemes(plan, {piece.source for piece in missing})
-                plan.unused |= unread_data(plan, traced)
-                plan.notes += phase_notes(plan, traced)
-                outputs = Outputs(config, find_measures(plan, traced))
-                self.parts.append(Stages.planned(plan, outputs, f"_{number}" * bool(names), names))
-            where = ""
+                try:
+                    self._plan_part(config, f"_{number}" if names else "")
+                except InputError as error:
+                    inherited = self.study_file.inheritances[config.experiment if names else None]
+                    raise explained(error, config.experiment, inherited) from None
             check_curves(configs)
         except InputError as error:
             files = ", ".join(map(str, self.files))
-            raise InputError(f"Bad config {files}:\n{where}{error}") from None
+            raise InputError(f"Bad config {files}:\n{error}") from None
         self._place(configs[0])
         self.experiments = names
         for part in self.parts:
@@ -133,9 +132,20 @@ class Launch:
             ]
         if names:
             drawn = [part.jobs["plot"].key for part in self.parts]
-            key = digest([drawn, names, code_digest("sumrate.study.jobs.overview")])
+            key = digest([drawn, names, self.outdated, code_digest("sumrate.study.jobs.overview")])
             work = {"folder": self.folder.as_posix(), "experiments": names}
             self.jobs["overview"] = Job("overview", key, "Link the experiments", 700, 5, work=work)
+
+    def _plan_part(self, config: Config, suffix: str) -> None:
+        self.plans.append(plan := Plan(config))
+        check_block_count(self.plans)
+        self.missing.append(missing := missing_solutions(plan, self.pieces))
+        traced = trace_schemes(plan, {piece.source for piece in missing})
+        plan.unused |= unread_data(plan, traced)
+        plan.notes += phase_notes(plan, traced)
+        outputs, names = Outputs(config, find_measures(plan, traced)), self.study_file.experiments
+        current = names and [name for name in names if name not in self.outdated]
+        self.parts.append(Stages.planned(plan, outputs, suffix, current))
 
     @property
     def pieces(self) -> list[Piece]:
@@ -147,6 +157,12 @@ class Launch:
         lines = [
             f"Study {title}, from {', '.join(map(str, self.files))}",
             *introduction(self.plans),
+            *self.study_file.remarks,
+            *(
+                f"Note: {outdated_note(name, why)}"
+                for name, why in self.outdated.items()
+                if why != REMOVED
+            ),
         ]
         if len(self.experiments or "-") == len(self.parts) and self.experiments is not None:
             lines += unused_figure_lines([(part.config, part.outputs) for part in self.parts])
@@ -201,6 +217,10 @@ class Launch:
         try:
             for plan in self.plans:
                 mark_in_use(plan, self.files)
+            if self.experiments is not None:
+                unfinished = (part for part in self.parts if not part.is_done("summarise"))
+                reasons = {str(part.config.experiment): CHANGED for part in unfinished}
+                mark_experiments(self.folder, self.outdated | reasons)
             for job, stamp in stamped:
                 places = {"stamp": stamp, "compiling": str(self.compiling)}
                 write_atomically(self._job_file(job), json.dumps(job.work | places))

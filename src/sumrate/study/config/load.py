@@ -1,12 +1,14 @@
 """From config files and `--config` values to one checked, self-contained `Config`."""
 
+import copy
 import glob
 import os
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sumrate.algorithms.table import find_algorithm
 from sumrate.engine.settings import KEYWORDS
@@ -14,10 +16,11 @@ from sumrate.ensembles.files.paths import matching
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.study.config.locate import study_name
 from sumrate.study.config.powers import with_total_power
+from sumrate.study.config.precedence import FLAG, Loss, Merged, Rank, Source, precedence_lines
 from sumrate.study.config.schema import AlgorithmEntry, Config, parse_config
 from sumrate.study.config.sweep import with_flat_sweep
 from sumrate.study.config.text import parse_yaml, read_yaml
-from sumrate.study.config.values import as_option
+from sumrate.study.config.values import as_option, as_real
 
 MAX_LEVELS, MAX_EXPERIMENTS = 1000, 100
 _RESERVED = {
@@ -25,14 +28,6 @@ _RESERVED = {
     "experiments": r"store|figures|.*\.(csv|html|tex|txt|yaml)",
 }
 _DEVICES = r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?" if os.name == "nt" else "(?!)"
-
-
-def _merge(base: dict[str, Any], update: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in update.items():
-        both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _merge(base[key], value) if both else value
-    return merged
 
 
 def _check_name(name: str, key: str = "name") -> str:
@@ -153,7 +148,7 @@ def _resolve_algorithms(config: Config, folders: Sequence[Path]) -> dict[str, An
     return {"algorithms": entries, "baseline": baseline}
 
 
-def _resolve_levels(config: Config, overridden: set[str]) -> dict[str, Any]:
+def _resolve_levels(config: Config, may_move_focus: bool) -> dict[str, Any]:
     """The sorted SNRs or powers, and the one in focus."""
     key, levels, focus = config.level_key, sorted(set(config.levels)), config.focus
     other = "power_dbm" if key == "snr_db" else "snr_db"
@@ -167,7 +162,7 @@ def _resolve_levels(config: Config, overridden: set[str]) -> dict[str, Any]:
     if len(levels) > MAX_LEVELS or len({round(1000 * level) for level in levels}) < len(levels):
         raise InputError(f"{key}: must hold at most {MAX_LEVELS:,} values, 0.001 dB or more apart")
     if focus is not None and focus not in levels:
-        if key not in overridden or f"focus_{key}" in overridden:
+        if not may_move_focus:
             raise InputError(f"focus_{key}: must be one of {key}, got {focus:g}")
         focus = None
     if focus is None:
@@ -176,10 +171,10 @@ def _resolve_levels(config: Config, overridden: set[str]) -> dict[str, Any]:
 
 
 def _of_experiments(experiments: object) -> dict[str, dict[str, Any]]:
-    """The keys that each experiment replaces."""
+    """The keys of each experiment."""
     if not isinstance(experiments, dict) or not 1 <= len(experiments) <= MAX_EXPERIMENTS:
         raise InputError(
-            f"experiments: must give 1 to {MAX_EXPERIMENTS} names, each with the keys it replaces"
+            f"experiments: must give 1 to {MAX_EXPERIMENTS} names, each with its own keys"
         )
     found: dict[str, dict[str, Any]] = {}
     for name, own in experiments.items():
@@ -194,48 +189,93 @@ def _of_experiments(experiments: object) -> dict[str, dict[str, Any]]:
     return found
 
 
-def load_configs(
-    files: Sequence[Path], overrides: Sequence[str] = ()
-) -> tuple[list[Config], list[str] | None]:
-    """A study's config, or one for each experiment to run; and the names of all, if it has them.
+class StudyFile(NamedTuple):
+    """What the config files and the flags say."""
 
-    The files are merged, then an experiment's keys, and then the `key=value` overrides.
-    """
-    values: dict[str, Any] = {}
-    for path in files:
-        values = _merge(values, read_yaml(path))
+    configs: list[Config]  # the study's, or one for each experiment that is to run
+    experiments: list[str] | None  # all that it has; None for the config.yaml of one of them
+    others: dict[str, Config | None]  # of those that are not to run; None if it has a mistake
+    remarks: list[str]  # on the keys that lose, and on what is inherited
+    inheritances: dict[str | None, list[str]]  # the latter alone, by experiment
+
+
+def explained(error: InputError, experiment: str | None, inheritances: list[str]) -> InputError:
+    """The error with its experiment, and with the inherited keys that may have caused it."""
+    where = f"In the experiment {experiment}: " if experiment else ""
+    return InputError("\n".join([f"{where}{error}", *inheritances]))
+
+
+def _typed_values(overrides: Sequence[str]) -> dict[str, Any]:
     typed: dict[str, Any] = {}
     for override in overrides:
         key, _, text = override.partition("=")
         if key in typed:
             raise InputError(f"{key}: duplicate key in --config; give it once")
         typed[key] = parse_yaml(text, key)
-    values = _merge(
-        values, {key: typed.pop(key) for key in ("name", "experiments") if key in typed}
-    )
-    if values.get("name") is None:
-        values["name"] = study_name(files[-1])
-    if values.get("experiments") is None:
-        if typed.get("experiment") not in (None, values.get("experiment")):
-            raise InputError("experiment: the config has no experiments to choose from")
-        config = resolved_config(_merge(values, typed), files, set(typed))
-        return [config], None if config.experiment else []
-    configs, experiments = [], _of_experiments(values.pop("experiments"))
-    if (wanted := typed.get("experiment", values.get("experiment"))) not in (None, *experiments):
+    return typed
+
+
+def _resolved(merged: Merged, files: Sequence[Path]) -> Config:
+    """Resolve the merged keys, and note there which lose to the sweep."""
+    level = "snr_db" if merged.get("power_dbm") is None else "power_dbm"
+    levels, focus = (merged.sources.get((key,)) for key in (level, f"focus_{level}"))
+    is_outranked = levels is not None and focus is not None and levels.rank > focus.rank
+    config = resolved_config(merged.values, files, is_outranked)
+    given = merged.get(f"focus_{level}")
+    if levels and focus and given is not None and as_real(given) != config.focus:
+        merged.losses.append(Loss(f"focus_{level}", focus, levels))
+    merged.add_sweep(config.sweep)
+    return config
+
+
+def load_configs(files: Sequence[Path], overrides: Sequence[str] = ()) -> StudyFile:
+    """From the files and the `key=value` texts of `--config`, in the order of `precedence`."""
+    shared, typed = Merged(), _typed_values(overrides)
+    for path in files:
+        shared.add(Source(Rank.FILE, path.name), read_yaml(path))
+    shared.add(FLAG, {key: typed.pop(key) for key in ("name", "experiments") if key in typed})
+    if shared.get("name") is None:
+        shared.values["name"] = study_name(files[-1])
+    own_name, given = shared.get("experiment"), shared.values.pop("experiments", None)
+    wanted = typed.pop("experiment", own_name)
+    experiments = {} if given is None else _of_experiments(given)
+    if not experiments and wanted not in (None, own_name):
+        raise InputError("experiment: the config has no experiments to choose from")
+    if experiments and wanted not in (None, *experiments):
         raise InputError(f"experiment: must be one of {', '.join(experiments)}, got {wanted!r}")
-    for name, own in (pair for pair in experiments.items() if wanted in (None, pair[0])):
-        # A sweep is replaced whole, since two merged ones would be a grid that nobody asked for.
-        shared = {key: each for key, each in values.items() if key != "sweep" or key not in own}
-        merged = _merge(_merge(shared, own), typed) | {"experiment": name}
+    merged: dict[str | None, Merged] = {}
+    configs, others = [], dict[str, Config | None]()
+    for name in experiments or (None,):
+        own = merged[name] = copy.deepcopy(shared)
+        if name:
+            own.add(Source(Rank.EXPERIMENT, f"the experiment {name}"), experiments[name])
+        own.add(FLAG, typed)
+        own.values["experiment"] = name or wanted
+        if name and wanted not in (None, name):
+            others[name] = None
+            with suppress(InputError):
+                others[name] = _resolved(own, files)
+            continue
         try:
-            configs.append(resolved_config(merged, files, {*own, *typed}))
+            configs.append(_resolved(own, files))
         except InputError as error:
-            raise InputError(f"In the experiment {name}: {error}") from None
-    return configs, list(experiments)
+            raise explained(error, name, own.inheritances) from None
+    return StudyFile(
+        configs,
+        None if wanted and not experiments else list(experiments),
+        others,
+        precedence_lines(merged, [name for name in merged if name not in others]),
+        {name: each.inheritances for name, each in merged.items()},
+    )
 
 
-def resolved_config(values: dict[str, Any], files: Sequence[Path], overridden: set[str]) -> Config:
-    """With its files located, and with what depends on other keys filled in."""
+def resolved_config(
+    values: dict[str, Any], files: Sequence[Path], may_move_focus: bool = False
+) -> Config:
+    """With its files located, and with what depends on other keys filled in.
+
+    may_move_focus: whether a focus gives way that is not among the levels of a stronger source.
+    """
     config = parse_config(with_flat_sweep(values))
     folders = [*(path.parent for path in files), Path.cwd()]
     located = config.given()
@@ -251,5 +291,5 @@ def resolved_config(values: dict[str, Any], files: Sequence[Path], overridden: s
     resolved |= (
         {"experiment": _check_name(config.experiment, "experiments")} if config.experiment else {}
     )
-    resolved |= _resolve_algorithms(config, folders) | _resolve_levels(config, overridden)
+    resolved |= _resolve_algorithms(config, folders) | _resolve_levels(config, may_move_focus)
     return parse_config(resolved)

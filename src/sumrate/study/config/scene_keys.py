@@ -14,7 +14,7 @@ Length = Annotated[Real, Field(ge=0, le=1e9)]
 Count = Annotated[Whole, Field(ge=1, le=4096)]
 
 
-def _places(value: Any) -> list[Any]:
+def as_places(value: Any) -> list[Any]:
     """One place, or a list of them."""
     is_nested = isinstance(value, list | tuple) and any(
         isinstance(each, list | tuple) for each in value
@@ -46,7 +46,7 @@ def _rician_factor(value: Any) -> float:
 class NodeSection(Section):
     """All nodes of one name. Only further nodes have `count` and `antennas`."""
 
-    at_m: Annotated[tuple[tuple[Coordinate, ...], ...], BeforeValidator(_places)] | None = None
+    at_m: Annotated[tuple[tuple[Coordinate, ...], ...], BeforeValidator(as_places)] | None = None
     x_m: Coordinate | None = None
     y_m: Coordinate | None = None
     z_m: Coordinate | None = None

@@ -11,6 +11,7 @@ from sumrate.algorithms.table import ALGORITHMS
 from sumrate.engine.settings import KEYWORDS
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.solver.checks import check_settings
+from sumrate.study.config.precedence import displaced_keys
 from sumrate.study.config.scene_keys import LinkSection, NodeSection
 from sumrate.study.config.schema import SWEEPABLE, Config, parse_config
 
@@ -121,7 +122,11 @@ def _config_at(config: Config, chosen: dict[str, Any]) -> tuple[Point, Config]:
         section, _, name = key.partition(".")
         if key.startswith(_OF_SCENE):
             group, owner, name = name.split(".")
-            values["channel"][group][owner][name] = value
+            section_values = values["channel"][group][owner]
+            for other in displaced_keys(tuple(key.split(".")), value):
+                if ".".join(other) not in chosen:
+                    section_values.pop(other[-1], None)
+            section_values[name] = value
             continue
         if "." in name:
             _set_option(values, key, value)

@@ -45,7 +45,7 @@ def draw_channels(
     values |= {"snapshots": snapshots, "seed": seed}
     # With a scheme, a file's mean gains are read too.
     values |= {"snr_db": 0, "algorithms": "graduated", "solver": {"scheme": "hybrid"}}
-    config = resolved_config(parse_yaml(config_text(values, name_of)), [], set())
+    config = resolved_config(parse_yaml(config_text(values, name_of)), [])
     own_model = partial(UnwatchedModel, given=function)
     ensemble = plan_ensemble(config, own_model)
     check_allocation(f"{ensemble.snapshots:,} snapshots", (ensemble.snapshots, ensemble.entries))

@@ -67,7 +67,7 @@ def run_study(
         path = Path(config)
     else:
         raise InputError(f"config must be a path or a dict, got {type(config).__name__}")
-    configs, experiments = load_configs([path])
+    configs, experiments = load_configs([path])[:2]
     command = [sys.executable, "-m", "sumrate", "run", "--configfile", str(path)]
     command += [] if cores is None else ["--cores", str(whole_number("cores", cores, 1, 10**6))]
     code, errors = _relay(command)

@@ -23,7 +23,7 @@ def introduction(plans: list[Plan]) -> list[str]:
         names = [str(plan.config.experiment) for plan in plans if key in plan.unused]
         if len(names) == len(plans):
             lines.append(f"No effect: {key} ({reason}).")
-        elif not key.startswith("the value of"):  # one experiment sweeps it, and the others read it
+        else:
             lines.append(f"No effect in {', '.join(names)}: {key} ({reason}).")
     if files := list(dict.fromkeys(shown(path) for plan in plans for path in plan.input_files)):
         more = f" and {len(files) - _SHOWN_FILES:,} more" * (len(files) > _SHOWN_FILES)

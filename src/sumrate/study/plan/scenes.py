@@ -183,6 +183,11 @@ def unused_scene_keys(channel: ChannelSection, scene: Scene) -> dict[str, str | 
         )
     for name, given in (channel.nodes or {}).items():
         reasons[f"channel.nodes.{name}"] = None if name in scene.nodes else "the network has none"
+        is_overridden = given.at_m and all(
+            getattr(given, f"{axis}_m") is not None for axis in AXES[: max(map(len, given.at_m))]
+        )
+        if is_overridden and (name in OWN_NODES or given.count or len(given.at_m or ()) == 1):
+            reasons[f"channel.nodes.{name}.at_m"] = "x_m and the other coordinates replace it"
         is_seen = any(
             link.sight_share for each, link in scene.links.items() if name in ends_of(each)
         )

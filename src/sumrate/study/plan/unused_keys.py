@@ -112,18 +112,4 @@ def unused_settings(config: Config, points: list[tuple[Config, list[Curve]]]) ->
             where = curves[0].name.partition(", ")[2]
             if "network.direct_link" not in unused and "ris" in curves[0].point:
                 unused[f"network.direct_link at {where}"] = str(each["network.direct_link"])
-    given = config.given()
-    for key in config.sweep:
-        section, _, name = key.rpartition(".")
-        if key.count(".") > 1:  # an option has no other place than its function's
-            continue
-        places = [key] * (name in (given.get(section, {}) if section else given))
-        if section not in ("network", "channel"):
-            places += ["solver.seed"] * (key == "seed" and "seed" in given.get("solver", {}))
-            places += [f"{name} of {each['label']}" for each in given["algorithms"] if name in each]
-        # A config must give these sizes, even if a sweep replaces them.
-        is_required = key in ("network.cells", "network.bs_antennas")
-        unused |= {
-            f"the value of {place}": "the sweep replaces it" for place in places if not is_required
-        }
     return unused
