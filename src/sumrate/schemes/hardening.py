@@ -32,7 +32,7 @@ def hardening(
     pilot_power: per channel use, over the noise.
     filters: "matched", "local_mmse" at each BS alone, or "mmse" across each user's BSs.
     """
-    if drop.bs_to_relay is not None or drop.bs_to_ris is not None:
+    if drop.bs_to_relay is not None or drop.has_surface:
         raise ValueError("it is written for direct links, and cannot serve relays or a surface")
     (samples, users), is_uplink = drop.bs_to_user.shape[:2], drop.budgets.direction == "uplink"
     pilots = users if pilots is None else pilots

@@ -323,6 +323,9 @@ class BoundScheme:
             for link, values in inputs["links"].items()
             if link.startswith("bs_") and values.shape[-1] > 1
         }
+        read = [program.scored_inputs[each] for each in ("links", "estimate", "once")]
+        if not any(jax.tree.leaves(read)):
+            return ["The estimate has no effect on the scheme, which does not read the links."]
         if self.is_shipped or not turned:
             return []
         values = {name: each[0] for name, each in variables.items()}
