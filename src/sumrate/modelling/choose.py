@@ -37,7 +37,12 @@ class Choose(Beams, Discrete):
         context, shape = self._trace.context, jnp.shape(h)
         drop = Drop(self._trace)
         ports = len(drop.bs_antennas) * max(drop.bs_antennas)
-        wanted = context.samples, len(drop.user_antennas), max(drop.user_antennas), ports
+        wanted: tuple[int, ...] = (
+            context.samples,
+            len(drop.user_antennas),
+            max(drop.user_antennas),
+            ports,
+        )
         if not drop.has_surface or context.system.direction != "downlink":
             wanted = drop.downlink.shape  # which refuses relays and the uplink
         if shape[1:] != wanted[1:] or shape[0] > wanted[0]:
