@@ -32,7 +32,7 @@ test test-all: setup .venv/peers/pyphysim
 
 test-quick: kernels .venv/peers/pyphysim
 	$(BIN)/pytest --numprocesses 2 --dist worksteal --ignore tests/workflow --ignore tests/schemes \
-		--ignore tests/seams --ignore tests/parts --ignore tests/modelling --ignore tests/engine/autodiff --ignore tests/solver/backends
+		--ignore tests/seams --ignore tests/parts --ignore tests/modelling --ignore tests/optimiser --ignore tests/compiler --ignore tests/engine/test_constrained.py --ignore tests/solver/backends
 
 kernels: setup
 	$(BIN)/python -m benchmarks.warm_up

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import sumrate
 from sumrate import parts
-from sumrate.engine.autodiff.cache import spent
+from sumrate.compiler.cache import spent
 from sumrate.model.checks import Array
 
 DROPS = 16

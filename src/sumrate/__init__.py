@@ -4,7 +4,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sumrate import parts
-from sumrate.engine.status import Status
 from sumrate.ensembles.fading import rayleigh
 from sumrate.ensembles.files.load import load_channels
 from sumrate.model.array_rates import rates
@@ -19,6 +18,7 @@ from sumrate.solver.bound import Bound, bound
 from sumrate.solver.evaluate import evaluate
 from sumrate.solver.result import Result
 from sumrate.solver.solve import solve
+from sumrate.status import Status
 from sumrate.version import __version__ as __version__
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import gaussian
 
-from sumrate.engine.autodiff.program import in_double_precision
+from sumrate.compiler.program import in_double_precision
 from sumrate.modelling.beam_structure import Layout, form_beams
 
 

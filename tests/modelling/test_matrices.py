@@ -6,7 +6,7 @@ import pytest
 from jax.test_util import check_grads
 from support import gaussian
 
-from sumrate.engine.autodiff.program import in_double_precision
+from sumrate.compiler.program import in_double_precision
 from sumrate.modelling.matrices import orthonormal, solve_definite
 
 

@@ -12,7 +12,7 @@ from support import gaussian
 
 import sumrate
 from sumrate import Status
-from sumrate.engine.autodiff.program import in_double_precision
+from sumrate.compiler.program import in_double_precision
 from sumrate.engine.settings import SHIPPED_SCHEMES
 from sumrate.ensembles.estimation import estimate_channels
 from sumrate.model.channels import with_estimate

@@ -42,7 +42,6 @@ from sumrate.engine.multistart.search import (
 )
 from sumrate.engine.reductions import least_power, power_only
 from sumrate.engine.starts import closed_form_start
-from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, best_rows, interleave, take
 from sumrate.model.checks import Array
 from sumrate.model.phases import HELD
@@ -51,6 +50,7 @@ from sumrate.model.system import System
 from sumrate.simd.clock import cpu_clock, loading
 from sumrate.simd.denormals import flushed_denormals
 from sumrate.simd.layout import unpack
+from sumrate.status import Status
 
 _AGREEMENT = 1e-3  # of the utility, between the guesses
 _MOST_ALIGNED = 24  # streams; Newton's method has an equation for each pair
@@ -156,7 +156,7 @@ def search_with_constraints(task: Task) -> Outcome:
     guesses = guesses_for_constraints(task, run)
     with flushed_denormals(is_on=False):  # else np.finfo, which JAX reads, warns in NumPy 2.0
         with loading():
-            from sumrate.engine.autodiff.linear import run_linear  # JAX is slow to import
+            from sumrate.engine.constrained.linear import run_linear  # JAX is slow to import
 
         return run_linear(task, guesses)
 

@@ -17,7 +17,6 @@ from sumrate.engine.ascent.stages import Ascent
 from sumrate.engine.batch import Batch
 from sumrate.engine.loop import record, run_batch, score_with_mmse
 from sumrate.engine.multistart.schedule import log_sinr, sum_mse
-from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, take
 from sumrate.kernels.alignment.newton import alignment_step
 from sumrate.kernels.workspace import alignment_entries
@@ -26,6 +25,7 @@ from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 from sumrate.model.rates import worst_leakage
 from sumrate.model.system import System
+from sumrate.status import Status
 
 ALIGNED_LEAKAGE = 1e-16  # interference over signal power, in the worst stream
 _DESIGN_SNR_DB = 50

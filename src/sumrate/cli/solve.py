@@ -11,7 +11,6 @@ import numpy as np
 
 from sumrate.algorithms.table import ALGORITHMS, USER_ALGORITHM, find_algorithm
 from sumrate.engine.settings import KEYWORDS
-from sumrate.engine.status import UNSOLVED, Status
 from sumrate.engine.task import extend
 from sumrate.ensembles.files.paths import in_natural_order
 from sumrate.ensembles.files.reader import ChannelFile
@@ -26,6 +25,7 @@ from sumrate.solver.request import make_request, unused_keywords
 from sumrate.solver.result import result_arrays
 from sumrate.solver.solve import run
 from sumrate.solver.user_code.functions import load_function, split_name
+from sumrate.status import UNSOLVED, Status
 from sumrate.study.notes.algorithms import (
     decoding_note,
     limit_note,

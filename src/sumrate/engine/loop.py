@@ -6,7 +6,6 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 
 from sumrate.engine.batch import Batch
-from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task
 from sumrate.kernels.stopping import is_moving
 from sumrate.model.checks import Array
@@ -14,6 +13,7 @@ from sumrate.model.problem import Design, Problem
 from sumrate.model.system import System
 from sumrate.simd.clock import cpu_clock
 from sumrate.simd.layout import LANES
+from sumrate.status import Status
 
 Criterion = Callable[[Array, Array, float], Array]
 

@@ -1,6 +1,6 @@
 """Discrete variables. Each is relaxed by a smooth map, which is exact at some of its free numbers.
 
-`engine.autodiff.discrete.choices` knows which numbers those are.
+`optimiser.discrete.choices` knows which numbers those are.
 """
 
 import math

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from sumrate.algorithms.table import USER_ALGORITHM, Algorithm
-from sumrate.engine.status import Status
 from sumrate.model.checks import Array
 from sumrate.model.rates import evaluate
 from sumrate.solver.request import Request, make_request
 from sumrate.solver.result import Result
 from sumrate.solver.solve import run
+from sumrate.status import Status
 
 AUDITED = ("budget_used", "joint_sum_rate", "rzf_rate")
 _NOTICEABLE = 1e-4  # of the mean sum rate

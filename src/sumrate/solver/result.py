@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sumrate.engine.status import UNSOLVED, Status
 from sumrate.engine.task import extend
 from sumrate.model.budgets import row_sums
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
+from sumrate.status import UNSOLVED, Status
 
 if TYPE_CHECKING:
     import pandas as pd

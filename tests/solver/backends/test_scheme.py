@@ -12,7 +12,7 @@ from harness import ROOT
 from support import gaussian
 
 import sumrate
-from sumrate.engine.autodiff import cache
+from sumrate.compiler import cache
 
 H, EVE = gaussian(np.random.default_rng(0), 2, 5, 1, 3)
 CHANNELS = sumrate.Channels(bs_to_user=H[:, None, None], data={"eve": EVE})

@@ -8,12 +8,12 @@ from sumrate.engine.reductions.effective_channels import (
     single_antenna_gains,
     with_receivers,
 )
-from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome
 from sumrate.kernels.closed_forms.gains import measure_gains
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design, Problem
 from sumrate.simd.layout import unpack_all
+from sumrate.status import Status
 
 _MOST_PRODUCTS = 400  # for one transmitter's gains; above that, BLAS is faster
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from sumrate.engine.loop import has_settled
 from sumrate.engine.multistart.schedule import Route, Stage
-from sumrate.engine.status import Status
 from sumrate.engine.task import best_rows
 from sumrate.model.checks import Array
 from sumrate.simd.layout import group_count
+from sumrate.status import Status
 
 Rounds = Generator[None, None, Any]  # pauses after each round of steps
 

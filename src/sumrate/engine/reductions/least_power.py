@@ -10,12 +10,12 @@ With the channel h_kj from the antennas that serve user j to user k, the dual po
 import numpy as np
 
 from sumrate.engine.batch import with_mmse_receivers
-from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task
 from sumrate.model.budgets import energy, transmit_load, unit_rows
 from sumrate.model.checks import Array
 from sumrate.model.problem import Design
 from sumrate.simd.clock import cpu_clock
+from sumrate.status import Status
 
 _MOST_STEPS = 300
 

@@ -12,7 +12,6 @@ from sumrate.algorithms.table import find_start
 from sumrate.engine.closed_forms.scoring import score_design
 from sumrate.engine.reductions.large_arrays import expand_transmit, reduce_problem, reduce_starts
 from sumrate.engine.starts import closed_form_start, fitted_start, make_starts, random_start
-from sumrate.engine.status import Status
 from sumrate.engine.task import Outcome, Task, interleave
 from sumrate.model.budgets import power_used
 from sumrate.model.checks import check_allocation
@@ -33,6 +32,7 @@ from sumrate.solver.checks import starts_bytes
 from sumrate.solver.request import Request
 from sumrate.solver.result import Result, make_result
 from sumrate.solver.scoring.filters import check_phases
+from sumrate.status import Status
 
 # Larger chunks leave the cache; in smaller ones Python's share of the time, and the GIL, tell.
 _CHUNK_BYTES = 2**21

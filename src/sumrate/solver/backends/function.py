@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from sumrate.engine.status import Status
 from sumrate.model.budgets import Budgets
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError, check_allocation
@@ -18,6 +17,7 @@ from sumrate.simd.clock import process_clock
 from sumrate.solver.request import Request, UserAlgorithm
 from sumrate.solver.result import Result, without_unsolved
 from sumrate.solver.user_code.loading import without_loading_time
+from sumrate.status import Status
 
 
 def _timed(

@@ -9,26 +9,26 @@ from typing import Any
 import jax
 import numpy as np
 
-from sumrate.engine.autodiff.candidates import SchemeAscent
-from sumrate.engine.autodiff.device import on_device
-from sumrate.engine.autodiff.discrete.choices import Choices
-from sumrate.engine.autodiff.newton.refine import MOST_RESIDUAL
-from sumrate.engine.autodiff.program import in_double_precision
-from sumrate.engine.autodiff.relaxation import Relaxation
-from sumrate.engine.autodiff.scaling import scaled_instance
-from sumrate.engine.autodiff.search import Found, search
-from sumrate.engine.autodiff.signs import positive_numbers
+from sumrate.compiler.device import on_device
+from sumrate.compiler.program import in_double_precision
+from sumrate.compiler.relaxation import Relaxation
 from sumrate.engine.multistart.schedule import DIRECT, assign_routes
-from sumrate.engine.status import UNSOLVED, Status
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
 from sumrate.model.randomness import complex_normal
 from sumrate.modelling.mistakes import SchemeError, explained, refuse
 from sumrate.modelling.modes import Search
 from sumrate.modelling.trace import Inputs
+from sumrate.optimiser.candidates import SchemeAscent
+from sumrate.optimiser.discrete.choices import Choices
+from sumrate.optimiser.newton.refine import MOST_RESIDUAL
+from sumrate.optimiser.scaling import scaled_instance
+from sumrate.optimiser.search import Found, search
+from sumrate.optimiser.signs import positive_numbers
 from sumrate.simd.clock import process_clock
 from sumrate.solver.result import Result, without_unsolved
 from sumrate.solver.scoring.variables import BoundScheme
+from sumrate.status import UNSOLVED, Status
 
 _MOST_DRAWS = 1000
 _LARGEST = 1e100  # of a channel; beyond it, beams of unit norm may be rounded to zero

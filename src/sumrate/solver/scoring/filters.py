@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sumrate.engine.status import UNSOLVED, Status
 from sumrate.model.budgets import filters_power, loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError
@@ -16,6 +15,7 @@ from sumrate.model.rates import check_serving, evaluate, mmse_filters
 from sumrate.model.system import System
 from sumrate.solver.request import Request
 from sumrate.solver.result import Result, make_result, without_unsolved
+from sumrate.status import UNSOLVED, Status
 
 BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
 

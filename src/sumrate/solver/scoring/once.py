@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from sumrate.engine.autodiff.program import Program
+from sumrate.compiler.program import Program
 from sumrate.modelling.trace import Inputs
 
 

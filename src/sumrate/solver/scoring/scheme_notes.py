@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sumrate.engine.autodiff.program import Program
+from sumrate.compiler.program import Program
 from sumrate.engine.settings import KEYWORDS
 from sumrate.model.channels import Channels
 from sumrate.modelling.trace import DISCRETE_KINDS

@@ -11,11 +11,10 @@ import jax
 import numpy as np
 
 from sumrate.algorithms.table import Algorithm
-from sumrate.engine.autodiff.constraints import Sides
-from sumrate.engine.autodiff.inputs import shared_inputs
-from sumrate.engine.autodiff.program import Program, in_double_precision
+from sumrate.compiler.constraints import Sides
+from sumrate.compiler.program import Program, in_double_precision
+from sumrate.engine.constrained.inputs import shared_inputs
 from sumrate.engine.settings import SHIPPED_SCHEMES
-from sumrate.engine.status import Status
 from sumrate.model.checks import Array, InputError
 from sumrate.model.objectives import CONSTRAINT_TOLERANCE
 from sumrate.modelling.trace import Context, Inputs
@@ -26,6 +25,7 @@ from sumrate.solver.scoring.linear_design import linear_design
 from sumrate.solver.scoring.once import prepared_values
 from sumrate.solver.scoring.scheme_notes import excess_power, fitted_samples, unread_keywords
 from sumrate.solver.user_code.functions import find_function, split_name
+from sumrate.status import Status
 
 _NEARBY = 1e-6
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sumrate.engine.status import FINISHED, Status
 from sumrate.model.checks import Array
 from sumrate.solver.audit import mostly_hit_limit, noticeable_gain
+from sumrate.status import FINISHED, Status
 from sumrate.study.config.schema import Config
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.plan.outputs import OF_OBJECTIVE

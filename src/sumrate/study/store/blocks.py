@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from sumrate.engine.status import UNSOLVED
 from sumrate.ensembles.files.hdf5_locks import is_unavailable, open_for_reading
 from sumrate.model.channels import Channels, from_ensemble, in_drops, topology_of, with_estimate
 from sumrate.model.checks import Array
 from sumrate.model.serving import Serving
 from sumrate.solver.bound import Bound
 from sumrate.solver.result import Result, result_arrays
+from sumrate.status import UNSOLVED
 from sumrate.study.store.disk import STORE, StudyError, write_atomically
 from sumrate.study.store.inputs import Record
 from sumrate.version import __version__

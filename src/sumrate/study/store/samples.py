@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from sumrate.engine.status import UNSOLVED
 from sumrate.engine.task import extend
 from sumrate.model.channels import Channels, join_channels
 from sumrate.model.checks import Array
@@ -16,6 +15,7 @@ from sumrate.model.filters import Filters
 from sumrate.solver.audit import AUDITED
 from sumrate.solver.bound import Bound
 from sumrate.solver.result import Result
+from sumrate.status import UNSOLVED
 from sumrate.study.store.blocks import Block, open_block, read_channels, read_weights
 
 _PER_SNAPSHOT = ("sum_rate", "weighted_sum_rate", "user_rates", "iterations", "status")

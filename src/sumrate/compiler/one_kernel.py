@@ -1,0 +1,59 @@
+"""A small program as one function of machine code.
+
+XLA otherwise runs each operation by itself, and passes some to another thread. On arrays of a few
+dozen numbers, that takes several times as long as the arithmetic.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from sumrate.compiler.graph import Graph, primitives_of
+
+# XLA ends the process if it cannot compile such a function. So only this release gets one, and only
+# for the primitives below, which call no library. Release 0.12 splits it at any matrix product.
+RELEASE = (0, 10)
+PRIMITIVES = frozenset(
+    """
+    abs acos acosh add add_any and argmax argmin asin asinh atan atan2 atanh broadcast_in_dim cbrt
+    ceil clamp complex concatenate conj convert_element_type copy cos cosh cumprod cumsum
+    custom_jvp_call custom_linear_solve div dot_general dynamic_slice dynamic_update_slice empty2 eq
+    erf erfc exp exp2 expm1 floor gather ge gt imag integer_pow iota is_finite jit le log log1p
+    logistic lt max min mul ne neg not or pad platform_index pow real reduce_and reduce_max
+    reduce_min reduce_or reduce_prod reduce_sum rem reshape rev round rsqrt scan scatter scatter-add
+    select_n sign sin sinh slice split sqrt square squared squeeze stack stop_gradient sub tan tanh
+    tile transpose unstack while
+    """.split()  # noqa: SIM905
+)
+
+
+def fits_one_kernel(graph: Graph) -> bool:
+    """Whether `in_one_kernel` can take what its results are computed from."""
+    needed = graph.ancestors(graph.results)
+    return jax.__version_info__[:2] == RELEASE and all(
+        PRIMITIVES.issuperset(primitives_of(each.name, each.parameters))
+        for each in graph.operations
+        if needed.intersection(each.outputs)
+    )
+
+
+def in_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function must return one array, and fill what it does not compute with `filler=`."""
+
+    @jax.jit
+    def reading_all(*arguments: Any) -> Any:
+        # An argument that nothing reads would also end the process.
+        firsts = (each.ravel()[0].real for each in jax.tree.leaves(arguments) if each.size)
+        return function(*arguments, filler=sum(each.astype(float) for each in firsts))
+
+    def whole(*arguments: Any) -> Any:
+        found = reading_all(*arguments)
+        # A scheme's own rule for a slope may use other primitives than its values do.
+        traced = reading_all.trace(*arguments).jaxpr
+        if not PRIMITIVES.issuperset(primitives_of("jit", {"jaxpr": traced})):
+            return found
+        return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
+
+    return whole

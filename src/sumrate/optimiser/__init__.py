@@ -1,0 +1,1 @@
+"""A problem → a design and a status."""
