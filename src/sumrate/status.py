@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+CONSTRAINT_TOLERANCE = 1e-6  # a design that misses a constraint by more of its size is infeasible
+
 
 class Status(IntEnum):
     """Why a snapshot stopped. The numbers are part of the stored format."""

@@ -37,11 +37,11 @@ def test_shortening_the_directions_changes_no_variable(power):
     search = SchemeSearch(request, run)
     inputs, program = search.inputs(0), search.program
     starts = search.starts(0, inputs)
-    long = starts.point.numbers[:2] * 10 ** generator.uniform(0, 1, (2, program.size))
+    long = starts.state.point[:2] * 10 ** generator.uniform(0, 1, (2, program.size))
     for part, shape, axes, _ in program.trace.directions:
         each = np.sum(generator.uniform(size=shape), axes, keepdims=True)
         long[:, part] *= np.broadcast_to(1e4 * each, shape).ravel()
-    short = starts.instance.deflated(long)
+    short = starts.instance.shortened(long)
     assert len(program.trace.directions) == len(program.variables)
     assert abs(short).max() < 30
     for before, after in zip(long, short, strict=True):

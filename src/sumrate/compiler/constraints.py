@@ -1,37 +1,16 @@
 """A constraint as two sides of at least 0, so that its units and its notation drop out."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 
 from sumrate.compiler.graph import Graph, Node
 from sumrate.compiler.presolve import implied_rows
+from sumrate.optimiser.lagrangian import Sides
 
 _CANCELLING = 1e-4  # see `Sides.floor`
 _RESHAPING = ("broadcast_in_dim", "reshape", "squeeze", "convert_element_type", "neg")
 Term = tuple[Any, bool]  # its value, and whether it depends on the variables
-
-
-class Sides(NamedTuple):
-    """(row,) each. A row holds if `larger ≥ smaller`.
-
-    floor: a row's size is its greater side, but at least this share of its sensitivity, which is
-        its change per relative change of the variables. The share is 0 if a fixed term gives the
-        size, 1 for a single term against 0, and small for terms that may vanish together.
-    """
-
-    larger: Any
-    smaller: Any
-    floor: Any
-
-    def sizes(self, sensitivity: Any) -> Any:
-        """What the tolerance of each row is relative to."""
-        return np.fmax(np.maximum(self.larger, self.smaller), self.floor * sensitivity) + 1e-300
-
-    def violations(self, sensitivity: Any) -> Any:
-        """By which share of its size each row is missed; below 0 it has room."""
-        return (self.smaller - self.larger) / self.sizes(sensitivity)
 
 
 def _terms(graph: Graph, values: dict[Node, Any], node: Node, is_whole: bool = True) -> list[Term]:
@@ -87,8 +66,3 @@ def sides_of(graph: Graph, values: dict[Node, Any], pairs: list[tuple[Any, Any]]
             )
         found.append(Sides(*map(jnp.ravel, jnp.broadcast_arrays(larger, smaller, floor))))
     return Sides(*map(jnp.concatenate, zip(*found, strict=True)))
-
-
-def margins(sides: Sides, knees: Any) -> Any:
-    """`ln((larger + knee) / (smaller + knee))`. A bounded one would let a power run to zero."""
-    return jnp.log(sides.larger + knees) - jnp.log(sides.smaller + knees)

@@ -18,13 +18,11 @@ import numpy as np
 from jax.scipy.special import logsumexp
 
 from sumrate.compiler.graph import Graph, Node, Operation
-from sumrate.model.checks import Array
+from sumrate.optimiser.kinks import FAR, Kinks
 
 _REDUCTIONS = ("reduce_min", "reduce_max")
 _ROOTS, _CLIPS = ("abs", "sqrt"), ("max", "min")
-NARROW = 1e-100  # a width that only keeps slopes finite
 _MOST_SORTED, _MANY_TERMS = 64, 16
-_FAR = 1e150  # stands for infinity; its square is finite
 # Wider sorts with less weight let a Newton step see from afar that two eigenvalues will meet.
 _SCALES = 8.0 ** np.arange(4)
 
@@ -78,7 +76,7 @@ def _smooth(site: _Site, width: Any, shares: Any, *given: Any) -> tuple[Any, Any
         square = value if name == "sqrt" else value.real**2 + value.imag**2
         return jnp.sqrt(square + width**2), jnp.sqrt(square), shares
     if name in _CLIPS:
-        gap = jnp.clip(value - given[1], -_FAR, _FAR)
+        gap = jnp.clip(value - given[1], -FAR, FAR)
         lift = width**2 / (jnp.sqrt(gap**2 + width**2) + jnp.where(gap >= 0, gap, -gap)) / 2
         first_wins = (gap >= 0) == (name == "max")
         # Only a constant, which has no slope, needs the long tail.
@@ -94,7 +92,7 @@ def _smooth(site: _Site, width: Any, shares: Any, *given: Any) -> tuple[Any, Any
         level = abs(values).max(axis=-1) if name == "eigh" else jnp.diff(values).min(axis=-1)
         return mix, level, shares
     axes, sign = operation.parameters["axes"], 1 if name == "reduce_max" else -1
-    exact, value = jax.lax.stop_gradient(operation.apply(value)), jnp.clip(value, -_FAR, _FAR)
+    exact, value = jax.lax.stop_gradient(operation.apply(value)), jnp.clip(value, -FAR, FAR)
     terms = jnp.log(shares.reshape(value.shape)) + sign * (
         value - jnp.expand_dims(exact, axes)
     ) / jnp.expand_dims(width, axes)
@@ -102,8 +100,8 @@ def _smooth(site: _Site, width: Any, shares: Any, *given: Any) -> tuple[Any, Any
     return exact + sign * width * total.reshape(exact.shape), exact, jnp.exp(terms - total).ravel()
 
 
-class Kinks:
-    """Those that lie between the variables and the wanted nodes. Smoothing alters the `changed`."""
+class Smoother:
+    """For the `kinks` between the variables and the wanted nodes. It alters the `changed` nodes."""
 
     def __init__(self, graph: Graph, wanted: Any) -> None:
         needed, self._sites = graph.ancestors(wanted), []
@@ -141,12 +139,14 @@ class Kinks:
             self._sites.append(_Site(operation, shape, places, slice(used, len(shares)), varies))
         names = np.array([each.name for each in operations])
         sizes = [math.prod(each.shape) for each in self._sites]
-        self.count = len(operations)
         self.changed = graph.descendants([each.operation.outputs for each in self._sites])
-        self.even_shares = np.array(shares)
-        self._peers = np.repeat(sizes, sizes) if sizes else 1
-        self._is_root, self._is_clip = np.isin(names, (*_ROOTS, "sort")), np.isin(names, _CLIPS)
-        self._softness = np.array(softness)  # the share of the allowed error that each may take
+        self.kinks = Kinks(
+            is_root=np.isin(names, (*_ROOTS, "sort")),
+            is_clip=np.isin(names, _CLIPS),
+            softness=np.array(softness),
+            peers=np.repeat(sizes, sizes) if sizes else np.zeros(0),
+            even_weights=np.array(shares),
+        )
 
     def replacements(
         self, smoothing: Smoothing
@@ -166,41 +166,3 @@ class Kinks:
             site.operation.outputs[0]: partial(apply, site) for site in self._sites
         }
         return functions, lambda: (jnp.concatenate(levels), jnp.concatenate(shares))
-
-    def spans(self, levels: Array) -> Array:
-        """(kink,): the size at which each changes, from the (design, kink) levels of some.
-
-        It is below 0 for a clip that is in force at all of them.
-        """
-        levels = np.where(abs(levels) < _FAR, np.nan_to_num(levels), 0)
-        spread = np.diff(np.quantile(levels, [0.2, 0.8], axis=0), axis=0)[0]
-        spans = np.where(self._is_clip, spread, np.maximum(spread, np.median(abs(levels), axis=0)))
-        return np.where(levels.max(axis=0) * self._is_clip < 0, np.median(levels, axis=0), spans)
-
-    def _widths(self, most: Array, sensitivities: Array, error: float) -> Array:
-        """Those at which each operation changes the utility by about `error`."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.asarray(
-                np.fmin(error / (self._peers * abs(sensitivities)), most * min(error, 1))
-            )
-
-    def widths_to_explore(
-        self, spans: Array, levels: Array, sensitivities: Array, error: float
-    ) -> Array:
-        """(..., kink). Roots and `sort` stay sharp, since the search would exploit them."""
-        most = np.where(self._is_clip, abs(spans), np.fmax(spans, abs(levels)))
-        widths = self._softness * np.maximum(
-            self._widths(most, sensitivities, error), 1e-4 * error * most
-        )
-        widths = np.where((spans < 0) & (levels <= 0), most * min(error, 1), widths)
-        return np.asarray(np.clip(widths * ~self._is_root, NARROW, 1e100))
-
-    def widths_to_refine(
-        self, spans: Array, levels: Array, reach: Array, sensitivities: Array, error: float
-    ) -> Array:
-        """(kink,). A root or a clip is smoothed only within the `reach` of a short step."""
-        is_single = self._is_root | self._is_clip
-        most = np.where(is_single, (abs(levels) < reach) * 10 * reach, np.fmax(spans, abs(levels)))
-        return np.asarray(
-            np.clip(self._softness * self._widths(most, sensitivities, error), NARROW, 1e100)
-        )

@@ -331,22 +331,6 @@ class Program:
             kind == "phases" and bool(self.context.budgets.phase_bits)
         )
 
-    def free_parts(self, free: Array, *kinds: str) -> list[slice]:
-        """The numbers of each variable of these kinds that a (number,) mask lets move."""
-        return [
-            each.numbers
-            for each in self.variables.values()
-            if each.kind in kinds and free[each.numbers].any()
-        ]
-
-    @property
-    def variable_sizes(self) -> Array:
-        """(number,): how many free numbers the variable of each has."""
-        sizes = np.ones(self.size)
-        for variable in self.variables.values():
-            sizes[variable.numbers] = variable.numbers.stop - variable.numbers.start
-        return sizes
-
 
 def _compiled(function: Callable[..., Any], *example: Any) -> Compiled:
     """With its constants as an argument, so that a sweep over an option compiles once."""

@@ -15,7 +15,6 @@ OBJECTIVES = {
 RATE_OBJECTIVES = ("sum_rate", "proportional_fair", "max_min")  # the others count power too
 # What an ascent may maximise on the way; `kernels.ascent.utilities` has the formulas.
 LOGARITHM, HARMONIC, PROPORTIONAL, LEAST = range(4)
-CONSTRAINT_TOLERANCE = 1e-6  # of its limit
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -1,131 +1,149 @@
-"""The terms of a scheme's augmented Lagrangian, `U - Σ (max(λ - ρ m, 0)² - λ²) / 2ρ`.
+"""The augmented Lagrangian, `U - Σ (max(λ - ρ m, 0)² - λ²) / 2ρ`, in NumPy or a library like it.
 
-U is a utility that rises with the objective, and m are the constraints' margins.
+U is the utility, m are the constraints' margins, λ their multipliers and ρ their penalties.
 """
 
 import math
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
-from sumrate.compiler.constraints import Sides
-from sumrate.compiler.goal import FLOOR
-from sumrate.model.checks import Array
-from sumrate.model.objectives import HARMONIC, LOGARITHM
+from sumrate.optimiser.options import SIZE, TINY
 
-SIZE = 10.0  # a utility changes by about this when its objective changes by its own size
+Array = NDArray[Any]
+_LEAST_MULTIPLIER = 1e-200  # keeps a logarithm and a root's gradient finite
+
+
+def _library(values: Any) -> Any:
+    return values.__array_namespace__() if hasattr(values, "__array_namespace__") else np
+
+
+class Sides(NamedTuple):
+    """(constraint,) each. A constraint holds if `larger ≥ smaller`, and both are at least 0.
+
+    floor: a constraint's size is its greater side, but at least this share of its sensitivity,
+        which is its change per relative change of the variables. The share is 0 if a fixed term
+        gives the size, 1 for a single term against 0, and small for terms that may vanish together.
+    """
+
+    larger: Any
+    smaller: Any
+    floor: Any
+
+    def sizes(self, sensitivity: Any) -> Any:
+        """What the tolerance of each constraint is relative to."""
+        return np.fmax(np.maximum(self.larger, self.smaller), self.floor * sensitivity) + TINY
+
+    def violations(self, sensitivity: Any) -> Any:
+        """By which share of its size each is missed; below 0 it has room."""
+        return (self.smaller - self.larger) / self.sizes(sensitivity)
+
+    def rough_violations(self, offsets: Any) -> Any:
+        """The same while no sensitivity is known."""
+        xp = _library(self.larger)
+        sizes = xp.maximum(xp.maximum(self.larger, self.smaller), (self.floor == 1) * offsets)
+        return (self.smaller - self.larger) / (sizes + TINY)
+
+    def margins(self, offsets: Any) -> Any:
+        """`ln((larger + offset) / (smaller + offset))`. A bounded one would let a cost run to 0."""
+        xp = _library(self.larger)
+        return xp.log(self.larger + offsets) - xp.log(self.smaller + offsets)
 
 
 class Scaling(NamedTuple):
-    """What makes one drop's problem free of units.
+    """What makes a problem free of units.
 
-    The utility is `gain asinh((value - centre) / knee) - offset`: linear or logarithmic as needed.
+    The utility is `gain asinh((value - centre) / linear_range) - shift`, which is linear near the
+    centre and logarithmic far from it.
     """
 
-    units: Array  # (number,): of the free numbers
-    knees: Array  # (row,): see `constraints.margins`
+    units: Array  # (coordinate,)
+    offsets: Array  # (constraint,): see `Sides.margins`
     gain: float = SIZE  # below 0 for a cost, and 0 to seek feasibility alone
     centre: float = 0.0
-    knee: float = 1.0
-    offset: float = 0.0
+    linear_range: float = 1.0
+    shift: float = 0.0
     ceiling: float = np.inf  # if finite, the search only keeps the utility from rising above it
 
     def utility(self, value: Any) -> Any:
         """Of the objective."""
-        asinh = jnp.arcsinh if isinstance(value, jax.Array) else np.arcsinh
-        return self.gain * asinh((value - self.centre) / self.knee) - self.offset
+        ratio = (value - self.centre) / self.linear_range
+        return self.gain * _library(value).asinh(ratio) - self.shift
 
-    def slope(self, value: float) -> float:
-        """The size of the utility's derivative."""
-        return abs(self.gain) / math.hypot(self.knee, value - self.centre)
+    def derivative(self, value: float) -> float:
+        """The size of the utility's."""
+        return abs(self.gain) / math.hypot(self.linear_range, value - self.centre)
 
 
-class Multipliers(NamedTuple):
-    """The parameters of the Lagrangian for `Relaxation.probe`.
+class Surrogate(NamedTuple):
+    """An easier objective. Only the problem knows what its numbers mean; these give the real one.
 
-    frozen: (row,) 1 or 0 to hold a row as active or inactive, and -1 to let its margin decide.
-    barrier: μ, of a logarithmic barrier on each row's slack. With it, no row is quite inactive.
+    scale: below 1, the problem is changed so much that its constraints and its value mean nothing.
+    """
+
+    kind: float = -1.0
+    parameter: float = 1.0
+    scale: float = 1.0
+    label: float = np.inf  # tells stages apart whose other numbers are equal
+
+
+class Parameters(NamedTuple):
+    """Of the Lagrangian.
+
+    held: (constraint,) 1 or 0 to hold it as active or inactive, and -1 to let its margin decide.
+    widths, weights: (kink,) of the smoothing, and (term,) within the smoothed minima.
+    barrier: μ, of a logarithmic barrier on each slack. With it, no constraint is quite inactive.
     """
 
     multipliers: Array
     penalties: Array
-    frozen: Array
+    held: Array
     widths: Array
-    shares: Array
+    weights: Array
     barrier: float = 0.0
-    kind: float = -1.0  # of an easier utility, with its knee: see `multistart.schedule.Stage`
-    knee: float = 1.0
-    power_share: float = 1.0  # below 1 where a stage caps the SNR
+    surrogate: Surrogate = Surrogate()
 
-    def forces(self, margins: Any) -> Any:
-        """(row,): the multipliers at these margins, `max(λ - ρ m, 0)` or its smooth form."""
-        xp = jnp if isinstance(margins, jax.Array) else np
-        force, product = self.multipliers - self.penalties * margins, self.barrier * self.penalties
-        is_active = xp.where((self.frozen < 0) | (product > 0), force > 0, self.frozen > 0)
-        size = xp.where(force > 0, force, -force)
-        return xp.where(is_active, force, 0) + 2 * product / (
-            xp.sqrt(force**2 + 4 * product + 1e-200) + size
-        )
+    def estimates(self, margins: Any) -> Any:
+        """(constraint,): the multipliers at these margins, `max(λ - ρ m, 0)` or its smooth form."""
+        xp = _library(margins)
+        plain, product = self.multipliers - self.penalties * margins, self.barrier * self.penalties
+        is_active = xp.where((self.held < 0) | (product > 0), plain > 0, self.held > 0)
+        size = xp.where(plain > 0, plain, -plain)
+        root = xp.sqrt(plain**2 + 4 * product + _LEAST_MULTIPLIER)
+        return xp.where(is_active, plain, 0) + 2 * product / (root + size)
 
     def penalty(self, margins: Any) -> Any:
         """What the Lagrangian takes from the utility."""
-        force = self.forces(margins)
-        squares = (force - self.multipliers) * (force + self.multipliers) / self.penalties / 2
-        return jnp.sum(squares + self.barrier * jnp.log(force + 1e-200))
-
-
-class Report(NamedTuple):
-    """Of one design. The last three are without smoothing."""
-
-    utility: Any  # of the stage
-    margins: Any
-    levels: Any
-    shares: Any
-    violation: Any  # the worst, relative to its constraint's size
-    true_utility: Any
-    value: Any
+        xp, new = _library(margins), self.estimates(margins)
+        squares = (new - self.multipliers) * (new + self.multipliers) / self.penalties / 2
+        return xp.sum(squares + self.barrier * xp.log(new + _LEAST_MULTIPLIER))
 
 
 class Probe(NamedTuple):
-    """The Lagrangian at some points, and what they are worth without smoothing."""
+    """What is found at some points, with the point first. `kernels.optimiser` knows the order."""
 
     lagrangian: Any
+    utility: Any  # of the stage, with smoothing
+    violation: Any  # the worst, relative to its constraint's size, without smoothing
+    true_utility: Any
+    value: Any  # the objective, without smoothing
+    smooth_value: Any
     gradient: Any
     sensitivities: Any  # of the Lagrangian to the result of each kink
-    report: Report
-    smooth_value: Any
-    sides: Sides
-    rates: Any  # (user,) means
+    margins: Any
+    levels: Any  # (kink,): how far each is from its corner
+    weights: Any  # (term,): the estimates of `Parameters.weights`
+    larger: Any
+    smaller: Any
+    floor: Any
+    monitors: Any  # further quantities, which show at which size a variable matters
+
+    @property
+    def sides(self) -> Sides:
+        """Of the constraints, without smoothing."""
+        return Sides(self.larger, self.smaller, self.floor)
 
     def row(self, row: int) -> "Probe":
         """That of one point."""
-        report = Report(*(each[row] for each in self.report))
-        sides = Sides(*(each[row] for each in self.sides))
-        first = self.lagrangian[row], self.gradient[row], self.sensitivities[row]
-        return Probe(*first, report, self.smooth_value[row], sides, self.rates[row])
-
-
-def missed_shares(sides: Sides, scaling: Scaling) -> Any:
-    """(row,): by which share of its size each is missed."""
-    sizes = jnp.maximum(
-        jnp.maximum(sides.larger, sides.smaller), (sides.floor == 1) * scaling.knees
-    )
-    return (sides.smaller - sides.larger) / (sizes + 1e-300)
-
-
-def _log_sinr(bits: Any) -> Any:
-    nats = bits * math.log(2) + FLOOR
-    return nats + jnp.log(-jnp.expm1(-nats))
-
-
-def easier_utility(given: Multipliers, rates: Any, weights: Any, own: Any) -> Any:
-    """That of the stage's kind: see `kernels.ascent.utilities`."""
-    rates, weights = jnp.maximum(rates, 0), SIZE * weights / weights.sum()
-    all_on = weights @ jnp.logaddexp(_log_sinr(rates), jnp.log(given.knee)) / 2
-    errors = jnp.exp2(-jnp.minimum(given.knee * rates, 900))  # the MSEs, to the power of the knee
-    aligned = -SIZE * jnp.log(weights @ errors) / given.knee / 2
-    return jnp.where(
-        given.kind == HARMONIC, aligned, jnp.where(given.kind == LOGARITHM, all_on, own)
-    )
+        return Probe(*(each[row] for each in self))

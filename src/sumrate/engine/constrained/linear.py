@@ -10,12 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sumrate.compiler.device import on_device
 from sumrate.compiler.program import Program, in_double_precision
-from sumrate.compiler.relaxation import Relaxation
+from sumrate.compiler.relaxation import DropProblem, Relaxation
 from sumrate.engine.batch import with_mmse_receivers
+from sumrate.engine.constrained.guidance import effort_of, guidance_for
 from sumrate.engine.constrained.inputs import shared_inputs
-from sumrate.engine.multistart.schedule import FINAL
 from sumrate.engine.task import Outcome, Task, extend, interleave, take
 from sumrate.model import budgets
 from sumrate.model.array_rates import rates
@@ -29,9 +28,10 @@ from sumrate.modelling.drop import Drop
 from sumrate.modelling.score import Score
 from sumrate.modelling.sets import amplitude, back_off_of
 from sumrate.modelling.trace import Context, Inputs
-from sumrate.optimiser.candidates import SchemeAscent, joined
-from sumrate.optimiser.scaling import scaled_instance
-from sumrate.optimiser.search import search
+from sumrate.optimiser.candidates import Candidates, joined
+from sumrate.optimiser.options import DEFAULTS
+from sumrate.optimiser.pipeline import optimise
+from sumrate.optimiser.scaling import scaled_instance, unscaled_instance
 from sumrate.simd.clock import cpu_clock, process_clock
 
 _GROWTH = 3.0  # a stream's or a relay's amplitude is exp(_GROWTH x)
@@ -152,21 +152,21 @@ def _numbers(program: Program, problem: Problem, design: Design) -> Array:
     return np.concatenate([part / np.sqrt(part.shape[1]) for part in parts], axis=1)
 
 
-def _switch_streams_on(starts: SchemeAscent, is_short: Array) -> SchemeAscent:
+def _switch_streams_on(program: Program, starts: Candidates, is_short: Array) -> Candidates:
     """The starts, after only the (candidate, sample, stream) that have too little have moved.
 
     A stream that is off misses even a tiny limit by many decibels, which would pull all the
     others off their nulls.
     """
-    program, free = starts.instance.relaxation.program, np.zeros(starts.point.free.shape)
+    free = np.zeros(starts.state.free.shape)
     shape = program.variables["transmit"].shape
-    entries = np.broadcast_to(is_short[:, None, ..., None], (starts.count, 2, *shape))
-    free[:, program.variables["transmit"].numbers] = entries.reshape(starts.count, -1)
-    free[:, program.variables["transmit_size"].numbers] = is_short.reshape(starts.count, -1)
-    moved = SchemeAscent(starts.instance, starts.point.numbers, free)
-    moved.enter(FINAL)
+    entries = np.broadcast_to(is_short[:, None, ..., None], (len(starts), 2, *shape))
+    free[:, program.variables["transmit"].numbers] = entries.reshape(len(starts), -1)
+    free[:, program.variables["transmit_size"].numbers] = is_short.reshape(len(starts), -1)
+    moved = Candidates(starts.instance, starts.state.point, free)
+    moved.enter_final()
     moved.ascend(_SWITCH_ON_STEPS)
-    return SchemeAscent(starts.instance, moved.point.numbers)
+    return Candidates(starts.instance, moved.state.point)
 
 
 def _inputs(task: Task) -> list[Inputs]:
@@ -224,14 +224,19 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     )
     for drop, own, is_short in zip(inputs, numbers, is_off, strict=True):
         began = process_clock()
-        instance = scaled_instance(
-            relaxation, on_device(drop), own, np.ones(program.size, bool), 1.0, []
-        )
-        starts = SchemeAscent(instance, own)
+        given = DropProblem(relaxation, drop), guidance_for(program), DEFAULTS
+        instance = unscaled_instance(*given, np.ones(program.size, bool))
+        starts = Candidates(scaled_instance(instance, own, []), own)
         if len(rows := np.flatnonzero(is_short.any(axis=(1, 2)))):
-            starts = joined([starts, _switch_streams_on(starts.take(rows), is_short[rows])])
-        found.append((each := search(starts, settings, False))._replace(clock=each.clock - began))
-        filters.append(to_filters(drop, each.numbers))
+            starts = joined(
+                [starts, _switch_streams_on(program, starts.take(rows), is_short[rows])]
+            )
+        found.append(
+            (each := optimise(starts, effort_of(settings, explores=False), process_clock))._replace(
+                clock=each.clock - began
+            )
+        )
+        filters.append(to_filters(drop, each.point))
     design = Design(*map(np.concatenate, zip(*filters, strict=True)))
     design, sinr = with_mmse_receivers(problem, design)
     length = max(len(each.history) for each in found)

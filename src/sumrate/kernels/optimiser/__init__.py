@@ -1,1 +1,1 @@
-"""The steps of the search for a scheme's variables, between the calls of its compiled score."""
+"""The quasi-Newton steps of `sumrate.optimiser`, between two calls of its problem."""

@@ -8,11 +8,13 @@ from typing import Any
 
 import numba
 
-from sumrate.model.checks import Array
 from sumrate.simd.compiler import routine
+from sumrate.simd.layout import Array
 
 RADIUS, STORED, HEADER = range(3)  # how far the next step may go; how many pairs were learned
-_FIRST_CURVATURE = 0.03  # for utilities and numbers as they are scaled
+_FIRST_CURVATURE = 0.03  # for utilities and coordinates as they are scaled
+_LEAST_SHARE = 1e-3  # of an entry of the diagonal that an update leaves, so that it stays positive
+_HUGE = 1e300
 
 
 @numba.njit(fastmath={"reassoc"}, error_model="numpy", _nrt=False)
@@ -89,14 +91,14 @@ def _learn_diagonal(
     for at in range(len(move)):
         before = shrink / diagonal[at]
         after = before + change[at] ** 2 / product - along * scratch[at] ** 2
-        diagonal[at] = 1 / max(after, 1e-3 * before)
+        diagonal[at] = 1 / max(after, _LEAST_SHARE * before)
 
 
 @routine
 def learn(memory: Array, pairs: int, move: Array, change: Array, image: Array) -> None:
     """BFGS's update. `image` is room for one vector."""
     size, inverse = len(move), 1 / dot(move, change)
-    if not 0 < inverse < 1e300:
+    if not 0 < inverse < _HUGE:
         return
     if pairs:
         _learn_diagonal(memory[HEADER : HEADER + size], not memory[STORED], move, change, image)

@@ -1,6 +1,6 @@
-"""One quasi-Newton step of each candidate of a drop, on an augmented Lagrangian.
+"""One quasi-Newton step of each candidate of a problem, on an augmented Lagrangian.
 
-As in `kernels.ascent`, a step is one gradient of every candidate, so none waits for another's line
+A step is one gradient of every candidate, so none waits for another's line
 search. A candidate updates its multipliers when it has reached a maximum, or has taken long enough.
 """
 
@@ -8,32 +8,43 @@ import math
 from typing import Any, NamedTuple
 
 from sumrate.kernels.optimiser.curvature import RADIUS, apply, copy_to, dot, learn
-from sumrate.model.checks import Array
-from sumrate.model.objectives import CONSTRAINT_TOLERANCE
 from sumrate.simd.compiler import Kernel, routine
+from sumrate.simd.layout import Array
+from sumrate.status import CONSTRAINT_TOLERANCE
 
 INFEASIBLE = -1e6  # a merit at or below this is that of a violation
 LAGRANGIAN, UTILITY, VIOLATION, TRUE_UTILITY, VALUE, SMOOTH_VALUE, SCALARS = range(7)
 AGE, LENGTH, RESIDUAL, UPDATES, MARK, COUNTERS = range(6)
-POWER_SHARE, MOST_PENALTY = 3, 4
-_ALLOWED = 0.5 * CONSTRAINT_TOLERANCE  # the rest is for rounding, when the result is scored again
-_MOST_UPDATES = 60
-_WINDOW = 12
-_LEAP = 5.0  # of the utility, beyond what the slope has promised
+BARRIER, KIND, PARAMETER, SCALE, STAGE_COLUMNS = range(5)  # see `optimiser.lagrangian`
+MOST_PENALTY = STAGE_COLUMNS
+_ALLOWED = CONSTRAINT_TOLERANCE / 2  # the rest is for rounding, when the result is scored again
+_MOST_UPDATES = 60  # of the multipliers in one round; more would mean that they cycle
+_WINDOW = 12  # steps over which a gain is measured, since single ones fail often
+_ARMIJO = 1e-4  # the share of the promised gain that a step must reach
+_ROUNDING = 1e-14  # of the Lagrangian
+_POWELL = 0.2  # the least share of the model's curvature that an update keeps
+_LEAST_SHRINK, _MOST_SHRINK = 0.1, 0.5  # of the radius after a failed step
+_REACH = 0.3  # the longest step, as a share of the point's length
+_LEAST_RADIUS = 1e-3  # after an update, which has moved the maximum
+_LEAST_DRIFT = 1e-4  # of the weights, which then count as right
+_LEAST_WEIGHT = 1e-9  # so that a term can count again
+_PROGRESS, _PENALTY_FACTOR = 0.25, 3  # the penalty rises unless the residual falls to this share
+_TINY = 1e-300
+_LEAP_FACTOR, _LEAP = 3, 5.0  # a gain this far above the promised one has crossed a pole
 _LEAST_MARGIN = -0.5  # from further outside, a multiplier would only overshoot
 
 
-class Point(NamedTuple):
+class State(NamedTuple):
     """What a candidate carries from round to round. Each array has the candidate first."""
 
-    numbers: Any
-    free: Any  # 1 for each number that may move
+    point: Any
+    free: Any  # 1 for each coordinate that may move
     multipliers: Any  # (constraint,)
-    shares: Any  # see `compiler.kinks`
+    weights: Any  # (term,): see `optimiser.lagrangian.Parameters`
     penalty: Any
-    utility: Any  # of the stage, with the penalty
-    worth: Any  # the same, without the credit that a multiplier gives for room
-    best: Any  # the numbers of the highest merit so far
+    lagrangian: Any
+    utility: Any  # the same, without the credit that a multiplier gives for a positive margin
+    best: Any  # the point of the highest merit so far
     merit: Any  # the true utility if the constraints hold; else far lower, by the violation
     value: Any  # the objective there
     widths: Any  # (kink,), as are the next two
@@ -48,70 +59,72 @@ class Round(NamedTuple):
     gradient: Array
     move: Array
     margins: Array
-    shares: Array  # those at the point, which the next update takes over
+    weights: Array  # those at the point, which the next update takes over
     counters: Array  # AGE is the steps since the multipliers changed; at 0 the point is evaluated
-    scratch: Array  # (2, number)
+    scratch: Array  # (2, coordinate)
     running: Array  # the candidates, in the order of the rows that are evaluated
-    stages: Array  # (candidate, 5): a trial's last four columns, and the highest penalty
+    stages: Array  # (candidate, column): a trial's last columns, and the highest penalty
     pairs: int
     period: int  # the most steps between two updates of the multipliers
-    least_rise: float  # a candidate that gains less in `_WINDOW` steps has reached a maximum
+    least_gain: float  # a candidate that gains less in `_WINDOW` steps has reached a maximum
     least_residual: float  # at which the multipliers count as right
     room: float  # the margin that they aim for
 
 
 @routine
-def _keep_best(point: Point, own: int, trial: Array, found: Array) -> None:
+def _keep_best(state: State, own: int, trial: Array, found: Array) -> None:
     merit = INFEASIBLE * (1 + found[VIOLATION])
     if found[VIOLATION] <= _ALLOWED:
         merit = max(found[TRUE_UTILITY], INFEASIBLE / 2)
-    if merit > point.merit[own] and not math.isnan(found[TRUE_UTILITY]):
-        copy_to(point.best[own], trial)
-        point.merit[own], point.value[own] = merit, found[VALUE]
+    if merit > state.merit[own] and not math.isnan(found[TRUE_UTILITY]):
+        copy_to(state.best[own], trial)
+        state.merit[own], state.value[own] = merit, found[VALUE]
 
 
 @routine
-def _judge(point: Point, state: Round, own: int, trial: Array, found: Array) -> bool:
+def _judge(state: State, shared: Round, own: int, trial: Array, found: Array) -> bool:
     """Learn from the trial, and go there if it is better. Returns whether it is at a maximum."""
-    gradient, move, memory = state.gradient[own], state.move[own], state.memory[own]
-    size, slope, change = len(move), found[SCALARS:], state.scratch[0]
+    gradient, move, memory = shared.gradient[own], shared.move[own], shared.memory[own]
+    size, new_gradient, change = len(move), found[SCALARS:], shared.scratch[0]
     for at in range(size):
-        change[at] = slope[at] if point.free[own, at] > 0 else 0.0
+        change[at] = new_gradient[at] if state.free[own, at] > 0 else 0.0
     is_finite = math.isfinite(found[LAGRANGIAN]) and math.isfinite(dot(change, change))
-    is_fresh, length = state.counters[own, AGE] == 0, state.counters[own, LENGTH]
-    expected, rise = dot(move, gradient), found[LAGRANGIAN] - point.utility[own]
+    is_fresh, length = shared.counters[own, AGE] == 0, shared.counters[own, LENGTH]
+    expected, gain = dot(move, gradient), found[LAGRANGIAN] - state.lagrangian[own]
     moves = not is_fresh and expected > max(
-        1e-4 * state.least_rise, 1e-14 * abs(point.utility[own])
+        _ARMIJO * shared.least_gain, _ROUNDING * abs(state.lagrangian[own])
     )
-    if moves and found[VIOLATION] > 0 and rise > 3 * expected + _LEAP:
-        is_finite, rise = False, -math.inf  # it has crossed a pole that a constraint guards
-    is_accepted = is_fresh or (moves and is_finite and rise >= 1e-4 * expected)
+    if moves and found[VIOLATION] > 0 and gain > _LEAP_FACTOR * expected + _LEAP:
+        is_finite, gain = False, -math.inf  # it has crossed a pole that a constraint guards
+    is_accepted = is_fresh or (moves and is_finite and gain >= _ARMIJO * expected)
     taken = math.sqrt(dot(move, move))
     if moves and is_finite:
         # Powell's damping: if the utility curves too little, mix the change with the model's.
         curvature, modelled, share = expected - dot(move, change), length * expected, 1.0
-        if curvature < 0.2 * modelled:
-            share = 0.8 * modelled / (modelled - curvature)
+        if curvature < _POWELL * modelled:
+            share = (1 - _POWELL) * modelled / (modelled - curvature)
         for at in range(size):
             change[at] = share * (gradient[at] - change[at]) + (1 - share) * length * gradient[at]
-        learn(memory, state.pairs, move, change, state.scratch[1])
+        learn(memory, shared.pairs, move, change, shared.scratch[1])
     if not is_accepted:
-        shrink = 0.5 * expected / (expected - rise)
-        memory[RADIUS] = (min(shrink, 0.5) if shrink > 0.1 else 0.1) * taken
+        shrink = expected / 2 / (expected - gain)
+        memory[RADIUS] = (
+            min(shrink, _MOST_SHRINK) if shrink > _LEAST_SHRINK else _LEAST_SHRINK
+        ) * taken
         return not moves
-    copy_to(point.numbers[own], trial)
-    reach = 0.3 * math.sqrt(max(dot(point.numbers[own], point.numbers[own]), 1.0))
+    copy_to(state.point[own], trial)
+    reach = _REACH * math.sqrt(max(dot(state.point[own], state.point[own]), 1.0))
     memory[RADIUS] = min(max(memory[RADIUS], 2 * taken), reach)
-    point.utility[own] = found[LAGRANGIAN] if is_finite else math.nan
-    point.worth[own] = min(found[LAGRANGIAN], found[UTILITY]) if is_finite else math.nan
+    state.lagrangian[own] = found[LAGRANGIAN] if is_finite else math.nan
+    state.utility[own] = min(found[LAGRANGIAN], found[UTILITY]) if is_finite else math.nan
     for at in range(size):
-        gradient[at] = slope[at] if point.free[own, at] > 0 and is_finite else 0.0
+        gradient[at] = new_gradient[at] if state.free[own, at] > 0 and is_finite else 0.0
     first = SCALARS + size
     for target in (
-        point.sensitivities[own],
-        state.margins[own],
-        point.levels[own],
-        state.shares[own],
+        state.sensitivities[own],
+        shared.margins[own],
+        state.levels[own],
+        shared.weights[own],
     ):
         copy_to(target, found[first:])
         first += len(target)
@@ -119,84 +132,91 @@ def _judge(point: Point, state: Round, own: int, trial: Array, found: Array) -> 
 
 
 @routine
-def _update(point: Point, state: Round, own: int, has_stopped: bool) -> bool:
+def _update(state: State, shared: Round, own: int, has_stopped: bool) -> bool:
     """The outer step, if it is due. Returns whether the candidate is done."""
-    counters, multipliers, penalty = state.counters[own], point.multipliers[own], point.penalty[own]
+    counters, multipliers, penalty = (
+        shared.counters[own],
+        state.multipliers[own],
+        state.penalty[own],
+    )
     residual = drift = 0.0
     for row in range(len(multipliers)):
-        margin = state.margins[own, row] - state.room
+        margin = shared.margins[own, row] - shared.room
         residual = max(residual, abs(min(margin, multipliers[row] / penalty)))
-    for term in range(state.shares.shape[1]):
-        drift = max(drift, abs(state.shares[own, term] - point.shares[own, term]))
-    is_exact = (residual < state.least_residual and drift < 1e-4) or state.stages[
-        own, POWER_SHARE
-    ] < 1
+    for term in range(shared.weights.shape[1]):
+        drift = max(drift, abs(shared.weights[own, term] - state.weights[own, term]))
+    is_right = residual < shared.least_residual and drift < _LEAST_DRIFT
+    is_exact = is_right or shared.stages[own, SCALE] < 1  # then no constraint means anything
     if counters[AGE] % _WINDOW == 0:
-        has_stopped |= counters[AGE] > 0 and point.utility[own] < counters[MARK] + state.least_rise
-        counters[MARK] = point.utility[own]
+        has_stopped |= (
+            counters[AGE] > 0 and state.lagrangian[own] < counters[MARK] + shared.least_gain
+        )
+        counters[MARK] = state.lagrangian[own]
     if has_stopped and (is_exact or counters[UPDATES] >= _MOST_UPDATES):
         return True
     counters[AGE] += 1
-    if (has_stopped or counters[AGE] > state.period) and not is_exact:
+    if (has_stopped or counters[AGE] > shared.period) and not is_exact:
         for row in range(len(multipliers)):
-            margin = max(state.margins[own, row] - state.room, _LEAST_MARGIN)
+            margin = max(shared.margins[own, row] - shared.room, _LEAST_MARGIN)
             multipliers[row] = max(multipliers[row] - penalty * margin, 0.0)
-        for term in range(state.shares.shape[1]):
-            point.shares[own, term] = state.shares[own, term] + 1e-9  # so that it can count again
-        is_slow = residual > 0.25 * counters[RESIDUAL] and residual >= state.least_residual
-        point.penalty[own] = min(penalty * (3 if is_slow else 1), state.stages[own, MOST_PENALTY])
-        state.memory[own, RADIUS] = max(state.memory[own, RADIUS], 1e-3)
+        for term in range(shared.weights.shape[1]):
+            state.weights[own, term] = shared.weights[own, term] + _LEAST_WEIGHT
+        is_slow = residual > _PROGRESS * counters[RESIDUAL] and residual >= shared.least_residual
+        state.penalty[own] = min(
+            penalty * (_PENALTY_FACTOR if is_slow else 1), shared.stages[own, MOST_PENALTY]
+        )
+        shared.memory[own, RADIUS] = max(shared.memory[own, RADIUS], _LEAST_RADIUS)
         counters[AGE], counters[RESIDUAL] = 0, residual
         counters[UPDATES] += 1
-    return not math.isfinite(point.utility[own])
+    return not math.isfinite(state.lagrangian[own])
 
 
 @routine
-def _propose(point: Point, state: Round, own: int, trial: Array) -> None:
-    """Write the row of its next trial, as `compiler.relaxation` reads it."""
-    move, rows = state.move[own], point.multipliers.shape[1]
+def _propose(state: State, shared: Round, own: int, trial: Array) -> None:
+    """Write the row of its next trial, in the columns of `optimiser.problem.Structure`."""
+    move, rows = shared.move[own], state.multipliers.shape[1]
     size, length = len(move), 0.0
-    if state.counters[own, AGE]:
-        apply(state.memory[own], state.pairs, state.gradient[own], move)
+    if shared.counters[own, AGE]:
+        apply(shared.memory[own], shared.pairs, shared.gradient[own], move)
         for at in range(size):
-            move[at] *= point.free[own, at]
-        length = min(state.memory[own, RADIUS] / math.sqrt(dot(move, move) + 1e-300), 1.0)
-    state.counters[own, LENGTH] = length
+            move[at] *= state.free[own, at]
+        length = min(shared.memory[own, RADIUS] / math.sqrt(dot(move, move) + _TINY), 1.0)
+    shared.counters[own, LENGTH] = length
     for at in range(size):
         move[at] = length * move[at] if length > 0 else 0.0
-        trial[at] = point.numbers[own, at] + move[at]
+        trial[at] = state.point[own, at] + move[at]
     for row in range(rows):
-        trial[size + row] = point.multipliers[own, row]
-        trial[size + rows + row], trial[size + 2 * rows + row] = point.penalty[own], -1.0
+        trial[size + row] = state.multipliers[own, row]
+        trial[size + rows + row], trial[size + 2 * rows + row] = state.penalty[own], -1.0
     first = size + 3 * rows
-    for source in (point.widths[own], point.shares[own], state.stages[own, :MOST_PENALTY]):
+    for source in (state.widths[own], state.weights[own], shared.stages[own, :STAGE_COLUMNS]):
         copy_to(trial[first : first + len(source)], source)
         first += len(source)
 
 
 @Kernel
 def advance(
-    numbers: Array, free: Array, multipliers: Array, shares: Array, penalty: Array, utility: Array,
-    worth: Array, best: Array, merit: Array, value: Array, widths: Array, levels: Array,
-    sensitivities: Array,
-    memory: Array, gradient: Array, move: Array, margins: Array, own_shares: Array, counters: Array,
-    scratch: Array, running: Array, stages: Array, pairs: int, period: int,
-    least_rise: float, least_residual: float, room: float,
+    point: Array, free: Array, multipliers: Array, weights: Array, penalty: Array,
+    lagrangian: Array, utility: Array, best: Array, merit: Array, value: Array, widths: Array,
+    levels: Array, sensitivities: Array,
+    memory: Array, gradient: Array, move: Array, margins: Array, own_weights: Array,
+    counters: Array, scratch: Array, running: Array, stages: Array, pairs: int, period: int,
+    least_gain: float, least_residual: float, room: float,
     count: int, trials: Array, found: Array,
 ) -> int:  # fmt: skip
     """Take in what was `found` at the first `count` trials, if anything, and write the next ones.
 
-    It takes the fields of `Point` and `Round`, since Numba is slow to take tuples
+    It takes the fields of `State` and `Round`, since Numba is slow to take tuples
     from Python. Returns how many candidates go on.
     """
-    point = Point(
-        numbers,
+    state = State(
+        point,
         free,
         multipliers,
-        shares,
+        weights,
         penalty,
+        lagrangian,
         utility,
-        worth,
         best,
         merit,
         value,
@@ -204,31 +224,31 @@ def advance(
         levels,
         sensitivities,
     )
-    state = Round(
+    shared = Round(
         memory,
         gradient,
         move,
         margins,
-        own_shares,
+        own_weights,
         counters,
         scratch,
         running,
         stages,
         pairs,
         period,
-        least_rise,
+        least_gain,
         least_residual,
         room,
     )
     going = 0
     for row in range(count):
-        own = state.running[row]
+        own = shared.running[row]
         if len(found):
-            if state.stages[own, POWER_SHARE] == 1:  # else no constraint or merit means anything
-                _keep_best(point, own, trials[row], found[row])
-            if _update(point, state, own, _judge(point, state, own, trials[row], found[row])):
+            if shared.stages[own, SCALE] == 1:  # else no constraint or merit means anything
+                _keep_best(state, own, trials[row], found[row])
+            if _update(state, shared, own, _judge(state, shared, own, trials[row], found[row])):
                 continue
-        _propose(point, state, own, trials[going])
-        state.running[going] = own
+        _propose(state, shared, own, trials[going])
+        shared.running[going] = own
         going += 1
     return going

@@ -1,138 +1,130 @@
 """The Lagrangian to second order. The Hessian comes from differences of exact gradients."""
 
 from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import nnls
 
-from sumrate.model.checks import Array
-from sumrate.optimiser.lagrangian import SIZE, Probe
+from sumrate.optimiser.lagrangian import Array, Probe
 from sumrate.optimiser.newton.iterate import Iterate
+from sumrate.optimiser.options import TINY
 
-_DIFFERENCE = 1e-8  # in units of each variable's size
-_DAMPINGS = np.geomspace(1e-9, 1e15, 97)
-_MOST_VECTORS = 80
-_NO_GAIN = 1e-6 * SIZE  # from ten more of them
-_LEAST_HIDDEN = 1e-3 * SIZE  # rows at their edges deny less than this at an optimum too
-_NEAR, _AT_EDGE = 1e-2, 1e-5  # margins
-_GUESS_DAMPINGS = 1e-3, 1e-7  # with which the rows that a step runs into are found
+_geometric_series = cache(np.geomspace)
 
 
 class Model(NamedTuple):
     """Along the Hessian's eigenvectors."""
 
-    directions: Array  # (direction, number), each times the variables' sizes
-    slopes: Array
+    directions: Array  # (direction, coordinate), each times the variables' sizes
+    gradient: Array
     curvatures: Array  # above 0 where it bends down
     reach: float  # a step as long as the variables
+    dampings: Array
     slack: float = 0.0  # what its constraints promise for only reaching their edges
-    margin_slopes: Any = None  # (direction, row)
+    jacobian: Any = None  # (direction, constraint), of the margins
     hidden_gain: float = 0.0  # what constraints deny it, though other directions may allow it
 
     def step(self, length: float) -> Array:
         """Along each direction: Levenberg's step of at most this length, with |curvatures|."""
-        steps = self.slopes / (abs(self.curvatures) + _DAMPINGS[:, None])
-        return np.asarray(
-            steps[min(np.sum(np.linalg.norm(steps, axis=1) > length), len(steps) - 1)]
-        )
+        steps = self.gradient / (abs(self.curvatures) + self.dampings[:, None])
+        too_long = np.sum(np.linalg.norm(steps, axis=1) > length)
+        return np.asarray(steps[min(too_long, len(steps) - 1)])
 
     def gain(self) -> float:
         """What it promises within its reach."""
         step = self.step(self.reach)
-        return abs(float(step @ self.slopes - step**2 @ abs(self.curvatures) / 2 - self.slack))
+        return abs(float(step @ self.gradient - step**2 @ abs(self.curvatures) / 2 - self.slack))
 
 
-def _differences(
-    iterate: Iterate, vectors: Array, frozen: Array, here: Probe
-) -> tuple[Array, Array]:
-    """Along (vector, number) vectors of the sizes: minus the Hessian, and the margins' slopes."""
-    steps, length = _DIFFERENCE * iterate.sizes * vectors, _DIFFERENCE
-    after = iterate.probe(iterate.numbers + steps, frozen=frozen)
-    if iterate.relaxation.kinks.count or iterate.is_dense:
-        here, length = iterate.probe(iterate.numbers - steps, frozen=frozen), 2 * length
-    changes = (
-        (here.gradient - after.gradient) * iterate.sizes,
-        after.report.margins - here.report.margins,
-    )
-    return np.nan_to_num(changes[0]) / length, np.nan_to_num(changes[1]) / length
+def _differences(iterate: Iterate, vectors: Array, held: Array, here: Probe) -> tuple[Array, Array]:
+    """Along (vector, coordinate) vectors of the sizes: minus the Hessian, and the Jacobian."""
+    length = iterate.instance.options.curvature.difference
+    steps = length * iterate.sizes * vectors
+    after = iterate.probe(iterate.point + steps, held=held)
+    if iterate.structure.kinks.size or iterate.is_dense:
+        here, length = iterate.probe(iterate.point - steps, held=held), 2 * length
+    images = np.nan_to_num((here.gradient - after.gradient) * iterate.sizes)
+    return images / length, np.nan_to_num(after.margins - here.margins) / length
 
 
-def _of_matrix(square: Array, gradient: Array, reach: float) -> Model:
+def _of_matrix(iterate: Iterate, square: Array, gradient: Array) -> Model:
+    options = iterate.instance.options.curvature
     curvatures, vectors = eigh((square + square.T) / 2, driver="evd", check_finite=False)
-    # Curvature within the rounding of the largest would hide what a slope promises.
-    sizes = np.maximum(abs(curvatures) - 1e-14 * abs(curvatures).max(), 0)
-    return Model(vectors.T, gradient @ vectors, np.sign(curvatures) * sizes, reach)
+    sizes = np.maximum(abs(curvatures) - options.rounding * abs(curvatures).max(), 0)
+    reach = options.entrywise_reach if iterate.is_entrywise else 1
+    dampings = _geometric_series(*options.dampings)
+    return Model(vectors.T, gradient @ vectors, np.sign(curvatures) * sizes, reach, dampings)
 
 
 def _on_basis(
     iterate: Iterate, basis: Array, differences: tuple[Array, Array], gradient: Array, held: Array
 ) -> Model:
-    """It also has the penalty of each inactive row that its step would run into.
+    """It also has the penalty of each inactive constraint that its step would run into.
 
-    held: the inactive rows that the differences and the gradient count as active.
+    held: the inactive constraints that the differences and the gradient count as active.
     """
-    given, margins, (images, slopes) = iterate.given, iterate.at.report.margins, differences
-    forces = given.multipliers - given.penalties * margins
-    square = images @ basis.T
-    gradient = basis @ gradient
-    may_bind = (forces <= 0) & (margins < _NEAR) & (not given.barrier)
+    options, given, margins = iterate.instance.options.curvature, iterate.given, iterate.at.margins
+    images, jacobian = differences
+    estimates = given.multipliers - given.penalties * margins
+    square, gradient = images @ basis.T, basis @ gradient
+    may_bind = (estimates <= 0) & (margins < options.near_margin) & (not given.barrier)
 
-    def with_rows(rows: Array) -> Model:
-        signs = rows * 1.0 - held
-        own = slopes[:, changed := np.flatnonzero(signs)]
+    def with_penalties(binds: Array) -> Model:
+        signs = binds * 1.0 - held
+        own = jacobian[:, changed := np.flatnonzero(signs)]
         stiffness = (own * (signs * given.penalties)[changed]) @ own.T
         model = _of_matrix(
-            square + stiffness,
-            gradient + own @ (signs * forces)[changed],
-            1e3 if iterate.is_entrywise else 1,
+            iterate, square + stiffness, gradient + own @ (signs * estimates)[changed]
         )
-        return model._replace(slack=float(np.sum(rows * forces**2 / given.penalties) / 2))
+        return model._replace(slack=float(np.sum(binds * estimates**2 / given.penalties) / 2))
 
-    model = with_rows(rows := np.zeros(len(forces), bool))
-    base, own = model, model.directions @ slopes[:, may_bind]
-    for damping in _GUESS_DAMPINGS:
-        moved = model.step(model.reach) @ model.directions @ slopes
-        if not np.any(may_bind & ~rows & (forces > given.penalties * moved)):
+    model = with_penalties(binds := np.zeros(len(estimates), bool))
+    base, own = model, model.directions @ jacobian[:, may_bind]
+    for damping in options.guess_dampings:
+        moved = model.step(model.reach) @ model.directions @ jacobian
+        if not np.any(may_bind & ~binds & (estimates > given.penalties * moved)):
             break
         # The dual of the model with all those penalties is a least-squares problem.
-        weights, roots = (abs(base.curvatures) + damping) ** -0.5, given.penalties[may_bind] ** -0.5
+        weights = (abs(base.curvatures) + damping) ** (-1 / 2)
+        roots = given.penalties[may_bind] ** (-1 / 2)
         system = np.vstack([weights[:, None] * own, np.diag(roots)])
         with suppress(RuntimeError):  # it has run out of iterations
-            rows[may_bind] = (
-                nnls(system, np.r_[-weights * base.slopes, roots * forces[may_bind]])[0] > 0
-            )
-        model = with_rows(rows)
-    vectors, hidden = model.directions, 0.0 if iterate.is_dense else base.gain() - model.gain()
+            wanted = np.r_[-weights * base.gradient, roots * estimates[may_bind]]
+            binds[may_bind] = nnls(system, wanted)[0] > 0
+        model = with_penalties(binds)
+    hidden = 0.0 if iterate.is_dense else base.gain() - model.gain()
     return model._replace(
-        directions=vectors @ basis * iterate.sizes,
-        margin_slopes=vectors @ slopes,
-        hidden_gain=hidden * (hidden > _LEAST_HIDDEN),
+        directions=model.directions @ basis * iterate.sizes,
+        jacobian=model.directions @ jacobian,
+        hidden_gain=hidden if hidden > options.least_hidden_gain else 0.0,
     )
 
 
 def _by_lanczos(iterate: Iterate) -> Model:
     """On orthonormal vectors from the gradient on, until more of them add no gain."""
-    given, is_active = iterate.given, iterate.forces > 0
-    held = ~is_active & (given.multipliers > 0) & (iterate.at.report.margins < _AT_EDGE)
-    frozen = (is_active | held) * 1.0
-    here = iterate.probe(iterate.numbers[None], frozen=frozen).row(0) if held.any() else iterate.at
-    gradient = np.where(iterate.free, here.gradient, 0) * iterate.sizes
+    options, is_active = iterate.instance.options.curvature, iterate.estimates > 0
+    held = ~is_active & (iterate.given.multipliers > 0) & (iterate.at.margins < options.edge_margin)
+    active = (is_active | held) * 1.0
+    here = iterate.probe(iterate.point[None], held=active).row(0) if held.any() else iterate.at
+    gradient = iterate.scaled_gradient(here)
     rest, gains = gradient if gradient.any() else iterate.free * 1.0, [0.0]
-    basis, images = np.empty((2, _MOST_VECTORS, len(gradient)))
-    slopes = np.empty((_MOST_VECTORS, len(frozen)))
-    for count in range(1, _MOST_VECTORS + 1):
+    basis, images = np.empty((2, options.krylov_vectors, len(gradient)))
+    jacobian = np.empty((options.krylov_vectors, len(active)))
+    for count in range(1, options.krylov_vectors + 1):
         known, basis[count - 1] = basis[:count], rest / np.linalg.norm(rest)
-        (rest,), (slopes[count - 1],) = _differences(iterate, known[-1:], frozen, here)
+        (rest,), (jacobian[count - 1],) = _differences(iterate, known[-1:], active, here)
         images[count - 1] = rest
-        for _ in range(2):
+        for _ in range(2):  # once is not orthogonal enough
             rest = rest - (known @ rest) @ known
-        is_whole = np.linalg.norm(rest) <= 1e-9 * np.linalg.norm(images[count - 1])
-        if is_whole or count % 10 == 0:
-            model = _on_basis(iterate, known, (images[:count], slopes[:count]), gradient, held)
+        is_whole = np.linalg.norm(rest) <= options.krylov_rest * np.linalg.norm(images[count - 1])
+        if is_whole or count % options.krylov_check == 0:
+            model = _on_basis(iterate, known, (images[:count], jacobian[:count]), gradient, held)
             gains.append(model.gain())
-            if is_whole or gains[-1] < 1.05 * gains[-2] + _NO_GAIN * (count > 10):
+            allowed = options.krylov_gain if count > options.krylov_check else 0
+            if is_whole or gains[-1] < options.krylov_growth * gains[-2] + allowed:
                 break
     return model
 
@@ -141,21 +133,25 @@ def model_at(iterate: Iterate) -> Model:
     """With the whole Hessian, or within a Krylov space if the problem is large."""
     if not iterate.is_dense:
         return _by_lanczos(iterate)
-    gradient = np.where(iterate.free, iterate.at.gradient, 0) * iterate.sizes
-    basis, is_active = np.eye(len(gradient))[iterate.free], iterate.forces > 0
+    gradient, is_active = iterate.scaled_gradient(iterate.at), iterate.estimates > 0
+    basis = np.eye(len(gradient))[iterate.free]
     differences = _differences(iterate, basis, is_active * 1.0, iterate.at)
-    return _on_basis(iterate, basis, differences, gradient, is_active & False)
+    return _on_basis(iterate, basis, differences, gradient, np.zeros_like(is_active))
 
 
 def with_sampled_gradient(iterate: Iterate, model: Model) -> Model:
     """For a kink that is not smoothed: with the shortest convex mix of the gradients around it."""
-    around = np.where(iterate.free, iterate.nearby(64, 1e-7).gradient, 0)
-    around = around[np.isfinite(around).all(axis=1)]  # the edge of the score's domain is no kink
-    slopes = np.vstack([model.slopes, around @ model.directions.T])
-    scaled = slopes / np.sqrt(abs(model.curvatures) + 1e-2)
-    system = np.vstack([scaled.T / (abs(scaled).max() + 1e-300), np.ones(len(slopes))])
+    options = iterate.instance.options.curvature
+    around = iterate.nearby(options.sampled_gradients, options.sampling_distance).gradient
+    around = np.where(iterate.free, around, 0)
+    around = around[
+        np.isfinite(around).all(axis=1)
+    ]  # the edge of the objective's domain is no kink
+    gradients = np.vstack([model.gradient, around @ model.directions.T])
+    scaled = gradients / np.sqrt(abs(model.curvatures) + options.sampling_damping)
+    system = np.vstack([scaled.T / (abs(scaled).max() + TINY), np.ones(len(gradients))])
     try:
         mix = nnls(system, np.r_[np.zeros(scaled.shape[1]), 1])[0]
     except RuntimeError:  # it has run out of iterations
         return model
-    return model._replace(slopes=mix @ slopes / mix.sum(), slack=0.0)
+    return model._replace(gradient=mix @ gradients / mix.sum(), slack=0.0)

@@ -5,31 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sumrate.compiler.kinks import NARROW
-from sumrate.kernels.optimiser.step import Point
-from sumrate.model.checks import Array
-from sumrate.model.objectives import CONSTRAINT_TOLERANCE
-from sumrate.optimiser.lagrangian import SIZE, Multipliers, Probe
-from sumrate.optimiser.scaling import Instance
-
-FEASIBLE = 0.1 * CONSTRAINT_TOLERANCE  # the violation that is aimed for
-SMOOTHING_GOAL = 1e-6 * SIZE
-_NEARBY = 1e-4  # the step for sensitivities, in units of each variable's size
-_LEAST_SIZE = 0.03  # of an unbounded variable, in its unit
-_STEEPEST = 1e4  # margin per relative change of the variables; a steeper one spoils the Hessian
-_FIRST_PENALTY, _MOST_PENALTY = 300.0, 1e9
+from sumrate.kernels.optimiser.step import State
+from sumrate.optimiser.instance import Instance
+from sumrate.optimiser.lagrangian import Array, Parameters, Probe
+from sumrate.optimiser.options import NARROW, SIZE
+from sumrate.optimiser.problem import UNBOUNDED
+from sumrate.status import CONSTRAINT_TOLERANCE
 
 
 class Errors(NamedTuple):
     """What is left besides the gradient. The last two are in units of the utility."""
 
     violation: float  # the worst, relative to its constraint's size
-    slackness: float  # Σ λ |margin|
+    complementarity: float  # Σ λ |margin|
     smoothing: float
 
 
 class Iterate:
-    """`at` is the probe of `numbers`. With `seeks_feasibility`, the objective does not count.
+    """`at` is the probe of `point`. With `seeks_feasibility`, the objective does not count.
 
     is_dense: whether to form the whole Hessian even if the problem is large.
     """
@@ -37,30 +30,28 @@ class Iterate:
     def __init__(
         self,
         instance: Instance,
-        point: Point,
+        state: State,
         seeks_feasibility: bool = False,
         is_dense: bool = False,
     ) -> None:
-        self.instance = instance
-        self.relaxation = instance.relaxation
-        self.is_dense = is_dense or self.relaxation.is_dense
-        self.scaling = instance.scaling
-        self.numbers = instance.deflated(point.numbers[None])[0]
-        self.free = point.free > 0
+        self.instance, self.structure, self.scaling = instance, instance.structure, instance.scaling
+        self.options = options = instance.options.lagrangian
+        self.is_dense = is_dense or self.structure.is_dense
         self.seeks_feasibility = seeks_feasibility
-        zeros = np.zeros(self.relaxation.rows)
-        penalties = zeros + np.clip(point.penalty, _FIRST_PENALTY, 1e4)
-        self.given = Multipliers(
-            point.multipliers, penalties, zeros - 1, point.widths, point.shares
+        self.point, self.free = instance.shortened(state.point[None])[0], state.free > 0
+        zeros = np.zeros(len(self.structure.constraints))
+        penalties = zeros + np.clip(state.penalty, options.penalty, options.high_penalty)
+        self.given = Parameters(
+            state.multipliers, penalties, zeros - 1, state.widths, state.weights
         )
-        self.allowed_error = 3e-3  # of the smoothing and of the barrier
-        self.longest = 0.5  # step, in units of each variable's size
-        self.room = 1e-3  # the margin that it aims for while it seeks feasibility
-        self.has_barrier = self.is_entrywise = False
+        self.allowed_error = options.first_smoothing  # of the smoothing and of the barrier
+        self.longest, self.room = options.longest_step, options.room
+        self.has_barrier = False
+        self.is_entrywise = False  # whether each entry of a real variable has a size of its own
         self._last_miss = np.inf
-        self.at = self.probe(self.numbers[None]).row(0)
+        self.look()
         self.rescale()
-        if self.errors().violation > 0.1:  # multipliers from so far outside are only large
+        if self.errors().violation > options.far_violation:
             self.given = self.given._replace(multipliers=zeros)
             self.rescale()
 
@@ -68,134 +59,135 @@ class Iterate:
         """A copy that heads for the feasible set, and this margin inside it."""
         other = copy.copy(self)
         other.seeks_feasibility, other.room, other.has_barrier = True, room, False
-        if not self.is_dense:  # its model would stray, with no objective to hold it
-            other.longest = 30 * room
-        other.given = self.given._replace(penalties=np.full(self.relaxation.rows, 1e4))
+        if not self.is_dense:
+            other.longest = self.options.steps_per_room * room
+        penalties = np.full_like(self.given.penalties, self.options.high_penalty)
+        other.given = self.given._replace(penalties=penalties)
         other.rescale()
         return other
 
     def probe(self, points: Array, **changes: Any) -> Probe:
-        """At (point, number) points, with these fields of `Multipliers`."""
-        return self.instance.probe(points, self.given._replace(**changes), self.scaling)
+        """At (point, coordinate) points, with these fields of `Parameters`."""
+        return self.instance.problem.probe(self.scaling, self.given._replace(**changes), points)
+
+    def look(self, **changes: Any) -> None:
+        """Probe the point again, after these changes of the `Parameters`."""
+        self.given = self.given._replace(**changes)
+        self.at = self.probe(self.point[None]).row(0)
 
     def nearby(self, count: int, distance: float) -> Probe:
         """At random points around this one."""
-        noise = np.random.default_rng(0).normal(size=(count, len(self.numbers)))
-        return self.probe(self.numbers + distance * self.sizes * noise)
+        noise = np.random.default_rng(0).normal(size=(count, len(self.point)))
+        return self.probe(self.point + distance * self.sizes * noise)
 
     @property
-    def batch(self) -> int:
-        """How many steps are tried at once."""
-        return 32 if self.is_dense else 2
+    def estimates(self) -> Array:
+        """(constraint,): the multipliers that go with the point."""
+        return np.asarray(self.given.estimates(self.at.margins))
 
-    @property
-    def forces(self) -> Array:
-        """(row,): the multipliers that go with the point."""
-        return np.asarray(self.given.forces(self.at.report.margins))
-
-    def _unbounded(self, *kinds: str) -> list[slice]:
-        return self.relaxation.program.free_parts(self.free, *kinds)
+    def scaled_gradient(self, probe: Probe) -> Array:
+        """(coordinate,): per long step, and 0 where nothing may move."""
+        return np.asarray(np.where(self.free, probe.gradient, 0) * self.sizes)
 
     def spans_decades(self) -> bool:
         """Whether a real variable has entries far below its others, or below its unit."""
-        parts = (abs(self.numbers[part]) for part in self._unbounded("real"))
-        return any(own.min() < 1e-4 * max(own.max(), _LEAST_SIZE) for own in parts)
+        parts = (abs(self.point[part]) for part in self.structure.free_parts(self.free, "real"))
+        share, least = self.options.small_entry, self.options.least_size
+        return any(own.min() < share * max(own.max(), least) for own in parts)
 
     def _sizes(self) -> Array:
-        """(number,): the length of a long step."""
+        """(coordinate,): the length of a long step."""
         sizes = self.free * 1.0
-        for part in self._unbounded("real", "complex"):
-            sizes[part] *= max(_LEAST_SIZE, float(np.linalg.norm(self.numbers[part])))
-        for part in self._unbounded("real") if self.is_entrywise else ():
-            sizes[part] = np.maximum(abs(self.numbers[part]), 1e-9 * sizes[part]) * self.free[part]
+        for part in self.structure.free_parts(self.free, *UNBOUNDED):
+            sizes[part] *= max(self.options.least_size, float(np.linalg.norm(self.point[part])))
+        for part in self.structure.free_parts(self.free, "real") if self.is_entrywise else ():
+            least = self.options.least_entry * sizes[part]
+            sizes[part] = np.maximum(abs(self.point[part]), least) * self.free[part]
         return np.asarray(sizes)
 
-    def _knees(self) -> Array:
-        (larger, smaller, floor), sizes = self.at.sides, self.at.sides.sizes(self.sensitivities)
+    def _offsets(self) -> Array:
+        options, at, sizes = self.options, self.at, self.at.sides.sizes(self.sensitivities)
         small = np.maximum(
-            np.minimum(self.instance.scaling.knees, 1e-3 * sizes),
-            np.maximum(floor, 1 / _STEEPEST) * self.sensitivities,
+            np.minimum(self.instance.scaling.offsets, options.offset_share * sizes),
+            np.maximum(at.floor, 1 / options.steepest) * self.sensitivities,
         )
-        # The sensitivity of a single term jumps at its kinks, so its knee follows loosely.
-        following = np.maximum(self.scaling.knees.clip(sizes / 30, sizes), larger + smaller)
-        return np.asarray(np.where(floor == 1, following, small))
+        lagging = self.scaling.offsets.clip(sizes / options.offset_lag, sizes)
+        return np.asarray(
+            np.where(at.floor == 1, np.maximum(lagging, at.larger + at.smaller), small)
+        )
 
     def rescale(self) -> None:
         """Take the sizes of the variables, the objective, the constraints and the kinks here."""
+        options, kinks, at, old = self.options, self.structure.kinks, self.at, self.scaling
         self.sizes = self._sizes()
-        near, at, old, value = self.nearby(4, _NEARBY), self.at, self.scaling, self.at.report.value
+        near = self.nearby(options.nearby_points, options.nearby)
 
         def change(there: Array, here: Any) -> Any:
             return np.sqrt(np.mean(np.nan_to_num(there - here) ** 2, axis=0))
 
-        self.sensitivities = (
-            change(np.subtract(*near.sides[:2]), np.subtract(*at.sides[:2])) / _NEARBY
-        )
-        size = min(max(abs(value), abs(at.smooth_value)), self.instance.largest_size)
+        slacks = near.larger - near.smaller, at.larger - at.smaller
+        self.sensitivities = change(*slacks) / options.nearby
+        size = min(max(abs(at.value), abs(at.smooth_value)), self.instance.largest_size)
         # At zero its change gives the size. That never grows: a wall nearby would hide any gain.
-        size = max(size, min(change(near.report.value, value), old.knee)) or old.knee
-        gain = 0.0 if self.seeks_feasibility else SIZE * self.relaxation.program.goal.sign
-        knees, side = self._knees(), np.minimum(*at.sides[:2])
-        self.scaling = old._replace(knees=knees, gain=gain, centre=value, knee=size, offset=0.0)
-
-        factor = SIZE / size / old.slope(value) if gain and old.gain else 1.0
-        multipliers = self.given.multipliers * factor * (side + knees) / (side + old.knees)
+        size = max(size, min(change(near.value, at.value), old.linear_range)) or old.linear_range
+        gain = 0.0 if self.seeks_feasibility else SIZE * self.structure.sign
+        offsets, side = self._offsets(), np.minimum(at.larger, at.smaller)
+        self.scaling = old._replace(
+            offsets=offsets, gain=gain, centre=at.value, linear_range=size, shift=0.0
+        )
+        factor = SIZE / size / old.derivative(at.value) if gain and old.gain else 1.0
+        multipliers = self.given.multipliers * factor * (side + offsets) / (side + old.offsets)
         if self.seeks_feasibility:
             multipliers = self.room * self.given.penalties
-        reach = 0.05 * change(near.report.levels, at.report.levels) / _NEARBY
-        widths = self.relaxation.kinks.widths_to_refine(
-            self.instance.spans,
-            at.report.levels,
-            reach,
-            at.sensitivities * factor,
-            self.allowed_error,
-        )
-        if old is not self.instance.scaling:  # the sensitivities are noisy
-            before = self.given.widths
-            widths = np.where(
-                np.minimum(widths, before) > NARROW, widths.clip(before / 10, before * 10), widths
-            )
-        barrier = self.has_barrier * self.allowed_error / max(len(knees), 1)
-        self.given = self.given._replace(multipliers=multipliers, widths=widths, barrier=barrier)
-        self.at = self.probe(self.numbers[None]).row(0)
+        reach = options.kink_reach * change(near.levels, at.levels) / options.nearby
+        given = self.instance.spans, at.levels, reach, at.sensitivities * factor, self.allowed_error
+        widths = kinks.widths_to_refine(*given, self.instance.options.smoothing)
+        if old is not self.instance.scaling:  # it is not the first time
+            before, most = self.given.widths, options.width_change
+            limited = widths.clip(before / most, before * most)
+            widths = np.where(np.minimum(widths, before) > NARROW, limited, widths)
+        barrier = self.allowed_error / max(len(offsets), 1) if self.has_barrier else 0.0
+        self.look(multipliers=multipliers, widths=widths, barrier=barrier)
         # A kink that did not matter has become wide, and may matter for that very reason.
-        for _ in range(4 if self.relaxation.kinks.count else 0):
-            if not self.errors().smoothing > 10 * self.allowed_error:
+        for _ in range(options.narrowings if kinks.size else 0):
+            if not self.errors().smoothing > options.too_wide * self.allowed_error:
                 break
-            self.given = self.given._replace(widths=np.maximum(self.given.widths / 4, NARROW))
-            self.at = self.probe(self.numbers[None]).row(0)
+            self.look(widths=np.maximum(self.given.widths / options.smoothing_factor, NARROW))
 
     def errors(self) -> Errors:
         """At the point."""
-        (larger, smaller, _), report, knees = self.at.sides, self.at.report, self.scaling.knees
-        gaps = abs(np.log(larger + knees) - np.log(smaller + knees) - report.margins)
-        violation = float(self.at.sides.violations(self.sensitivities).max(initial=0))
-        steepness = np.linalg.norm(np.where(self.free, self.at.gradient, 0) * self.sizes)
-        if violation <= CONSTRAINT_TOLERANCE and violation * steepness > SIZE / 10:
-            violation = 1.0  # it lives on the tolerance, as just beyond the pole of a queue's delay
-        return Errors(
-            violation,
-            float(self.forces @ abs(report.margins)),
-            float(abs(report.utility - report.true_utility) + self.forces @ gaps),
-        )
+        at, estimates = self.at, self.estimates
+        gaps = abs(at.sides.margins(self.scaling.offsets) - at.margins)
+        violation = float(at.sides.violations(self.sensitivities).max(initial=0))
+        bought = violation * np.linalg.norm(self.scaled_gradient(at))
+        if violation <= CONSTRAINT_TOLERANCE and bought > self.options.pole_gain:
+            # The gain comes from the tolerated violation, so the design is infeasible.
+            violation = 1.0
+        smoothing = abs(at.utility - at.true_utility) + estimates @ gaps
+        return Errors(violation, float(estimates @ abs(at.margins)), float(smoothing))
 
     def update(self, gain: float) -> None:
-        """The outer step, while Newton's steps still promise this gain."""
-        given, errors, report = self.given, self.errors(), self.at.report
-        missed = abs(self.forces - given.multipliers) / given.penalties
-        is_slow = (missed > max(0.1 * self._last_miss, FEASIBLE / 10)) & (
-            gain < 0.1 and not self.has_barrier
+        """The outer step of the method of multipliers, while Newton's steps promise this gain."""
+        options, given, errors = self.options, self.given, self.errors()
+        missed = abs(self.estimates - given.multipliers) / given.penalties
+        lags = missed > max(
+            options.progress * self._last_miss, options.progress * options.aimed_violation
         )
-        penalties = np.minimum(
-            given.penalties * np.where(is_slow | (missed > 0.1), 10, 1), _MOST_PENALTY
-        )
+        is_slow = lags & (gain < options.near_gain and not self.has_barrier)
+        factors = np.where(is_slow | (missed > options.far_violation), options.penalty_factor, 1)
         self.given = given._replace(
-            multipliers=self.forces, penalties=penalties, shares=report.shares + 1e-9
+            multipliers=self.estimates,
+            penalties=np.minimum(given.penalties * factors, options.most_penalty),
+            weights=self.at.weights + options.least_weight,
         )
-        hides_violation = errors.violation > max(FEASIBLE, -3 * report.margins.min(initial=0))
-        is_too_smooth = errors.smoothing > SMOOTHING_GOAL or hides_violation or self.has_barrier
-        if is_too_smooth and gain < self.allowed_error:
-            self.allowed_error = max(self.allowed_error / 4, 1e-7)
+        shown = -options.hidden_violation * self.at.margins.min(initial=0)
+        hides_violation = errors.violation > max(options.aimed_violation, shown)
+        is_smooth = (
+            errors.smoothing > options.aimed_smoothing or hides_violation or self.has_barrier
+        )
+        if is_smooth and gain < self.allowed_error:
+            sharper = self.allowed_error / options.smoothing_factor
+            self.allowed_error = max(sharper, options.least_smoothing)
         self._last_miss = missed.max(initial=0)
-        self.has_barrier &= self.allowed_error > 1e-5
+        self.has_barrier &= self.allowed_error > options.least_barrier
         self.rescale()

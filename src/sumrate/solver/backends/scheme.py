@@ -9,9 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from sumrate.compiler.device import on_device
 from sumrate.compiler.program import in_double_precision
-from sumrate.compiler.relaxation import Relaxation
+from sumrate.compiler.relaxation import DropProblem, Relaxation
+from sumrate.engine.constrained.guidance import effort_of, guidance_for
 from sumrate.engine.multistart.schedule import DIRECT, assign_routes
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
@@ -19,12 +19,13 @@ from sumrate.model.randomness import complex_normal
 from sumrate.modelling.mistakes import SchemeError, explained, refuse
 from sumrate.modelling.modes import Search
 from sumrate.modelling.trace import Inputs
-from sumrate.optimiser.candidates import SchemeAscent
-from sumrate.optimiser.discrete.choices import Choices
-from sumrate.optimiser.newton.refine import MOST_RESIDUAL
-from sumrate.optimiser.scaling import scaled_instance
-from sumrate.optimiser.search import Found, search
-from sumrate.optimiser.signs import positive_numbers
+from sumrate.optimiser.candidates import Candidates
+from sumrate.optimiser.choices import Choices
+from sumrate.optimiser.design import MOST_RESIDUAL
+from sumrate.optimiser.options import DEFAULTS
+from sumrate.optimiser.pipeline import Outcome, optimise
+from sumrate.optimiser.scaling import scaled_instance, unscaled_instance
+from sumrate.optimiser.units import positive_coordinates
 from sumrate.simd.clock import process_clock
 from sumrate.solver.result import Result, without_unsolved
 from sumrate.solver.scoring.variables import BoundScheme
@@ -38,6 +39,7 @@ class SchemeSearch(BoundScheme):
     """A `Backend` that optimises a scheme's variables."""
 
     is_ours = True
+    options = DEFAULTS
     _failure: str | None = None  # where the first drop that failed gets its NaN
 
     @cached_property
@@ -45,7 +47,10 @@ class SchemeSearch(BoundScheme):
         """The function that is maximised."""
         return Relaxation(self.program)
 
-    def starts(self, row: int, inputs: Inputs) -> SchemeAscent:
+    def _rounded(self, point: Array) -> Array:
+        return Choices(self.relaxation.structure, self.options.discrete).rounded(point)
+
+    def starts(self, row: int, inputs: Inputs) -> Candidates:
         """The candidates that the search of the drop in this row begins with."""
         program, settings = self.program, self.settings
 
@@ -65,8 +70,8 @@ class SchemeSearch(BoundScheme):
             [begun(f"scheme start {n}", not n, rank) for n, rank in enumerate(ranks)]
         )
         for attempt in range(_MOST_DRAWS if self.random else 0):
-            drawn = begun("held variables" + f" {attempt}" * bool(attempt))
-            numbers = np.where(free, numbers, Choices(program).rounded(drawn))
+            drawn = begun(f"held variables {attempt}" if attempt else "held variables")
+            numbers = np.where(free, numbers, self._rounded(drawn))
             if not self._breaks_held_constraint(inputs, numbers[0], free):
                 break
         unscaled = [
@@ -78,16 +83,14 @@ class SchemeSearch(BoundScheme):
         ]
         gain = np.mean(abs(next(iter(inputs["links"].values()))) ** 2)
         snr = float(np.clip(sum(self.powers) * gain, 1e-300, 1e300))
-        inputs, design = on_device(inputs), Choices(program, free).rounded(numbers[-1])
-        is_positive = positive_numbers(self.relaxation, inputs, design, free)
+        problem, guidance = DropProblem(self.relaxation, inputs), guidance_for(program, snr)
+        instance = unscaled_instance(problem, guidance, self.options, free)
+        is_positive = positive_coordinates(instance, instance.choices.rounded(numbers[-1]))
         is_drawn = np.ones(numbers.shape, bool)
         for each in program.variables.values():
             is_drawn[0, each.numbers] = not each.has_start
         numbers = np.where(is_positive & is_drawn, abs(numbers), numbers)
-        instance = scaled_instance(
-            self.relaxation, inputs, numbers, free, snr, unscaled, is_positive
-        )
-        return SchemeAscent(instance, numbers)
+        return Candidates(scaled_instance(instance, numbers, unscaled, is_positive), numbers)
 
     def _breaks_held_constraint(self, inputs: Inputs, numbers: Array, free: Array) -> bool:
         """Whether a constraint is broken that the free numbers do not change."""
@@ -105,7 +108,7 @@ class SchemeSearch(BoundScheme):
         starts = self.starts(row, inputs)
         starts.round()
         starts.ascend(steps=1)
-        return bool(np.isnan(starts.utilities()).all())
+        return bool(np.isnan(starts.utilities).all())
 
     def _overflows(self, inputs: Inputs) -> bool:
         pairs = zip(*map(jax.tree.leaves, (inputs, self.program.scored_inputs)), strict=True)
@@ -117,7 +120,7 @@ class SchemeSearch(BoundScheme):
     def _explain_failure(self, row: int) -> str:
         """Where the NaN arises. It is refused as a mistake if it arises on any channels."""
         program, inputs = self.program, self.inputs(row)
-        numbers = Choices(program).rounded(self.starts(row, inputs).point.numbers[-1])
+        numbers = self._rounded(self.starts(row, inputs).state.point[-1])
 
         def total(numbers: Any) -> Any:
             outputs = program.run(jax.tree.map(jax.numpy.asarray, inputs), Search(numbers))[0]
@@ -161,9 +164,7 @@ class SchemeSearch(BoundScheme):
         program, own = self.program, self.inputs(0)
         changed = own | {"links": other[: self.samples].links}
         changed["once"] = self._prepare(range(1), [changed])[0]
-        values = program.values(
-            own, Choices(program).rounded(self.starts(0, own).point.numbers[-1])
-        )
+        values = program.values(own, self._rounded(self.starts(0, own).state.point[-1]))
         first, second = (jax.tree.leaves(program.score(each, values)[0]) for each in (own, changed))
         return all(map(partial(np.array_equal, equal_nan=True), first, second))
 
@@ -184,11 +185,11 @@ class SchemeSearch(BoundScheme):
     def design(self, chunk: slice, progress: Callable[[float], None]) -> Result:
         began, row, program = process_clock(), chunk.start // self.samples, self.program
         if overflows := self._overflows(inputs := self.inputs(row)):
-            found = Found.failed(np.zeros(program.size), self.relaxation.rows)
+            found = Outcome.failed(np.zeros(program.size), len(program.goal.rows), process_clock())
         else:
-            found = search(self.starts(row, inputs), self.settings, True)
+            found = optimise(self.starts(row, inputs), effort_of(self.settings), process_clock)
         status, notes = found.status, []
-        values = jax.device_get(program.values(inputs, found.numbers))
+        values = jax.device_get(program.values(inputs, found.point))
         author = None if status == Status.FAILED else "hold" if self.settings.hold else "the scheme"
         result = self.scored_drop(row, values, author, found.sensitivities)
         if overflows:

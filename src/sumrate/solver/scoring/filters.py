@@ -8,14 +8,13 @@ from sumrate.model.budgets import filters_power, loads
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError
 from sumrate.model.filters import MODULUS_TOLERANCE, Filters
-from sumrate.model.objectives import CONSTRAINT_TOLERANCE
 from sumrate.model.phases import nearest_phases
 from sumrate.model.problem import Powers, stacked_chunks, to_filter_arrays
 from sumrate.model.rates import check_serving, evaluate, mmse_filters
 from sumrate.model.system import System
 from sumrate.solver.request import Request
 from sumrate.solver.result import Result, make_result, without_unsolved
-from sumrate.status import UNSOLVED, Status
+from sumrate.status import CONSTRAINT_TOLERANCE, UNSOLVED, Status
 
 BUDGET_TOLERANCE = 1e-6  # room for single precision and for iterative solvers
 

@@ -11,13 +11,12 @@ import jax
 import numpy as np
 
 from sumrate.algorithms.table import Algorithm
-from sumrate.compiler.constraints import Sides
 from sumrate.compiler.program import Program, in_double_precision
 from sumrate.engine.constrained.inputs import shared_inputs
 from sumrate.engine.settings import SHIPPED_SCHEMES
 from sumrate.model.checks import Array, InputError
-from sumrate.model.objectives import CONSTRAINT_TOLERANCE
 from sumrate.modelling.trace import Context, Inputs
+from sumrate.optimiser.lagrangian import Sides
 from sumrate.simd.layout import LANES
 from sumrate.solver.request import Request
 from sumrate.solver.result import Result, join, make_result, without_unsolved
@@ -25,7 +24,7 @@ from sumrate.solver.scoring.linear_design import linear_design
 from sumrate.solver.scoring.once import prepared_values
 from sumrate.solver.scoring.scheme_notes import excess_power, fitted_samples, unread_keywords
 from sumrate.solver.user_code.functions import find_function, split_name
-from sumrate.status import Status
+from sumrate.status import CONSTRAINT_TOLERANCE, Status
 
 _NEARBY = 1e-6
 

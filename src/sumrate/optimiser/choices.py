@@ -1,0 +1,224 @@
+"""The discrete variables of a problem, as whole numbers: how to round, list and change them.
+
+A *choice* is a vector of whole numbers for all of them. A *swap* sets one or two of its entries,
+and is a row (entry, value, entry, value).
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from sumrate.optimiser.lagrangian import Array
+from sumrate.optimiser.options import TINY, Discrete
+from sumrate.optimiser.problem import Structure, Variable
+
+_DRAWS_PER_EXCHANGE = 8  # most pairs may have equal values, and are then no exchange
+
+
+def _exchanges(values: Array, generator: np.random.Generator, most: int) -> Array:
+    """The swaps in which two entries trade their values; random ones, if there are too many."""
+    count = len(values)
+    if count**2 > 2 * _DRAWS_PER_EXCHANGE * most:
+        first, second = generator.integers(count, size=(2, _DRAWS_PER_EXCHANGE * most))
+    else:
+        first, second = np.triu_indices(count, 1)
+    swaps = np.c_[first, values[second], second, values[first]][values[first] != values[second]]
+    return np.asarray(generator.permutation(swaps)[:most])
+
+
+def _changes(values: Array, steps: Array, levels: int) -> Array:
+    """The swaps in which one entry moves by one of the steps."""
+    entries = np.arange(len(values)).repeat(len(steps))
+    changed = np.ravel(values[:, None] + steps) % levels
+    return np.asarray(np.c_[entries, changed, entries, changed])
+
+
+class _Kind(ABC):
+    """One variable, with `length` entries. Arrays may have any leading axes."""
+
+    def __init__(self, variable: Variable, options: Discrete) -> None:
+        self.coordinates, self.options = variable.coordinates, options
+        self.levels, self.ones = variable.levels, variable.ones
+        self.size = self.length = len(variable.indices)
+
+    @abstractmethod
+    def nearest(self, point: Array) -> tuple[Array, Array]:
+        """Its entries, and how far the coordinates are from each, from 0 to 1."""
+
+    @abstractmethod
+    def point_of(self, values: Array) -> Array:
+        """The coordinates that give exactly these entries."""
+
+    def swaps(self, values: Array, generator: np.random.Generator) -> Array:
+        return _exchanges(values, generator, self.options.exchanges)
+
+    def count(self) -> int:
+        return int(self.levels**self.length)
+
+    def every(self) -> Iterable[Iterable[int]]:
+        return itertools.product(range(self.levels), repeat=self.length)
+
+
+class _Phases(_Kind):
+    @property
+    def _step(self) -> float:
+        return 2 * np.pi / self.levels / math.sqrt(self.size)
+
+    def nearest(self, point: Array) -> tuple[Array, Array]:
+        whole = np.round(places := point / self._step)
+        return whole.astype(int) % self.levels, 2 * abs(places - whole)
+
+    def point_of(self, values: Array) -> Array:
+        return values * self._step
+
+    def swaps(self, values: Array, generator: np.random.Generator) -> Array:
+        coarse = np.arange(0, self.levels, max(self.levels // self.options.phase_turns, 1))[1:]
+        return _changes(values, np.union1d(coarse, [1, self.levels - 1]), self.levels)
+
+
+class _OneOf(_Kind):
+    def __init__(self, variable: Variable, options: Discrete) -> None:
+        super().__init__(variable, options)
+        self.length = self.size // self.levels
+
+    def nearest(self, point: Array) -> tuple[Array, Array]:
+        squares = point.reshape(*point.shape[:-1], self.length, -1) ** 2
+        return squares.argmax(axis=-1), 1 - squares.max(axis=-1) / (squares.sum(axis=-1) + TINY)
+
+    def point_of(self, values: Array) -> Array:
+        ones = values[..., None] == np.arange(self.levels)
+        return np.asarray(ones.reshape(*values.shape[:-1], self.size) / math.sqrt(self.length))
+
+    def swaps(self, values: Array, generator: np.random.Generator) -> Array:
+        changes = _changes(values, np.arange(1, self.levels), self.levels)
+        return np.vstack([changes, _exchanges(values, generator, self.options.exchanges)])
+
+
+class _Order(_OneOf):
+    """Rounded as a whole, to the permutation with the greatest product of its weights."""
+
+    def nearest(self, point: Array) -> tuple[Array, Array]:
+        costs = -np.log(point**2 + TINY).reshape(-1, self.length, self.length)
+        values = np.array([linear_sum_assignment(each)[1] for each in costs])
+        shape = (*point.shape[:-1], self.length)
+        return values.reshape(shape), np.zeros(shape)
+
+    def swaps(self, values: Array, generator: np.random.Generator) -> Array:
+        return _exchanges(values, generator, self.options.exchanges)
+
+    def count(self) -> int:
+        return math.factorial(self.length)
+
+    def every(self) -> Iterable[Iterable[int]]:
+        return itertools.permutations(range(self.length))
+
+
+class _Subset(_Kind):
+    def nearest(self, point: Array) -> tuple[Array, Array]:
+        shares = np.sin(point * math.sqrt(self.size)) ** 2
+        ranks = np.argsort(np.argsort(-shares, axis=-1, kind="stable"), axis=-1)
+        # By rank, so that those at the border between on and off are decided last.
+        return (ranks < self.ones) * 1, 1 - abs(ranks + 1 / 2 - self.ones) / self.size
+
+    def point_of(self, values: Array) -> Array:
+        return values * (np.pi / 2 / math.sqrt(self.size))
+
+    def count(self) -> int:
+        return math.comb(self.size, self.ones)
+
+    def every(self) -> Iterator[list[int]]:
+        for chosen in itertools.combinations(range(self.size), self.ones):
+            values = [0] * self.size
+            for entry in chosen:
+                values[entry] = 1
+            yield values
+
+
+_KINDS: dict[str, type[_Kind]] = {
+    "phases": _Phases,
+    "one_of": _OneOf,
+    "order": _Order,
+    "subset": _Subset,
+}
+
+
+class Choices:
+    """Those of a problem's discrete variables that are `free`, by a (coordinate,) mask."""
+
+    def __init__(self, structure: Structure, options: Discrete, free: Array | bool = True) -> None:
+        self._kinds: list[_Kind] = []
+        self.is_discrete = np.zeros(structure.size, bool)  # of each coordinate
+        for variable in structure.variables.values():
+            if variable.levels and (free & ~self.is_discrete)[variable.coordinates].any():
+                self._kinds.append(_KINDS[variable.kind](variable, options))
+                self.is_discrete[variable.coordinates] = True
+        self._firsts = np.cumsum([0, *(kind.length for kind in self._kinds)])
+
+    def __bool__(self) -> bool:
+        return bool(self._kinds)
+
+    def _parts(self, choices: Array) -> Iterator[tuple[_Kind, Array]]:
+        return zip(self._kinds, np.split(choices, self._firsts[1:], axis=-1), strict=False)
+
+    def of(self, point: Array) -> Array:
+        """(..., entry): the choices nearest to (..., coordinate) coordinates."""
+        point = np.nan_to_num(point)
+        return np.concatenate(
+            [each.nearest(point[..., each.coordinates])[0] for each in self._kinds], -1
+        )
+
+    def point_of(self, choices: Array, point: Array) -> Array:
+        """(..., coordinate): these choices, with the continuous part of the coordinates."""
+        point = np.array(np.broadcast_to(point, (*choices.shape[:-1], point.shape[-1])))
+        for kind, values in self._parts(choices):
+            point[..., kind.coordinates] = kind.point_of(values)
+        return point
+
+    def rounded(self, point: Array) -> Array:
+        """(..., coordinate), at the nearest choice."""
+        return self.point_of(self.of(point), point) if self else point
+
+    def clearest(self, point: Array, free: Array, share: float) -> Array:
+        """(candidate, coordinate): which to round next: this share of each one's free entries."""
+        found = np.zeros(point.shape, bool)
+        for kind in self._kinds:
+            each = kind.size // kind.length
+            moves = free[:, kind.coordinates][:, ::each] > 0
+            doubts = np.where(
+                moves, kind.nearest(np.nan_to_num(point[:, kind.coordinates]))[1], np.inf
+            )
+            last = np.ceil(share * moves.sum(axis=1, keepdims=True)).astype(int) - 1
+            limit = np.take_along_axis(np.sort(doubts), last.clip(0), axis=1)
+            found[:, kind.coordinates] = np.repeat(moves & (doubts <= limit), each, axis=1)
+        return found
+
+    def swaps(self, choice: Array, generator: np.random.Generator) -> Array:
+        """(swap, 4): those that lead from one choice to its neighbours."""
+        return np.vstack(
+            [
+                kind.swaps(values, generator) + first * np.array([1, 0, 1, 0])
+                for (kind, values), first in zip(self._parts(choice), self._firsts, strict=False)
+            ]
+        )
+
+    @property
+    def count(self) -> int:
+        """How many choices there are."""
+        return math.prod(kind.count() for kind in self._kinds)
+
+    def every(self) -> Array:
+        """(choice, entry): all of them."""
+        lists = [np.array(list(kind.every())) for kind in self._kinds]
+        picks = np.indices([len(each) for each in lists]).reshape(len(lists), -1)
+        return np.hstack([each[rows] for each, rows in zip(lists, picks, strict=True)])
+
+
+def swapped(choice: Array, swaps: Array) -> Array:
+    """(swap, entry): the choice after each swap."""
+    choices, rows = np.tile(choice, (len(swaps), 1)), np.arange(len(swaps))
+    choices[rows, swaps[:, 0]], choices[rows, swaps[:, 2]] = swaps[:, 1], swaps[:, 3]
+    return choices

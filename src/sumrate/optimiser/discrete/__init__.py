@@ -1,1 +1,0 @@
-"""Discrete variables: round what the relaxed search has found, and improve it by swaps."""

@@ -1,0 +1,377 @@
+"""Every tuning constant of the search, with its reason. `benchmarks.ablation` varies them.
+
+A constant that ends in `_gain`, or that compares utilities, is in units of the utility.
+"""
+
+from dataclasses import dataclass
+
+from sumrate.status import CONSTRAINT_TOLERANCE
+
+SIZE = 10.0  # a utility changes by about this when its objective changes by its own size
+TINY, HUGE = 1e-300, 1e300  # keep a quotient or a ranking finite
+NARROW, WIDE = 1e-100, 1e100  # limits of a kink's width, whose square must be finite and above 0
+FEASIBLE = CONSTRAINT_TOLERANCE / 2  # the rest is for rounding, when the design is scored again
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Which methods a problem can afford, by its coordinates and the flops of one score."""
+
+    cheap_flops: float = 3e5  # below this, the fixed cost of each operation takes the time
+    cheap_coordinates: int = 500
+    dense_coordinates: int = 600  # up to these two, Newton's method forms the whole Hessian
+    dense_flops: float = 6e7
+    last_resort_coordinates: int = 1500  # the same where nothing else helps; it takes seconds
+    last_resort_flops: float = 2e8
+
+
+@dataclass(frozen=True)
+class Units:
+    """How the size of a variable is found whose problem does not give one."""
+
+    decades: int = 24  # to either side of 1; from noise in watts to operations per second
+    sign_decades: tuple[int, ...] = tuple(
+        range(-18, 19, 3)
+    )  # the sizes at which negative values are tried
+    designs: int = 3  # random directions, of which the median counts
+    step: float = 1e-3  # of the scale, for the elasticities
+    least_change: float = 1e-10  # a smaller relative one is rounding
+    logarithmic_exponent: float = 0.1  # a change that grows slower than this is a logarithm's
+    least_bend: float = 0.2  # of the elasticity, from one decade to the next
+    chaotic_elasticity: float = 8  # beyond this, a function oscillates or explodes
+    chaotic_decades: int = 3  # in a row; no larger size is then of use
+    same_value: float = 1e-6  # within this share, a quantity does not depend on the size
+    same_miss: float = 3  # in the logarithm of a violation; within this, the objective decides
+    near_zero: float = 1e-60  # the size of the other such variables, so that they cannot mislead
+
+
+@dataclass(frozen=True)
+class Scales:
+    """How the objective and the constraints are made free of units."""
+
+    designs: int = 16  # the least number of random ones that sizes are taken from
+    spread: float = 0.3  # of those around the starts
+    linear_range: float = 1e3  # over the largest value, for a utility that is to be linear
+    constant_share: float = 0.1  # an objective that varies less is mostly a constant
+    constant_range: float = 10  # such a one is linear over this many times its spread
+    constant_size: float = 100  # and its size is taken as this many times its spread
+    cost_ceiling: float = 100  # over the least cost, since a cost may explode at most designs
+    shrinking: float = 1e-4  # of the variables, to see whether a cost vanishes with them
+    vanishing_share: float = 1e-2  # of the cost, which then counts as vanished
+    bounded_margin: float = -3  # a margin that stays above this cannot hold back a logarithm
+    offset_share: float = 1e-4  # of a constraint's smaller side, so that its margin stays finite
+    pooled_share: float = 0.1  # of a constraint's mean offset: the least for one of its terms
+    most_growth: float = 10  # of a direction's length; a long one has gradients that seem to be 0
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """The widths of the kinks."""
+
+    quantiles: tuple[float, float] = 0.2, 0.8  # of a kink's level, whose gap is its span
+    least_share: float = 1e-4  # of the allowed error, since sensitivities are noisy
+    reaches: float = 10  # a root or a clip is smoothed over at most this many short steps
+    first_final_sharpness: int = 6  # the final stage begins with this, and adds 2 in each round
+
+
+@dataclass(frozen=True)
+class Ascent:
+    """The quasi-Newton method on the augmented Lagrangian."""
+
+    round_steps: int = 20
+    final_steps: tuple[int, int] = 100, 8  # in a final round: these, and those for each coordinate
+    most_final_steps: tuple[int, int] = 1500, 600  # of BFGS, and of L-BFGS
+    bfgs_coordinates: tuple[int, int] = 100, 200  # L-BFGS beyond: before and in the final stage
+    pairs: tuple[int, int] = 8, 24  # of L-BFGS; more where the score costs more than they do
+    flops_per_pair: int = 4  # for each coordinate
+    first_radius: float = 0.05
+    penalty: float = 10.0  # at first; among many constraints each needs less
+    penalty_constraints: int = 20  # from this many on, it falls
+    penalty_growth: float = 30  # at most, before the final stage
+    final_penalty: float = 1e5  # at most
+    comparing_penalty: float = 300.0  # at least, for designs that are far apart
+    update_period: tuple[int, int] = 30, 300  # steps between the multipliers' final updates
+    least_gain: float = 1e-6 * SIZE  # a candidate that gains less has reached a maximum
+    least_costly_gain: float = 1e-5 * SIZE  # the same for a large problem without constraints
+    least_residual: float = 1e-5  # of the multipliers; Newton's method does the rest
+    large_residual: float = CONSTRAINT_TOLERANCE / 4  # where it cannot
+    room: float = 2e-5  # the margin that is aimed for among very many constraints
+    horizon: int = 25  # steps for each coordinate, in which a candidate must be able to catch up
+    horizon_coordinates: int = 100  # the most that count for that
+    worthwhile_share: float = 3e-4  # of the leader's utility; less is the same maximum again
+
+
+@dataclass(frozen=True)
+class Screen:
+    """A few starts, which spare the others if they agree."""
+
+    # Which starts take the real objective and the surrogate, and how many should agree.
+    cheap: tuple[tuple[int, ...], tuple[int, ...], int] = (0, 2, 3, 7), (1, 4, 5, 6), 6
+    costly: tuple[tuple[int, ...], tuple[int, ...], int] = (0, 3), (1,), 2
+    enough: int = 4  # if so many end at the best value, more starts seldom gain 0.1%
+    agreement: float = 2e-3 * SIZE
+    near: float = 5  # times that, for starts that nearly agree
+    rounds: int = 30
+    horizon: int = 20  # rounds in which a start may still come to agree
+    most_sharpness: int = 8
+    costly_round: int = 4  # after it, a costly problem keeps this share of its three starts
+    costly_share: float = 0.6
+
+
+@dataclass(frozen=True)
+class Explore:
+    """All starts, along several routes. `…_starts` are the first of some, and their step."""
+
+    direct_rounds: int = 8  # of the first start on the real problem
+    homotopy_starts: tuple[int, int] = 1, 6  # those that raise the penalty from a tiny one
+    more_homotopy_starts: tuple[int, int] = 2, 3  # follow if those take the lead
+    homotopy_penalty: float = 0.03  # at first, for all constraints together
+    homotopy_rounds: int = 18
+    homotopy_halving_round: int = 9
+    rounded_starts: tuple[int, int] = 0, 3  # a score may mislead between the discrete choices
+    screened_share: float = 0.3  # of the screened candidates go on
+    jumps: int = 6
+    jump_shares: tuple[float, ...] = 1 / 3, 1 / 2  # of the copies go on after each round
+    roundings: int = 8
+    rounded_share: float = 1 / 3  # of the entries that are left, in each of those
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """The local search among discrete choices."""
+
+    least_flops: float = 2e3  # that an evaluation is counted as
+    listed_flops: float = 5e8  # for scoring every choice
+    always_listed: int = 1024
+    swept_flops: float = 1e9  # for the iterated local search
+    restarts_per_start: int = 4  # of that search, with 2 to 5 random swaps each
+    tried_flops: float = 2e7  # for one step of the trials, whose continuous rest is solved again
+    trials: tuple[int, int] = 8, 64  # the fewest and the most, in whole batches of the first
+    listed_per_trial: int = 4  # with no more choices than that, every one is tried
+    turns: int = 10
+    shake: float = 0.1  # of the coordinates, since what a choice had switched off has no gradient
+    blend: float = 0.3  # of the first start, in the third point that swaps are ranked at
+    worthwhile_gain: float = 1e-3
+    trial_sharpness: int = 6
+    trial_penalty: float = 30.0  # at most, since a swap may begin far outside the constraints
+    trial_rounds: tuple[int, int] = 8, 16  # at most: for swaps, and for every choice
+    trial_share: float = 2 / 3  # go on after each round
+    relaxing_steps: int = 100  # of given starts, before they are rounded
+    exchanges: int = 4096  # of one variable; beyond that they are drawn at random
+    phase_turns: int = 16  # the values that one phase is tried at
+    sweeps: int = 200
+    block: int = 1024  # choices whose points are held at once
+    least_gain: float = 1e-10
+    final_swaps: int = 8
+
+
+@dataclass(frozen=True)
+class Converge:
+    """The last rounds of the quasi-Newton method."""
+
+    sharpness: int = 10
+    rounds: int = 3  # Newton's method is the faster where it has the whole Hessian
+    large_rounds: int = 20
+    constrained_rounds: int = 60  # and it is of least use among many constraints
+    constrained_candidates: int = 2  # those converge slowly, so only the leaders go on
+    constrained_tolerance: float = 1e-4
+    last_penalties: tuple[float, ...] = 300.0, 3000.0  # only a high one holds exactly
+    last_steps: int = 150
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Along single coordinates of a box."""
+
+    scans: int = 4
+    sweeps: int = 6
+    points: int = 256
+    few_points: int = 32
+    oscillating: int = 4  # maxima along a coordinate
+    points_per_maximum: tuple[int, int] = 4, 16  # with fewer, more points are taken; or a zoom
+    zoom: int = 8
+    most_zooms: int = 6
+    least_step: float = 1e-9  # of the utility; a smaller one is rounding, and no maximum
+    least_gain: float = 1e-3
+    edge: float = 0.499  # from the middle of the box, beyond which an entry is at its edge
+    insets: tuple[float, ...] = 0.01, 0.1  # from the other edge, where it is tried
+    most_edges: int = 256
+    most_flops: float = 2e9
+
+
+@dataclass(frozen=True)
+class Lagrangian:
+    """Its parameters during Newton's method. Lengths are in units of each variable's size."""
+
+    aimed_violation: float = 0.1 * CONSTRAINT_TOLERANCE
+    aimed_smoothing: float = 1e-6 * SIZE
+    first_smoothing: float = 3e-3  # the error that smoothing and the barrier may cause
+    least_smoothing: float = 1e-7
+    smoothing_factor: float = 4  # by which it falls
+    narrowings: int = 4  # of kinks that are this many times too wide:
+    too_wide: float = 10
+    width_change: float = 10  # at most, at a time, since sensitivities are noisy
+    least_barrier: float = 1e-5
+    penalty: float = 300.0
+    high_penalty: float = 1e4  # holds a point without multipliers near its constraints
+    most_penalty: float = 1e9
+    penalty_factor: float = 10
+    progress: float = 0.1  # a penalty rises unless its miss falls to this share
+    far_violation: float = 0.1  # multipliers from so far outside are only large
+    near_gain: float = 0.1  # with more to gain, a constraint that lags is not yet slow
+    hidden_violation: float = 3  # times what the smoothed margins show
+    pole_gain: float = SIZE / 10  # a tolerated violation that buys this much lies beyond a pole
+    longest_step: float = 0.5
+    room: float = 1e-3  # the margin that is aimed for while only feasibility counts
+    steps_per_room: float = 30  # limits a step there, where no objective holds a partial model
+    nearby: float = 1e-4  # the step for sensitivities
+    nearby_points: int = 4
+    kink_reach: float = 0.05  # a short step
+    least_size: float = 0.03  # of an unbounded variable, in its unit
+    small_entry: float = 1e-4  # of the largest; a variable with such entries spans decades
+    least_entry: float = 1e-9
+    offset_share: float = 1e-3  # of a constraint's size
+    offset_lag: float = 30  # of a single term's offset, whose sensitivity jumps at its kinks
+    steepest: float = 1e4  # margin per relative change; a steeper one spoils the Hessian
+    least_weight: float = 1e-9  # of a term of a minimum, so that it can count again
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """The quadratic model."""
+
+    difference: float = 1e-8  # of gradients; about the root of the rounding
+    dampings: tuple[float, float, int] = 1e-9, 1e15, 97  # Levenberg's, four to a decade
+    rounding: float = 1e-14  # of the largest curvature; less would hide what a gradient promises
+    entrywise_reach: float = 1e3  # small entries may have to grow by decades
+    near_margin: float = 1e-2  # a step may run into such a constraint
+    edge_margin: float = 1e-5
+    guess_dampings: tuple[float, ...] = 1e-3, 1e-7  # with which those constraints are found
+    krylov_vectors: int = 80
+    krylov_check: int = 10  # vectors between two looks at the gain
+    krylov_growth: float = 1.05  # it ends when that rises by less
+    krylov_gain: float = 1e-6 * SIZE
+    krylov_rest: float = 1e-9  # of a product; with less left over, the space is whole
+    least_hidden_gain: float = 1e-3 * SIZE  # constraints deny less than this at an optimum too
+    sampled_gradients: int = 64  # around a kink that is not smoothed
+    sampling_distance: float = 1e-7
+    sampling_damping: float = 1e-2
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The trials of one step. A batch of points costs little more than one."""
+
+    batch: int = 32
+    large_batch: int = 2
+    shares: tuple[float, ...] = 0.5, 0.25, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6  # of Newton's step
+    factors: tuple[float, ...] = 4, 10
+    saddle_curvature: float = -1e-6
+    saddle_lengths: tuple[float, ...] = 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4
+    lowest_margin: float = -0.3  # a utility that has no bound could outrun the penalties
+    margin_loss: float = 0.1  # at most, from further outside
+    preference: float = 1e-12  # within rounding, Newton's step is right
+    least_gain: float = 1e-13
+    rounding_gain: float = 1e-10
+    correcting_share: float = 0.5  # of the promised gain; with less, steps are corrected
+    corrections: int = 2
+    corrected_steps: int = 16  # the first ones, of which every other is corrected
+    correction_lengths: tuple[float, ...] = 0.3, 1, 3, 10
+    correction_damping: float = 3 * SIZE
+    searching_share: float = 0.2  # of the promised gain; with less, the line is searched
+    line: tuple[float, float] = 1e-3, 4
+    projections: int = 3  # Gauss-Newton steps onto the constraints
+    projected_margin: float = 1e-3
+    projection_loss: float = 1e-5 * SIZE
+
+
+@dataclass(frozen=True)
+class Newton:
+    """When Newton's method changes its parameters, and when it ends."""
+
+    no_gain: float = 1e-8 * SIZE
+    no_costly_gain: float = 2e-6 * SIZE
+    enough_residual: tuple[float, float] = 1e-7, 5e-5  # with cheap steps, and with costly ones
+    cheap_step_flops: float = 2e6
+    flops: float = 3e9  # for all steps
+    steps: tuple[int, int] = 60, 300  # the fewest and the most that this may allow
+    large_steps: int = 30
+    round_steps: int = 30
+    idle_steps: int = 6  # that do not improve on a design which has converged
+    growing_gain: float = 1.5  # a step that gains this many times the last is leaving a saddle
+    failing_share: float = 1e-3  # of the promised gain
+    failures: int = 3
+    slow_share: float = 0.02
+    slow_steps: int = 3  # after these, kinks are widened and a barrier is added
+    widening: tuple[float, float] = 3, 30  # to a third of the gain, and by at most this factor
+    solved_share: float = 0.3  # of the other errors; with less gain, the multipliers are updated
+    update_period: int = 15
+    rescaling_utility: float = SIZE / 3
+    infeasible_gain: float = 1e-6  # of the squared violations, which have then reached a minimum
+    small_violation: float = 1e-4
+    projected_violation: float = 1e-3
+    stuck_updates: int = 4  # that do not lessen the violation to this share, at this penalty:
+    stuck_share: float = 0.9
+    stuck_penalty: float = 1e6
+
+
+@dataclass(frozen=True)
+class Refine:
+    """Which points Newton's method is given."""
+
+    candidates: int = 3
+    worthwhile_gain: float = 1e-3
+    near_violation: float = 1e-2  # from here, a design is worth projecting or refining
+    resting_gain: float = 1e-3 * SIZE
+    small_residual: float = 1e-3  # not worth the seconds of a large problem's whole Hessian
+
+
+@dataclass(frozen=True)
+class Restore:
+    """The search for a feasible design."""
+
+    seekers: int = 8
+    rescalings: int = 5  # the feasible set may lie decades from the starts
+    pooled_rescalings: int = 2
+    rounds: int = 5
+    sharpness: int = 4
+    surrogate_steps: int = 200
+    surrogate_penalty: float = 1e-12  # so that only the surrogate counts
+
+
+@dataclass(frozen=True)
+class Judge:
+    """What `CONVERGED` promises."""
+
+    same_value: float = 1e-5  # within this share, the design with the lower residual is the better
+    least_size: float = 1e-6  # of the utility, for an objective near 0
+    nearby: tuple[float, ...] = 1e-2, -1e-2, 1e-3, -1e-3  # steps that show a wrong gradient
+    nearby_gain: float = 1e-2
+    no_gradient: float = 1e-50
+
+
+@dataclass(frozen=True)
+class Options:
+    """All groups. `skipped` has the names of steps that are left out."""
+
+    units: Units = Units()
+    scales: Scales = Scales()
+    smoothing: Smoothing = Smoothing()
+    ascent: Ascent = Ascent()
+    screen: Screen = Screen()
+    explore: Explore = Explore()
+    discrete: Discrete = Discrete()
+    converge: Converge = Converge()
+    scan: Scan = Scan()
+    lagrangian: Lagrangian = Lagrangian()
+    curvature: Curvature = Curvature()
+    moves: Moves = Moves()
+    newton: Newton = Newton()
+    refine: Refine = Refine()
+    restore: Restore = Restore()
+    judge: Judge = Judge()
+    skipped: frozenset[str] = frozenset()
+
+
+SIZES = Sizes()  # the compiler reads these too, so they are the same for every search
+DEFAULTS = Options()

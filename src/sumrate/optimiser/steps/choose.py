@@ -1,0 +1,127 @@
+"""Try other discrete choices, each with the continuous variables solved again."""
+
+import numpy as np
+
+from sumrate.optimiser.candidates import Candidates, joined, ranking
+from sumrate.optimiser.choices import swapped
+from sumrate.optimiser.guidance import Stage
+from sumrate.optimiser.instance import Instance
+from sumrate.optimiser.lagrangian import Array
+from sumrate.optimiser.search import Rounds, Search, Step
+from sumrate.optimiser.steps.round import round_gradually
+from sumrate.optimiser.swaps import Swaps, affordable_evaluations
+
+
+def _trial_count(instance: Instance) -> int:
+    fewest, most = instance.options.discrete.trials
+    affordable = affordable_evaluations(instance, instance.options.discrete.tried_flops)
+    return fewest * int(np.clip(affordable / most, 1, most // fewest))
+
+
+def _moved(leader: Candidates, points: Array) -> Candidates:
+    """Copies of one candidate at (trial, coordinate) points, with its multipliers."""
+    trials = leader.take([0] * len(points))
+    trials.memory = None
+    penalty = np.minimum(trials.state.penalty, leader.instance.options.discrete.trial_penalty)
+    trials.change(point=points, merit=np.full(len(points), -np.inf), penalty=penalty)
+    return trials
+
+
+def _compare(search: Search, trials: Candidates, most_rounds: int) -> Rounds:
+    """Returns those that may be the best, that one first. The poor ones drop out early."""
+    options = search.options.discrete
+    trials.enter(Stage(sharpness=options.trial_sharpness))
+    trials.ascend(2 * trials.round_steps)
+    for turn in range(most_rounds):
+        before = trials.utilities
+        trials.ascend()
+        search.consider(trials)
+        rows = ranking(trials.utilities)
+        goes_on = rows[trials.can_win(before)[rows]]
+        most = max(options.trials[0], int(len(trials) * options.trial_share))
+        trials = trials.take(goes_on[:most] if len(goes_on) else rows[:1])
+        if len(trials) == 1 and turn:
+            break
+    yield
+    return trials
+
+
+def _try_every_choice(search: Search, candidates: Candidates) -> Rounds:
+    """Each from two starts."""
+    choices, starts = search.instance.choices, search.rounded_starts
+    points = [choices.point_of(choices.every(), each) for each in starts.state.point[:2]]
+    trials = joined([candidates, _moved(starts, np.concatenate(points))])
+    return (yield from _compare(search, trials, search.options.discrete.trial_rounds[1]))
+
+
+def _try_swaps(search: Search, candidates: Candidates) -> Rounds:
+    """The likeliest swaps, while that gains.
+
+    Swaps are ranked with the leader's continuous variables, with those of the first start, which
+    has nothing switched off, and with some between.
+    """
+    instance, options, first = (
+        search.instance,
+        search.options.discrete,
+        search.rounded_starts.row(0),
+    )
+    choices, generator = instance.choices, np.random.default_rng(0)
+    count, tried, failures = _trial_count(instance), set[tuple[int, bytes]](), 0
+    sizes = np.ones(search.structure.size)
+    for variable in search.structure.variables.values():
+        sizes[variable.coordinates] = len(variable.indices)
+    shake = options.shake * first.free / np.sqrt(sizes)
+    candidates = yield from _compare(search, candidates, 1)
+    for _ in range(options.turns):
+        leader, points = candidates.take([0]), []
+        choice = choices.of(leader.state.point[0])
+        between = (1 - options.blend) * leader.state.point[0] + options.blend * first.point
+        bases = {
+            0: (leader.row(0), count // 2 - 1),
+            1: (first, count // 2 - 1),
+            2: (first._replace(point=between), 1),
+        }
+        for base, (state, most) in bases.items():
+            swaps = Swaps(instance, state)
+            likeliest = swaps.ranked(choice, choices.swaps(choice, generator))[0][
+                : options.turns * count
+            ]
+            nearby = np.vstack([swaps.improved(choice)[0], swapped(choice, likeliest)])
+            fresh = [each for each in nearby if (base, each.tobytes()) not in tried][:most]
+            tried.update((base, each.tobytes()) for each in fresh)
+            for row, each in enumerate(fresh):
+                noise = shake * generator.normal(size=len(shake))
+                points.append(
+                    choices.point_of(each, state.point + (noise if row and not base else 0))
+                )
+        if not points:
+            break
+        trials = joined([leader, _moved(leader, np.array(points))])
+        candidates = yield from _compare(search, trials, options.trial_rounds[0])
+        is_new = not np.array_equal(choices.of(candidates.state.point[0]), choice)
+        gains = (
+            is_new and not candidates.utilities[0] < leader.utilities[0] + options.worthwhile_gain
+        )
+        failures = 0 if gains else failures + 1
+        if failures > (1 if search.structure.is_cheap else 0):
+            break
+    return candidates
+
+
+def _run(search: Search) -> Rounds:
+    candidates, options = search.candidates, search.options.discrete
+    if not search.effort.explores:  # the starts as they are, and relaxed from there
+        candidates.ascend(options.relaxing_steps)
+        yield from round_gradually(search, candidates)
+        candidates = joined([candidates, search.rounded_starts])
+    are_few = search.instance.choices.count <= options.listed_per_trial * _trial_count(
+        search.instance
+    )
+    search.candidates = yield from (_try_every_choice if are_few else _try_swaps)(
+        search, candidates
+    )
+
+
+CHOOSE = Step(
+    "choose", lambda search: search.instance.choices and not search.instance.is_all_discrete, _run
+)
