@@ -1,7 +1,8 @@
 """What an algorithm's `run` takes and returns."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Outcome:
     status: Array
     clock: Array  # (iterations + 1,): the CPU clock when each column of `history` was complete
     residual: Array | None = None  # see `Result`
+    logs: dict[int, Sequence[tuple[Any, ...]]] = field(default_factory=dict)  # by row
 
     def put(self, rows: Array, other: "Outcome") -> None:
         """Replace these rows with all of another outcome."""
@@ -53,6 +55,7 @@ class Outcome:
         self.history, history, self.clock = (
             extend(each, length) for each in (self.history, other.history, other.clock)
         )
+        self.logs |= {rows[row]: entries for row, entries in other.logs.items()}
         own = (*self.design, self.sinr, self.history, self.iterations, self.status, self.residual)
         new = (*other.design, other.sinr, history, other.iterations, other.status, other.residual)
         for target, values in zip(own, new, strict=True):

@@ -1,6 +1,6 @@
 """The steps in their order. docs/optimiser.md says what each is for."""
 
-from collections.abc import Callable, Iterator
+from contextlib import closing
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,8 +9,9 @@ import numpy as np
 from sumrate.optimiser.candidates import Candidates
 from sumrate.optimiser.judge import is_solved, judge
 from sumrate.optimiser.lagrangian import Array
+from sumrate.optimiser.log import Log
 from sumrate.optimiser.newton.refine import measure
-from sumrate.optimiser.search import Effort, Search, Step
+from sumrate.optimiser.search import Effort, Rounds, Search, Step
 from sumrate.optimiser.steps.choose import CHOOSE
 from sumrate.optimiser.steps.converge import CONVERGE
 from sumrate.optimiser.steps.eliminate import ELIMINATE
@@ -63,44 +64,48 @@ class Outcome(NamedTuple):
         return cls(point, Status.FAILED, np.nan, np.zeros(constraints), unknown, np.array([now]))
 
 
-def _run_pass(search: Search, steps: tuple[Step, ...]) -> Iterator[None]:
+def _run_pass(search: Search, steps: tuple[Step, ...], log: Log) -> Rounds:
     """It ends early if a step leaves no candidates."""
     search.candidates = search.starts
     for step in steps:
         if step.name not in search.options.skipped and step.applies(search):
-            yield from step.run(search)
+            try:
+                yield from step.run(search)
+            finally:  # also if the rounds run out within it
+                log.add(step.name, *search.standing)
         elif step is SCREEN:
             return
         if not len(search.candidates):
             return
 
 
-def _rounds(search: Search) -> Iterator[bool]:
-    """Whether it has ended, after each round."""
+def _rounds(search: Search, log: Log) -> Rounds:
     for steps in PASSES:
         if not is_solved(search):
-            yield from (False for _ in _run_pass(search, steps))
+            yield from _run_pass(search, steps, log)
     while not search.effort.tolerance:
-        yield False
-    yield True
+        yield
 
 
 @np.errstate(all="ignore")
-def optimise(starts: Candidates, effort: Effort, clock: Callable[[], float]) -> Outcome:
-    """The best that the starts lead to."""
-    search, instance = Search(starts, effort), starts.instance
+def optimise(starts: Candidates, effort: Effort, log: Log) -> Outcome:
+    """The best that the starts lead to. The log's first entry counts the time to make them."""
+    search, instance, clock = Search(starts, effort), starts.instance, log.clock
+    log.add("start", *search.standing)
     if np.isnan(search.rounded_starts.utilities).all() and not can_list(instance):
         return Outcome.failed(search.passed.best, len(instance.structure.constraints), clock())
-    history, times, is_finished = [search.passed.value], [clock()], False
-    for is_finished in islice(_rounds(search), effort.most_rounds):
-        if not is_finished:
+    history, times = [search.passed.value], [clock()]
+    with closing(_rounds(search, log)) as rounds:
+        for _ in islice(rounds, effort.most_rounds):
             history.append(search.passed.value)
             times.append(clock())
+    is_finished = len(history) <= effort.most_rounds
     if not is_finished or search.best is None:  # measure what it has
         search.keep(measure(search.iterate_at(search.passed.best)))
     best = search.best
     assert best is not None
-    history[-1], times[-1] = best.value, clock()
     status, residual = judge(search, best, is_finished)
+    history[-1], times[-1] = best.value, clock()
+    log.add("judge", best.value, best.violation)
     point = best.point * instance.scaling.units
     return Outcome(point, status, residual, best.sensitivities, np.array(history), np.array(times))

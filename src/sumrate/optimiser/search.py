@@ -73,9 +73,9 @@ class Search:
         """The objective and the violation of the best design so far."""
         passed, best = self.passed, self.best
         violation = max(passed.merit / INFEASIBLE - 1, 0)
-        if best is None:
+        if best is None or (not violation and not best.is_feasible):
             return passed.value, violation
-        return best.value, best.violation
+        return passed.value if best.is_feasible else best.value, best.violation
 
     def iterate_at(self, point: Array, seeks_feasibility: bool = False) -> Iterate:
         """With no multipliers yet, so with a penalty that holds it near the constraints."""

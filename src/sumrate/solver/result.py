@@ -54,6 +54,21 @@ class Result:
     residual: Any = None
     violations: dict[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    _log_rows: tuple[tuple[Any, ...], ...] = ()
+
+    @property
+    def log(self) -> "pd.DataFrame":
+        """A row for each drop and step of the search that ran, in the order in which they ended.
+
+        Its columns are `drop`, `step`, the `objective` and the worst `violation` of the best design
+        so far, and the step's own `cpu_seconds`. It is empty where no such search ran, as in a
+        closed form, and in a result that was read from a store.
+        """
+        import pandas as pd  # slow to import
+
+        kinds = {"drop": int, "step": str, "objective": float, "violation": float}
+        kinds["cpu_seconds"] = float
+        return pd.DataFrame(list(self._log_rows), columns=list(kinds)).astype(kinds)
 
     def __repr__(self) -> str:
         codes, counts = np.unique(self.status, return_counts=True)
@@ -95,7 +110,7 @@ class Result:
         columns["status"] = [Status(each).name for each in self.status]
         columns |= {f"rate_{user}": each for user, each in enumerate(self.user_rates.T)}
         for name, each in self.reports.items():
-            columns[name + "_report" * (name in columns)] = each.repeat(
+            columns[f"{name}_report" if name in columns else name] = each.repeat(
                 len(self.status) // len(each)
             )
         return pd.DataFrame(columns).rename_axis("snapshot")
@@ -116,7 +131,7 @@ def make_result(weights: Array, user_rates: Array, **fields: Any) -> Result:
 def result_arrays(result: Result) -> dict[str, Array]:
     """The arrays of a result by their stored names."""
     arrays = {name: values for name, values in vars(result).items() if values is not None}
-    del arrays["notes"]
+    del arrays["notes"], arrays["_log_rows"]
     groups = {name: arrays.pop(name) for name in ("variables", "reports", "violations")}
     groups["filters"] = arrays.pop("filters").arrays if "filters" in arrays else {}
     return arrays | {

@@ -3,6 +3,7 @@
 Every topology is data in the stacked `Problem`, so this one function serves them all.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -28,9 +29,10 @@ from sumrate.modelling.drop import Drop
 from sumrate.modelling.score import Score
 from sumrate.modelling.sets import amplitude, back_off_of
 from sumrate.modelling.trace import Context, Inputs
+from sumrate.optimiser import pipeline
 from sumrate.optimiser.candidates import Candidates, joined
+from sumrate.optimiser.log import Log
 from sumrate.optimiser.options import DEFAULTS
-from sumrate.optimiser.pipeline import optimise
 from sumrate.optimiser.scaling import scaled_instance, unscaled_instance
 from sumrate.simd.clock import cpu_clock, process_clock
 
@@ -215,7 +217,8 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
         system.streams_per_user, axis=3
     )
     numbers = _numbers(program, repeated, designs).reshape(len(inputs), len(guesses), -1)
-    relaxation, found, filters = Relaxation(program), [], []
+    relaxation, found, filters = Relaxation(program), list[pipeline.Outcome](), []
+    logs: dict[int, Sequence[tuple[Any, ...]]] = {}
     relaxation.compile()
     to_filters = program.derived(
         lambda inputs, values: jax.vmap(partial(_filters, system))(
@@ -223,7 +226,7 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
         )[:2]
     )
     for drop, own, is_short in zip(inputs, numbers, is_off, strict=True):
-        began = process_clock()
+        began, log = process_clock(), Log(process_clock)
         given = DropProblem(relaxation, drop), guidance_for(program), DEFAULTS
         instance = unscaled_instance(*given, np.ones(program.size, bool))
         starts = Candidates(scaled_instance(instance, own, []), own)
@@ -231,11 +234,9 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
             starts = joined(
                 [starts, _switch_streams_on(program, starts.take(rows), is_short[rows])]
             )
-        found.append(
-            (each := optimise(starts, effort_of(settings, explores=False), process_clock))._replace(
-                clock=each.clock - began
-            )
-        )
+        each = pipeline.optimise(starts, effort_of(settings, explores=False), log)
+        logs[len(found) * samples] = log.entries
+        found.append(each._replace(clock=each.clock - began))
         filters.append(to_filters(drop, each.point))
     design = Design(*map(np.concatenate, zip(*filters, strict=True)))
     design, sinr = with_mmse_receivers(problem, design)
@@ -246,4 +247,4 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
     residual = np.repeat([each.residual for each in found], samples)
     seconds = np.sum([extend(each.clock, length) for each in found], axis=0)
     seconds += before + process_clock() - seconds[-1]  # the guesses' time comes first
-    return Outcome(design, sinr, history, iterations, status, seconds, residual)
+    return Outcome(design, sinr, history, iterations, status, seconds, residual, logs)

@@ -165,6 +165,11 @@ class BuiltIn:
             residual=outcome.residual,
             filters=Filters(**filters, direction=system.direction),
             cpu_seconds=outcome.clock - began,
+            _log_rows=tuple(
+                ((chunk.start + row) // self.channels.samples_per_drop, *entry)
+                for row, entries in outcome.logs.items()
+                for entry in entries
+            ),
         )
 
 

@@ -22,6 +22,7 @@ from sumrate.modelling.trace import Inputs
 from sumrate.optimiser.candidates import Candidates
 from sumrate.optimiser.choices import Choices
 from sumrate.optimiser.design import MOST_RESIDUAL
+from sumrate.optimiser.log import Log
 from sumrate.optimiser.options import DEFAULTS
 from sumrate.optimiser.pipeline import Outcome, optimise
 from sumrate.optimiser.scaling import scaled_instance, unscaled_instance
@@ -184,10 +185,13 @@ class SchemeSearch(BoundScheme):
     @np.errstate(all="ignore")
     def design(self, chunk: slice, progress: Callable[[float], None]) -> Result:
         began, row, program = process_clock(), chunk.start // self.samples, self.program
+        # Each thread's clock counts the others' work too.
+        sharing = min(self.settings.threads, self.count)
+        log = Log(lambda: (process_clock() - began) / sharing)
         if overflows := self._overflows(inputs := self.inputs(row)):
-            found = Outcome.failed(np.zeros(program.size), len(program.goal.rows), process_clock())
+            found = Outcome.failed(np.zeros(program.size), len(program.goal.rows), log.clock())
         else:
-            found = optimise(self.starts(row, inputs), effort_of(self.settings), process_clock)
+            found = optimise(self.starts(row, inputs), effort_of(self.settings), log)
         status, notes = found.status, []
         values = jax.device_get(program.values(inputs, found.point))
         author = None if status == Status.FAILED else "hold" if self.settings.hold else "the scheme"
@@ -215,6 +219,10 @@ class SchemeSearch(BoundScheme):
                 status = status if is_same or status == Status.MAX_ITERATIONS else Status.STALLED
                 found = found._replace(residual=found.residual if is_same else np.nan)
         self._prepared.pop(row, None)
+        missed = max((each[0] for each in result.violations.values()), default=0.0)
+        entries = log.entries  # the last one shows the design as it is returned
+        for last in entries[-1:]:
+            entries[-1] = last._replace(objective=result.objective_value[0], violation=missed)
         history = np.tile(np.r_[found.history[:-1], result.objective_value[0]], (self.samples, 1))
         return without_unsolved(
             replace(
@@ -224,8 +232,8 @@ class SchemeSearch(BoundScheme):
                 history=history,
                 residual=np.full(self.samples, found.residual),
                 notes=tuple(notes),
-                # Each thread's clock has counted the others' work too.
-                cpu_seconds=(found.clock - began) / min(self.settings.threads, self.count),
+                cpu_seconds=found.clock,
+                _log_rows=tuple((row, *entry) for entry in entries),
             )
         )
 

@@ -306,7 +306,7 @@ class BoundScheme:
     def rescored(self, result: Result) -> Result:
         """A design for the estimate, on the true channels. The history stays."""
         scored = self.scored(result.variables)
-        names = ("iterations", "history", "cpu_seconds", "residual")
+        names = ("iterations", "history", "cpu_seconds", "residual", "_log_rows")
         kept = {name: getattr(result, name) for name in names}
         keeps = (scored.status == Status.CLOSED_FORM) | (result.status == Status.FAILED)
         kept["status"] = np.where(keeps, result.status, scored.status)
