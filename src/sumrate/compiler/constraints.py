@@ -4,8 +4,9 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from sumrate.compiler.graph import Graph, Node
+from sumrate.compiler.graph import Graph
 from sumrate.compiler.presolve import implied_rows
+from sumrate.compiler.rules.operation import Node
 from sumrate.optimiser.lagrangian import Sides
 
 _CANCELLING = 1e-4  # see `Sides.floor`

@@ -1,31 +1,21 @@
 """A traced function as a flat list of operations, which can be inspected and replaced."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Literal
+from jax.extend.core import Literal
 
+from sumrate.compiler.rules.operation import Node, Operation
+from sumrate.compiler.rules.table import rule_of
 from sumrate.model.checks import Array
 from sumrate.modelling.trace import OWN_SCOPE
 from sumrate.simd.clock import loading
 
-Node = int  # one value of the function
 _STEPS = ("floor", "ceil", "round", "sign")
-
-
-class Operation(NamedTuple):
-    """One of JAX's primitives."""
-
-    name: str
-    apply: Callable[..., Any]
-    inputs: tuple[Node, ...]
-    outputs: tuple[Node, ...]
-    parameters: Mapping[str, Any]
-    is_own: bool  # whether it is sumrate's, and not the scheme's
 
 
 class Graph:
@@ -91,26 +81,25 @@ class Graph:
             self.constants[node] = constant
         return node
 
-    def _add(self, traced: ClosedJaxpr, inputs: Iterable[Node], is_own: bool) -> list[Node]:
+    def _add(self, traced: Any, inputs: Iterable[Node], is_own: bool) -> list[Node]:
         """Append its operations, and those of the functions that it calls."""
-        jaxpr = traced.jaxpr
+        jaxpr, constants = getattr(traced, "jaxpr", traced), getattr(traced, "consts", ())
         nodes = dict(zip(jaxpr.invars, inputs, strict=True))
-        for variable, value in zip(jaxpr.constvars, traced.consts, strict=True):
+        for variable, value in zip(jaxpr.constvars, constants, strict=True):
             nodes[variable] = self._new(variable.aval, value)
 
         def node_of(atom: Any) -> Node:
             return self._new(atom.aval, atom.val) if isinstance(atom, Literal) else nodes[atom]
 
         for equation in jaxpr.eqns:
-            name, parameters = equation.primitive.name, equation.params
+            operation = Operation.of(equation)
+            name, enter = operation.name, rule_of(operation).enter
             given = tuple(map(node_of, equation.invars))
             is_inside = is_own or OWN_SCOPE in str(equation.source_info.name_stack)
             if name == "dot_general" and equation.outvars[0].aval.dtype.kind in "fc":
                 given = tuple(map(self._as_float, given))
-            if name == "jit":
-                found = self._add(parameters["jaxpr"], given, is_inside)
-            elif name == "custom_jvp_call" and _is_relu(parameters["call_jaxpr"]):
-                found = self._add(parameters["call_jaxpr"], given, is_inside)
+            if enter and (function := enter(operation)) is not None:
+                found = self._add(function, given, is_inside)
             elif (
                 name == "convert_element_type"
                 and given[0] in self.constants
@@ -120,10 +109,7 @@ class Graph:
                 found = [self._new(kind, np.asarray(self.constants[given[0]]).astype(kind.dtype))]
             else:
                 found = [self._new(each.aval) for each in equation.outvars]
-                bind = partial(
-                    equation.primitive.bind, **equation.primitive.get_bind_params(parameters)
-                )
-                operation = Operation(name, bind, given, tuple(found), parameters, is_inside)
+                operation = operation._replace(inputs=given, outputs=tuple(found), is_own=is_inside)
                 self.operations.append(self._simplified(operation) if self._rewrites else operation)
                 self.source |= dict.fromkeys(found, self.operations[-1])
             nodes |= zip(equation.outvars, found, strict=True)
@@ -167,6 +153,12 @@ class Graph:
             if found.intersection(operation.outputs):
                 found.update(operation.inputs)
         return found
+
+    @cached_property
+    def needed(self) -> list[Operation]:
+        """The operations that the results are computed from."""
+        nodes = self.ancestors(self.results)
+        return [each for each in self.operations if nodes.intersection(each.outputs)]
 
     def descendants(self, nodes: Any, with_slope: bool = False) -> set[Node]:
         """Those that are computed from them; `with_slope`, but not through a step or an index."""
@@ -214,22 +206,8 @@ class Graph:
         return jax.tree.map(self.evaluate(numbers, arguments, self.results).get, self.results)
 
 
-def primitives_of(name: str, parameters: Mapping[str, Any]) -> Iterator[str]:
-    """The name of a primitive, and those in the functions that it calls."""
-    # A choice by platform is made when it is compiled, and leaves no branch.
-    if name != "cond" or not parameters.get("branches_platforms"):
-        yield name
-    for each in jax.tree.leaves(dict(parameters), lambda each: hasattr(each, "eqns")):
-        for equation in getattr(each, "eqns", ()):
-            yield from primitives_of(equation.primitive.name, equation.params)
-
-
 def _is_plain(kind: Any) -> bool:
     return getattr(kind.dtype, "kind", "?") == "f"
-
-
-def _is_relu(traced: ClosedJaxpr) -> bool:
-    return bool(traced.jaxpr.debug_info.func_name == "relu")
 
 
 def _over_real(values: Any, divisor: Any) -> Any:

@@ -4,13 +4,14 @@ XLA otherwise runs each operation by itself, and passes some to another thread. 
 dozen numbers, that takes several times as long as the arithmetic.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from sumrate.compiler.graph import Graph, primitives_of
+from sumrate.compiler.graph import Graph
+from sumrate.compiler.rules.operation import Operation
 
 # XLA ends the process if it cannot compile such a function. So only this release gets one, and only
 # for the primitives below, which call no library. Release 0.12 splits it at any matrix product.
@@ -31,12 +32,11 @@ PRIMITIVES = frozenset(
 
 def fits_one_kernel(graph: Graph) -> bool:
     """Whether `in_one_kernel` can take what its results are computed from."""
-    needed = graph.ancestors(graph.results)
-    return jax.__version_info__[:2] == RELEASE and all(
-        PRIMITIVES.issuperset(primitives_of(each.name, each.parameters))
-        for each in graph.operations
-        if needed.intersection(each.outputs)
-    )
+    return jax.__version_info__[:2] == RELEASE and _are_listed(graph.needed)
+
+
+def _are_listed(operations: Iterable[Operation]) -> bool:
+    return all(PRIMITIVES.issuperset(each.primitives()) for each in operations)
 
 
 def in_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -52,7 +52,7 @@ def in_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         found = reading_all(*arguments)
         # A scheme's own rule for a slope may use other primitives than its values do.
         traced = reading_all.trace(*arguments).jaxpr
-        if not PRIMITIVES.issuperset(primitives_of("jit", {"jaxpr": traced})):
+        if not _are_listed(map(Operation.of, traced.eqns)):
             return found
         return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
 

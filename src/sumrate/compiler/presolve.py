@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from sumrate.compiler.graph import Graph, Node, Operation
+from sumrate.compiler.graph import Graph
+from sumrate.compiler.rules.operation import Node, Operation
 from sumrate.model.checks import Array
 
 _RESHAPING = ("broadcast_in_dim", "reshape", "squeeze", "convert_element_type")

@@ -14,8 +14,9 @@ import numpy as np
 from sumrate.compiler.cache import Compiled
 from sumrate.compiler.constraints import sides_of
 from sumrate.compiler.goal import Outputs, check_score
-from sumrate.compiler.graph import Graph, Node
+from sumrate.compiler.graph import Graph
 from sumrate.compiler.presolve import nonnegative_variables
+from sumrate.compiler.rules.operation import Node
 from sumrate.model.checks import Array, InputError, suggestion
 from sumrate.modelling.choose import Choose
 from sumrate.modelling.drop import Drop

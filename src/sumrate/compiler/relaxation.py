@@ -15,10 +15,12 @@ import numpy as np
 from sumrate.compiler.cache import Compiled
 from sumrate.compiler.constraints import sides_of
 from sumrate.compiler.device import on_device
-from sumrate.compiler.graph import Graph, Node, primitives_of
-from sumrate.compiler.kinks import Smoother, Smoothing
+from sumrate.compiler.graph import Graph
+from sumrate.compiler.kinks import Smoother
 from sumrate.compiler.one_kernel import fits_one_kernel, in_one_kernel
 from sumrate.compiler.program import Program
+from sumrate.compiler.rules.operation import Node
+from sumrate.compiler.rules.table import flops_of
 from sumrate.compiler.structure import structure_of
 from sumrate.compiler.surrogates import surrogate_utility
 from sumrate.kernels.optimiser.step import SCALARS
@@ -52,9 +54,8 @@ class Relaxation:
             program.example,
             rewrites=True,
         )
-        self._smoother = Smoother(graph, graph.results)
-        programs = program.values, program.scorer
-        flops = sum((each.lowered.cost_analysis() or {}).get("flops", 0) for each in programs)
+        self._smoother = Smoother(graph)
+        flops = flops_of(graph.needed)
         self.structure = replace(structure_of(program), flops=flops, kinks=self._smoother.kinks)
         self._has_large_sums = _has_large_sums(graph)
         self._is_one_kernel = (
@@ -87,8 +88,7 @@ class Relaxation:
     ) -> tuple[Any, Probe]:
         """The Lagrangian, and all else but its derivatives."""
         inputs = inputs | {"powers": inputs["powers"] * given.surrogate.scale}
-        smoothing = Smoothing(given.widths, offsets, given.weights)
-        instead, found = self._smoother.replacements(smoothing)
+        instead, found = self._smoother.replacements(given.widths, given.weights, offsets)
         graph, (constants, known) = self._graph, constants
         arguments = point * scaling.units, inputs
         values = graph.evaluate(constants, arguments, graph.results, instead, known)
@@ -212,10 +212,7 @@ def _shared(scaling: Scaling) -> Array:
 
 def _mixes_batches(graph: Graph) -> bool:
     """XLA separates a batch of convolutions by zeros, through which one trial's NaN reaches all."""
-    return any(
-        "conv_general_dilated" in primitives_of(each.name, each.parameters)
-        for each in graph.operations
-    )
+    return any("conv_general_dilated" in each.primitives() for each in graph.operations)
 
 
 def _has_large_sums(graph: Graph) -> bool:
