@@ -51,7 +51,7 @@ FUNCTIONS = elementwise, rearranged, complex_valued
 
 @in_double_precision
 def test_the_functions_have_every_primitive():
-    graphs = [Graph(each, X) for each in FUNCTIONS]
+    graphs = [Graph(each, X, rewrites=True) for each in FUNCTIONS]
     expected = PRIMITIVES - {"jit", "empty2"}
     if not hasattr(jax.lax, "stack_p"):  # JAX 0.10.0 builds these two from other primitives
         expected -= {"stack", "unstack"}

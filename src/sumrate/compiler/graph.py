@@ -110,7 +110,12 @@ class Graph:
             else:
                 found = [self._new(each.aval) for each in equation.outvars]
                 operation = operation._replace(inputs=given, outputs=tuple(found), is_own=is_inside)
-                self.operations.append(self._simplified(operation) if self._rewrites else operation)
+                if self._rewrites:
+                    operation = self._simplified(operation)
+                    operation = operation._replace(
+                        operands=tuple(map(self.kinds.get, operation.inputs))
+                    )
+                self.operations.append(operation)
                 self.source |= dict.fromkeys(found, self.operations[-1])
             nodes |= zip(equation.outvars, found, strict=True)
         return list(map(node_of, jaxpr.outvars))
