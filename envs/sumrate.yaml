@@ -20,6 +20,8 @@ dependencies:
   - requests>=2.32
   - scipy>=1.15
   - seaborn>=0.13
+  - sqlalchemy>=2.0
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - casadi>=3.6.5
   - jax>=0.10
