@@ -223,7 +223,7 @@ class Program:
 
         if number not in self._preparers:
             inputs = self.example | {"once": self.example["once"][:number]}
-            first, second = (self._traced_anew(_compiled, pending, inputs) for _ in range(2))
+            first, second = (self._traced_anew(compiled, pending, inputs) for _ in range(2))
             self._refuse_unequal(first.numbers, second.numbers)
             if first.fingerprint != second.fingerprint:
                 refuse(self.end, _RANDOM)
@@ -280,7 +280,7 @@ class Program:
             given = dict.fromkeys(self.variables, START) | inputs["hold"]
             return self.run(inputs, Scoring(given=given))[1].values
 
-        return _compiled(values, self.example)
+        return compiled(values, self.example)
 
     def _values(self, inputs: Inputs, numbers: Any) -> dict[str, Any]:
         return self.run(inputs, Search(numbers))[1].values
@@ -300,11 +300,11 @@ class Program:
     @cached_property
     def values(self) -> Compiled:
         """From a drop and free numbers to the variables."""
-        return _compiled(self._values, self.example, np.zeros(self.size))
+        return compiled(self._values, self.example, np.zeros(self.size))
 
     def derived(self, function: Callable[[Inputs, dict[str, Any]], Any]) -> Compiled:
         """From a drop and free numbers to this function of the drop and the variables."""
-        return _compiled(
+        return compiled(
             lambda inputs, numbers: function(inputs, self._values(inputs, numbers)),
             self.example,
             np.zeros(self.size),
@@ -323,7 +323,7 @@ class Program:
     @cached_property
     def begin(self) -> Compiled:
         """From normal numbers to those of a start; see `Initialisation`."""
-        return _compiled(self._begin, self.example, np.zeros(self.size), np.True_, np.int64(0))
+        return compiled(self._begin, self.example, np.zeros(self.size), np.True_, np.int64(0))
 
     def is_discrete(self, name: str) -> bool:
         """Whether a variable has only some values."""
@@ -333,7 +333,7 @@ class Program:
         )
 
 
-def _compiled(function: Callable[..., Any], *example: Any) -> Compiled:
+def compiled(function: Callable[..., Any], *example: Any) -> Compiled:
     """With its constants as an argument, so that a sweep over an option compiles once."""
     graph = Graph(function, *example)
     return Compiled(graph.call, graph.numbers, *example)

@@ -4,8 +4,9 @@ It is the `lagrangian` with its kinks smoothed, compiled to take many trial poin
 """
 
 import math
+import threading
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import jax
@@ -16,11 +17,14 @@ from sumrate.compiler.cache import Compiled
 from sumrate.compiler.constraints import sides_of
 from sumrate.compiler.device import on_device
 from sumrate.compiler.graph import Graph
-from sumrate.compiler.kinks import Smoother
+from sumrate.compiler.kinks import Kinked, Smoother
 from sumrate.compiler.one_kernel import fits_one_kernel, in_one_kernel
 from sumrate.compiler.program import Program
+from sumrate.compiler.rules.epigraphs import MINIMA
 from sumrate.compiler.rules.operation import Node
-from sumrate.compiler.rules.table import flops_of
+from sumrate.compiler.rules.table import flops_of, rule_of
+from sumrate.compiler.sparsity import is_linear
+from sumrate.compiler.standard import DropForm, Standardised
 from sumrate.compiler.structure import structure_of
 from sumrate.compiler.surrogates import surrogate_utility
 from sumrate.kernels.optimiser.step import SCALARS
@@ -30,6 +34,7 @@ from sumrate.modelling.trace import Inputs
 from sumrate.optimiser.lagrangian import Parameters, Probe, Scaling, Sides, Surrogate
 from sumrate.optimiser.options import FEASIBLE, SIZES
 from sumrate.optimiser.problem import VALUE_COLUMNS, Problem
+from sumrate.optimiser.standard import StandardForm
 from sumrate.simd.clock import loading
 
 _LARGE_SUM = 10_000  # terms, from which XLA's library for sums is the faster
@@ -45,7 +50,9 @@ class Relaxation:
 
     @loading()
     def __init__(self, program: Program) -> None:
-        self.program = program
+        self.program, self._lock = program, threading.Lock()
+        self.over_trials = cache(self._over_trials)
+        self._forms: dict[tuple[bool, ...], Standardised] = {}
         self._graph = graph = Graph(
             lambda point, inputs: program.run(inputs, Search(point))[0]._replace(
                 power=None, reports={}
@@ -56,7 +63,12 @@ class Relaxation:
         )
         self._smoother = Smoother(graph)
         flops = flops_of(graph.needed)
-        self.structure = replace(structure_of(program), flops=flops, kinks=self._smoother.kinks)
+        self.structure = replace(
+            structure_of(program),
+            flops=flops,
+            kinks=self._smoother.kinks,
+            may_be_linear=is_linear(graph, roughly=True),
+        )
         self._has_large_sums = _has_large_sums(graph)
         self._is_one_kernel = (
             flops < SIZES.cheap_flops and not self._has_large_sums and fits_one_kernel(graph)
@@ -119,8 +131,22 @@ class Relaxation:
         violation = jnp.sum(jnp.where(missed <= FEASIBLE, 0, missed))
         return jnp.stack([lagrangian, at.true_utility, violation])
 
+    def _fixed_nodes(self, only: str | None) -> list[Node]:
+        """Those that are the same in all trials, of which `only` this variable may differ."""
+        graph = self._graph
+        point, inputs = graph.arguments
+        moving = [inputs["powers"], *(each.operation.outputs for each in self._smoother.sites)]
+        part = self.structure.variables[only].coordinates if only else slice(0, self.structure.size)
+        for each in (each for each in graph.operations if point in each.inputs):
+            if (
+                each.name != "slice"
+                or part.start <= each.parameters["start_indices"][0] < part.stop
+            ):
+                moving.append(each.outputs)
+        return sorted(graph.ancestors(graph.results) - graph.descendants(moving) - {point})
+
     @loading()
-    def _over_trials(self, has_gradients: bool) -> Compiled:
+    def _over_trials(self, has_gradients: bool, only: str | None) -> Compiled:
         """One program for any number of trials up to the capacity, a few at a time."""
         graph, structure, size = self._graph, self.structure, self.structure.size
         lanes, capacity = self._lanes[has_gradients], self.capacities[has_gradients]
@@ -133,9 +159,8 @@ class Relaxation:
             pieces: list[Any] = jnp.split(shared[1:], [size, size + len(structure.constraints)])
             scaling = Scaling(pieces[0], pieces[1], *pieces[2])
             # XLA would compute what is the same for all trials anew in each.
-            moving = graph.descendants((graph.arguments[0], graph.arguments[1]["powers"]))
-            fixed = sorted(graph.ancestors(graph.results) - moving)
-            values = graph.evaluate(constants, (trials[0, :size], inputs), fixed)
+            fixed = self._fixed_nodes(only)
+            values = graph.evaluate(constants, (trials[0, :size] * scaling.units, inputs), fixed)
             constants = constants, {node: values[node] for node in fixed}
 
             def one(trial: Any) -> Any:
@@ -159,21 +184,28 @@ class Relaxation:
         with self.program.tracing():
             return Compiled(whole, graph.numbers, *example, has_large_sums=self._has_large_sums)
 
-    @cached_property
-    def prober(self) -> Compiled:
-        """For `Problem.evaluate`."""
-        return self._over_trials(has_gradients=True)
+    def standardised(self, rises: Array, falls: Array) -> Standardised:
+        """See `Problem.standard_form`."""
 
-    @cached_property
-    def valuer(self) -> Compiled:
-        """For `Problem.evaluate_values`."""
-        return self._over_trials(has_gradients=False)
+        def is_exact(site: Kinked) -> bool:
+            is_minimum = site.operation.name in MINIMA
+            helps, harms = (
+                each[site.kinks].any()
+                for each in ((rises, falls) if is_minimum else (falls, rises))
+            )
+            return bool(rule_of(site.operation).epigraph and helps and not harms)
+
+        is_lifted = tuple(map(is_exact, self._smoother.sites))
+        with self._lock:
+            if is_lifted not in self._forms:
+                self._forms[is_lifted] = Standardised(self.program, is_lifted, self.structure.flops)
+            return self._forms[is_lifted]
 
     def compile(self) -> None:
         """What every drop needs, so that the first one's clock does not count it."""
-        _ = self.prober
+        self.over_trials(True, None)
         if any(each.levels for each in self.structure.variables.values()):
-            _ = self.valuer
+            self.over_trials(False, None)
 
 
 class DropProblem(Problem):
@@ -187,8 +219,15 @@ class DropProblem(Problem):
         capacity = self.relaxation.capacities[has_gradients]
         return super().room_for(math.ceil(count / capacity) * capacity)
 
-    def _in_calls(self, has_gradients: bool, scaling: Scaling, trials: Array, count: int) -> Array:
-        function = self.relaxation.prober if has_gradients else self.relaxation.valuer
+    def _in_calls(
+        self,
+        has_gradients: bool,
+        scaling: Scaling,
+        trials: Array,
+        count: int,
+        only: str | None = None,
+    ) -> Array:
+        function = self.relaxation.over_trials(has_gradients, only)
         capacity, shared, parts = self.relaxation.capacities[has_gradients], _shared(scaling), []
         # The lanes are filled up with a real trial. At zeros, a score's loop might never end.
         trials[count : count + -count % _LANES] = trials[count - 1]
@@ -201,8 +240,13 @@ class DropProblem(Problem):
     def evaluate(self, scaling: Scaling, trials: Array, count: int) -> Array:
         return self._in_calls(True, scaling, trials, count)
 
-    def evaluate_values(self, scaling: Scaling, trials: Array, count: int) -> Array:
-        return self._in_calls(False, scaling, trials, count)
+    def evaluate_values(
+        self, scaling: Scaling, trials: Array, count: int, only: str | None = None
+    ) -> Array:
+        return self._in_calls(False, scaling, trials, count, only)
+
+    def standard_form(self, rises: Array, falls: Array) -> StandardForm:
+        return DropForm(self.relaxation.standardised(rises, falls), self.inputs)
 
 
 def _shared(scaling: Scaling) -> Array:

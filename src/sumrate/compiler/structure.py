@@ -5,12 +5,13 @@ from sumrate.optimiser.problem import Directions, Structure, Variable
 
 
 def _variable(program: Program, name: str) -> Variable:
-    own, levels = program.variables[name], 0
-    if program.is_discrete(name):
-        bits = program.context.budgets.phase_bits or 0
-        levels = 2**bits if own.kind == "phases" else 2 if own.kind == "subset" else own.shape[-1]
-    is_squared = name in program.nonnegative
-    return Variable(own.kind, own.shape, own.numbers, levels, own.ones, own.jumps, is_squared)
+    own, bits = program.variables[name], program.context.budgets.phase_bits or 0
+    kind, levels, is_squared = own.kind, own.levels, name in program.nonnegative
+    if kind == "covariance":  # its coordinates are those of its factor
+        kind, is_squared = "power" if own.has_budget else "complex", True
+    if program.is_discrete(name) and kind != "integer":
+        levels = {"phases": 2**bits, "subset": 2}.get(kind) or own.shape[-1]
+    return Variable(kind, own.shape, own.numbers, levels, own.ones, own.jumps, is_squared)
 
 
 def structure_of(program: Program) -> Structure:

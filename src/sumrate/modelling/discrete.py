@@ -1,6 +1,6 @@
 """Discrete variables. Each is relaxed by a smooth map, which is exact at some of its free numbers.
 
-`optimiser.discrete.choices` knows which numbers those are.
+`optimiser.choices` knows which numbers those are.
 """
 
 import math
@@ -10,17 +10,19 @@ import numpy as np
 
 from sumrate.model.checks import whole_number
 from sumrate.modelling.arrays import TINY, ArrayLike, JaxArray, jax, jnp
-from sumrate.modelling.sets import Sets, Shape, checked_shape
+from sumrate.modelling.sets import Sets, Shape, checked_shape, uniform
 
 _SPREAD = 0.4  # of the logarithms of a random start's numbers
 _SOFTNESS = 0.1  # the share of a start that is spread evenly, since a corner has no slope
+_ROUNDING = 1e-13  # of the largest value
+_MOST_INTEGER = 10**9  # whole numbers stay far apart, beside that rounding
 _SINKHORN_STEPS, _BISECTIONS = 12, 24
 
 
-def _snapped(values: Any) -> Any:
-    """Exactly 0 or 1 within rounding, so that a scheme may compare them or index with them."""
+def _snapped(values: Any, largest: int = 1) -> Any:
+    """Exactly whole within rounding, so that a scheme may compare them or index with them."""
     whole = jnp.round(values)
-    return jnp.where((values - whole) ** 2 < 1e-26, whole, values)
+    return jnp.where((values - whole) ** 2 < (_ROUNDING * largest) ** 2, whole, values)
 
 
 def _from_whole(values: Any) -> Any:
@@ -28,32 +30,39 @@ def _from_whole(values: Any) -> Any:
 
 
 def _with_sum(shares: Any, total: int) -> Any:
-    """Numbers in [0, 1], with all their odds scaled by the factor that gives them this sum."""
+    """Numbers in [0, 1], with all odds of a row scaled by the factor that gives it this sum."""
 
     def scaled(shares: Any, exponent: Any) -> Any:
         weighted = jnp.exp(exponent) * shares
         return weighted / (weighted + (1 - shares))
 
+    def lack(values: Any) -> Any:
+        return total - values.sum(axis=-1, keepdims=True)
+
     fixed = jax.lax.stop_gradient(shares)
     exponent = jax.lax.fori_loop(
         0,
         _BISECTIONS,
-        lambda step, exponent: (
-            exponent + 20 * 0.5**step * jnp.sign(total - scaled(fixed, exponent).sum())
-        ),
-        0.0,
+        lambda step, exponent: exponent + 20 * 0.5**step * jnp.sign(lack(scaled(fixed, exponent))),
+        jnp.zeros_like(lack(fixed)),
     )
-    # One step of Newton's method gives the factor its slope.
+    # One step of Newton's method gives the factor its gradient.
     values = scaled(shares, exponent)
-    slope = jax.lax.stop_gradient(values @ (1 - values)) + 1e-9
-    return scaled(shares, exponent + (total - values.sum()) / slope)
+    derivative = jax.lax.stop_gradient(jnp.sum(values * (1 - values), -1, keepdims=True)) + 1e-9
+    return scaled(shares, exponent + lack(values) / derivative)
 
 
 class Discrete(Sets):
-    """The methods of `Choose` that give zeros and ones.
+    """The methods of `Choose` that give whole numbers.
 
-    While it searches, the solver also tries numbers between them. Results are exactly 0 or 1.
+    While it searches, the solver also tries numbers between them. Results are exactly whole.
     """
+
+    def _with_sums(self, shape: tuple[int, ...], total: int, *axes: int) -> Any:
+        """For the standard form: numbers whose sums along each of these axes are constrained."""
+        numbers = self._trace.take(shape, lambda normal: normal)
+        self._trace.set_constraints += [(numbers.sum(axis), total, True) for axis in axes]
+        return numbers
 
     def _squares(self, shape: tuple[int, ...], first: Any) -> Any:
         """Positive numbers, whose sums along the last axis are about 1 at a start."""
@@ -76,6 +85,8 @@ class Discrete(Sets):
         shape = (*checked_shape(name, shape), count)
 
         def make(first: Any) -> Any:
+            if self._trace.is_standard:
+                return self._with_sums(shape, 1, -1)
             squares = self._squares(shape, first)
             return _snapped(squares / (squares.sum(axis=-1, keepdims=True) + TINY))
 
@@ -85,11 +96,16 @@ class Discrete(Sets):
         return self._trace.variable("one_of", name, shape, start, make, excess)
 
     def subset(
-        self, name: str, count: int, size: int, *, start: ArrayLike | None = None
+        self, name: str, count: int, size: int, shape: Shape = (), *, start: ArrayLike | None = None
     ) -> JaxArray:
-        """(count,) zeros and ones, with `size` ones. For any number, take `one_of` of 2."""
+        """(*shape, count) zeros and ones, with `size` ones along the last axis.
+
+        For any number of ones, take `integer(name, 0, 1, shape)`.
+        """
         count = whole_number(f"the count of {name!r}", count, 1, 10**9)
-        size, root = whole_number(f"the size of {name!r}", size, 0, count), math.sqrt(count)
+        size = whole_number(f"the size of {name!r}", size, 0, count)
+        shape = (*checked_shape(name, shape), count)
+        root = math.sqrt(math.prod(shape))
 
         def angles(shares: Any) -> Any:
             return jnp.arcsin(jnp.sqrt(jnp.clip(shares, 0, 1))) / root
@@ -99,17 +115,50 @@ class Discrete(Sets):
 
         def make(first: Any) -> Any:
             if size in (0, count):
-                return jnp.full(count, size / count)
+                return jnp.full(shape, size / count)
+            if self._trace.is_standard:
+                return self._with_sums(shape, size, -1)
             if first is not None:
                 first = angles((1 - _SOFTNESS) * first + _SOFTNESS * size / count)
-            shares = _snapped(jnp.sin(root * self._trace.take((count,), drawn, first)) ** 2)
+            shares = _snapped(jnp.sin(root * self._trace.take(shape, drawn, first)) ** 2)
             return _snapped(_with_sum(shares, size))
 
         def excess(value: Any) -> Any:
-            return _from_whole(value) + abs(value.sum() - size)
+            return _from_whole(value) + abs(value.sum(axis=-1) - size)
 
-        value = self._trace.variable("subset", name, (count,), start, make, excess)
-        self._trace.variables[name] = self._trace.variables[name]._replace(ones=size)
+        value = self._trace.variable("subset", name, shape, start, make, excess)
+        self._trace.describe(name, ones=size)
+        return value
+
+    def integer(
+        self, name: str, low: int, high: int, shape: Shape = (), *, start: ArrayLike | None = None
+    ) -> JaxArray:
+        """Whole numbers of this shape, as floats, from `low` to `high` with both included.
+
+        The limits are Python's integers. State any that vary by entry or by drop as constraints.
+        """
+        low = whole_number(f"the lower limit of {name!r}", low, -_MOST_INTEGER, _MOST_INTEGER)
+        high = whole_number(f"the upper limit of {name!r}", high, low, _MOST_INTEGER)
+        shape, width = checked_shape(name, shape), high - low
+        root = math.sqrt(math.prod(shape))
+
+        def angles(steps: Any) -> Any:
+            return jnp.arcsin(jnp.sqrt(steps.clip(_SOFTNESS, width - _SOFTNESS) / width)) / root
+
+        def make(first: Any) -> Any:
+            if not width:
+                return jnp.full(shape, float(low))
+            first = None if first is None else angles(first - low)
+            numbers = self._trace.take(shape, lambda normal: angles(width * uniform(normal)), first)
+            if self._trace.is_standard:
+                return low + numbers
+            return low + _snapped(width * jnp.sin(root * numbers) ** 2, width)
+
+        def excess(value: Any) -> Any:
+            return abs(value - jnp.round(value).clip(low, high))
+
+        value = self._trace.variable("integer", name, shape, start, make, excess)
+        self._trace.describe(name, levels=width + 1)
         return value
 
     def order(self, name: str, count: int, *, start: ArrayLike | None = None) -> JaxArray:
@@ -122,6 +171,8 @@ class Discrete(Sets):
             return values / (values.sum(axis=1, keepdims=True) + TINY), None
 
         def make(first: Any) -> Any:
+            if self._trace.is_standard:
+                return self._with_sums(shape, 1, 0, 1)
             squares = self._squares(shape, first)
             return _snapped(jax.lax.scan(balanced, squares, length=_SINKHORN_STEPS)[0])
 

@@ -60,6 +60,8 @@ class Drop:
     def __init__(self, trace: Trace, links: str = "links") -> None:
         self._trace, self._inputs, self._system = trace, trace.inputs, trace.context.system
         self._links = trace.inputs[links if links in trace.inputs else "links"]
+        if not trace.context.has_links:
+            self._links = {}
 
     @property
     def estimate(self) -> "Drop":
@@ -115,6 +117,8 @@ class Drop:
 
         Reading it refuses relays, surfaces and the uplink.
         """
+        if not self._links:
+            raise InputError("drop.downlink needs bs_to_user, but the channels have data alone")
         if self._system.middle_ports:
             between = "relays" if self._system.relays else "a surface without sumrate.parts.surface"
             raise InputError(f"it is written for direct links alone, and cannot serve {between}")
@@ -158,6 +162,13 @@ class Drop:
         """The total of all transmitters and relays over the noise: `10^(snr_db / 10)`."""
         self._trace.reads.add("total")
         return jnp.asarray(self._trace.budgets.transmit + self._trace.budgets.relay)
+
+    @property
+    def noise_watts(self) -> float:
+        """The noise at one antenna, from `noise_dbm`. `power * noise_watts` is in watts."""
+        if (watts := self._trace.context.noise_watts) is None:
+            raise InputError("drop.noise_watts needs noise_dbm; give it, with power_dbm for snr_db")
+        return watts
 
     @property
     def budgets(self) -> Budgets:

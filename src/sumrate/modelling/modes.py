@@ -46,6 +46,10 @@ class Search(Mode):
         return _part(self.point, first, shape)
 
 
+class Standard(Search):
+    """The same from the coordinates of the standard form, which `optimiser.standard` describes."""
+
+
 @dataclass(frozen=True, eq=False)
 class Initialisation(Mode):
     """Draw a start: each variable turns (number,) standard normal values into free numbers.

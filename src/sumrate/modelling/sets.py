@@ -5,11 +5,12 @@ So the ascent meets no boundary. Each variable's numbers are scaled to have a no
 
 import math
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sumrate.model.checks import InputError
+from sumrate.model.checks import InputError, whole_number
 from sumrate.modelling.arrays import TINY, ArrayLike, JaxArray, energy, jnp, special
 from sumrate.modelling.matrices import orthonormal
 from sumrate.modelling.trace import Trace
@@ -17,6 +18,7 @@ from sumrate.modelling.trace import Trace
 Shape = int | tuple[int, ...]
 LEAST_BACK_OFF = 0.02  # at exactly full power, no gradient leads away from it
 _EDGE = 1e-3  # the same for the ends of a box
+_FLAT = 1e-100  # a frequency r at which `(sin(r x) / r)²` is x²
 
 
 def amplitude(back_off: Any) -> Any:
@@ -71,12 +73,34 @@ class Sets:
             first = (
                 first if top is None else top * jnp.arcsin(jnp.minimum(first / top, 1 - _EDGE**2))
             )
-        roots = unit * self._trace.take(
+        numbers = self._trace.take(
             shape,
             lambda normal: jnp.exp(normal / 3) / math.sqrt(math.prod(shape)),
             None if first is None else first / unit,
         )
-        return (roots if top is None else top * jnp.sin(roots / top)) ** 2
+        self._trace.mark_box(shape, _FLAT if top is None else jnp.maximum(unit / top, _FLAT))
+        if self._trace.is_standard:
+            return unit**2 * numbers
+        return (unit * numbers if top is None else top * jnp.sin(unit * numbers / top)) ** 2
+
+    def _complex(self, shape: tuple[int, ...], size: Any, first: Any) -> Any:
+        """Whose real and imaginary parts have about this size."""
+        first = None if first is None else to_parts(first / size)
+        return size * from_parts(self._trace.take_normal((2, *shape), first))
+
+    def _within_budget(self, shape: tuple[int, ...], budget: Any, first: Any) -> Any:
+        """Complex numbers with `Σ |x|² ≤ budget`."""
+        unit = None if first is None else to_parts(first) / jnp.sqrt(energy(first) + TINY)
+        numbers = self._trace.take(
+            (2, *shape), lambda normal: normal / jnp.sqrt(energy(normal)), unit
+        )
+        self._trace.mark_directions((2, *shape))
+        root = self._amplitudes((), None if first is None else back_off_of(energy(first) / budget))
+        direction = from_parts(numbers)
+        if self._trace.is_standard:
+            self._trace.set_constraints.append((1.0, energy(numbers), False))
+            return direction * jnp.sqrt(budget + TINY)
+        return direction * root * jnp.sqrt((budget + TINY) / (energy(direction) + TINY))
 
     def real(self, name: str, shape: Shape = (), *, start: ArrayLike | None = None) -> JaxArray:
         """Any real numbers, in any unit: that of the start, or that at which the score reacts."""
@@ -93,13 +117,7 @@ class Sets:
         """Any complex numbers of this shape, in any unit, as for `real`."""
         shape, size = checked_shape(name, shape), _size_of(start) / math.sqrt(2)
 
-        def make(first: Any) -> Any:
-            return size * from_parts(
-                self._trace.take_normal(
-                    (2, *shape), None if first is None else to_parts(first / size)
-                )
-            )
-
+        make = partial(self._complex, shape, size)
         return self._trace.variable("complex", name, shape, start, make)
 
     def between(
@@ -129,14 +147,17 @@ class Sets:
 
         def make(first: Any) -> Any:
             first = None if first is None else angle((first - low) / (width + TINY))
-            numbers = self._trace.take(shape, lambda normal: angle(_uniform(normal)), first)
+            numbers = self._trace.take(shape, lambda normal: angle(uniform(normal)), first)
+            self._trace.mark_box(shape, root)
+            if self._trace.is_standard:
+                return low + width * root**2 * numbers
             return low + width * jnp.sin(root * numbers) ** 2
 
         def excess(value: Any) -> Any:
             return jnp.maximum(low - value, value - low - width) / (abs(width) + abs(low) + TINY)
 
         value = self._trace.variable("between", name, shape, start, make, excess)
-        self._trace.variables[name] = self._trace.variables[name]._replace(jumps=jumps)
+        self._trace.describe(name, jumps=jumps)
         return value
 
     def shares(self, name: str, shape: Shape, *, start: ArrayLike | None = None) -> JaxArray:
@@ -158,6 +179,9 @@ class Sets:
             )
             self._trace.mark_directions(shape or (1,), (-1,), 1 / root)
             used = self._amplitudes(rows, None if first is None else back_off_of(first.sum(axis)))
+            if self._trace.is_standard:
+                self._trace.set_constraints.append((1.0, numbers.sum(axis), False))
+                return numbers
             return parts(numbers**2) * (used[..., None] if shape else used) ** 2
 
         def excess(value: Any) -> Any:
@@ -185,7 +209,7 @@ class Sets:
         def make(first: Any) -> Any:
             first = None if first is None else jnp.angle(first)[exists] / root
             numbers = self._trace.take(
-                (count,), lambda normal: 2 * np.pi * _uniform(normal) / root, first
+                (count,), lambda normal: 2 * np.pi * uniform(normal) / root, first
             )
             values = jnp.exp(1j * root * numbers)
             return (values if exists.all() else values[order] * exists.ravel()).reshape(shape)
@@ -204,33 +228,56 @@ class Sets:
         budget: one number, such as `drop.power`; the numbers are in the root of its unit.
         """
         shape = checked_shape(name, shape)
-        if jnp.ndim(budget):
-            raise InputError(
-                f"the budget of {name!r} must be one number, got shape {jnp.shape(budget)}"
-            )
-
-        def make(first: Any) -> Any:
-            unit = None if first is None else to_parts(first) / jnp.sqrt(energy(first) + TINY)
-            direction = from_parts(
-                self._trace.take(
-                    (2, *shape), lambda normal: normal / jnp.sqrt(energy(normal)), unit
-                )
-            )
-            self._trace.mark_directions((2, *shape))
-            root = self._amplitudes(
-                (), None if first is None else back_off_of(energy(first) / budget)
-            )
-            return direction * root * jnp.sqrt((budget + TINY) / (energy(direction) + TINY))
-
+        _check_budget("budget", name, budget)
+        make = partial(self._within_budget, shape, budget)
         value = self._trace.variable(
-            "power",
-            name,
-            shape,
-            start,
-            make,
-            lambda value: (energy(value) + TINY) / (budget + 2 * TINY) - 1,
+            "power", name, shape, start, make, lambda value: _above(energy(value), budget)
         )
         self._trace.allocate(energy(value))
+        return value
+
+    def covariance(
+        self,
+        name: str,
+        size: int,
+        shape: Shape = (),
+        *,
+        trace: Any = None,
+        start: ArrayLike | None = None,
+    ) -> JaxArray:
+        """(*shape, size, size): Hermitian matrices with no negative eigenvalue, as `F Fᴴ`.
+
+        trace: one number that limits the sum of all their traces, which then counts as power used.
+            Without it they are in any unit, as for `real`.
+        """
+        size = whole_number(f"the size of {name!r}", size, 1, 10**9)
+        shape = (*checked_shape(name, shape), size, size)
+        _check_budget("trace", name, 0 if trace is None else trace)
+
+        def total(value: Any) -> Any:
+            return jnp.trace(value, axis1=-2, axis2=-1).real.sum()
+
+        def make(first: Any) -> Any:
+            if first is not None:  # of full rank, since a column of zeros has no gradient
+                values, vectors = jnp.linalg.eigh(first)
+                first = vectors * jnp.sqrt(values.clip(_EDGE**2 * values.max()))[..., None, :]
+            if trace is None:
+                factor = self._complex(shape, jnp.sqrt(_size_of(start) / 2), first)
+            else:
+                factor = self._within_budget(shape, trace, first)
+            return factor @ factor.conj().mT
+
+        def excess(value: Any) -> Any:
+            flaw = jnp.maximum(
+                abs(value - value.conj().mT).max(), -jnp.linalg.eigvalsh(value).min()
+            )
+            above = 0 if trace is None else _above(total(value), trace)
+            return jnp.maximum(flaw / (abs(value).max() + TINY), above)
+
+        value = self._trace.variable("covariance", name, shape, start, make, excess)
+        self._trace.describe(name, has_budget=trace is not None)
+        if trace is not None:
+            self._trace.allocate(total(value))
         return value
 
     def unitary(
@@ -265,10 +312,22 @@ class Sets:
         return self._trace.variable("unitary", name, (size, size), start, make, excess)
 
 
+def _check_budget(what: str, name: str, budget: Any) -> None:
+    if jnp.ndim(budget):
+        raise InputError(
+            f"the {what} of {name!r} must be one number, got shape {jnp.shape(budget)}"
+        )
+
+
+def _above(power: Any, budget: Any) -> Any:
+    return (power + TINY) / (budget + 2 * TINY) - 1
+
+
 def _size_of(start: Any) -> Any:
     power = 0.0 if start is None else jnp.mean(abs(jnp.asarray(start)) ** 2)
     return jnp.sqrt(jnp.where(power > 0, power, 1.0))
 
 
-def _uniform(normal: Any) -> Any:
+def uniform(normal: Any) -> Any:
+    """From 0 to 1, out of standard normal numbers."""
     return (1 + special.erf(normal / math.sqrt(2))) / 2

@@ -10,11 +10,11 @@ from sumrate.model.budgets import Budgets
 from sumrate.model.checks import InputError
 from sumrate.model.system import System
 from sumrate.modelling.arrays import JaxArray, jax, jnp
-from sumrate.modelling.modes import Initialisation, Mode
+from sumrate.modelling.modes import Initialisation, Mode, Standard
 
 BUDGET_KEYWORDS = frozenset(("transmit", "power", "power_shares", "direction"))
 OWN_SCOPE = "sumrate_map"  # marks the operations that make variables, and are smooth as they are
-DISCRETE_KINDS = ("one_of", "subset", "order")
+DISCRETE_KINDS = ("one_of", "subset", "order", "integer")
 REAL_KINDS = ("real", "between", "shares", *DISCRETE_KINDS)
 MAX_NUMBERS = 2**21  # real ones, in all variables of a drop
 # One drop's arrays: "links", "data" and any "estimate" by name, "serving_mask", "weights", "powers"
@@ -32,6 +32,8 @@ class Context(NamedTuple):
     decoding: str = "separate"
     counts_samples: bool = False  # whether `min_rate` and the objective count each by itself
     phases: str = "optimised"  # else the surfaces are part of the direct link
+    noise_watts: float | None = None
+    has_links: bool = True
 
 
 class Variable(NamedTuple):
@@ -44,6 +46,8 @@ class Variable(NamedTuple):
     has_start: bool
     jumps: bool = False  # whether the search also moves single rows far away
     ones: int = 0  # of a subset
+    levels: int = 0  # of an integer
+    has_budget: bool = False  # of a covariance
 
 
 class Directions(NamedTuple):
@@ -100,6 +104,9 @@ class Trace:
         self.back_offs: list[slice] = []  # the free numbers that lower a power below its budget
         self.directions: list[Directions] = []
         self.constraints: list[tuple[str, str, Any, Any]] = []  # kind, name, values and limit
+        # For the standard form: what the sets demand, as `larger ≥ smaller` or as an equality.
+        self.set_constraints: list[tuple[Any, Any, bool]] = []
+        self.frequencies: list[tuple[slice, Any]] = []  # r, of the maps `sin²(r x)`
         self.reports: dict[str, Any] = {}
         self.allocated_power: Any = None  # (sample,)
 
@@ -107,6 +114,20 @@ class Trace:
     def size(self) -> int:
         """How many free numbers have been taken."""
         return sum(each.size for each in self.numbers)
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether a set's numbers are the variable itself, up to a factor."""
+        return isinstance(self.mode, Standard)
+
+    def describe(self, name: str, **fields: Any) -> None:
+        """Set these fields of a `Variable`."""
+        self.variables[name] = self.variables[name]._replace(**fields)
+
+    def mark_box(self, shape: tuple[int, ...], frequency: Any) -> None:
+        """Note that the last numbers x count as `sin²(frequency x)`."""
+        numbers = slice(self.size - math.prod(shape), self.size)
+        self.frequencies.append((numbers, jnp.broadcast_to(frequency, shape).ravel()))
 
     def take(self, shape: tuple[int, ...], random: Callable[[Any], Any], start: Any = None) -> Any:
         """The next free numbers. A start has `random` of normal ones, or is the given one."""

@@ -16,6 +16,7 @@ from sumrate.optimiser.lagrangian import Array
 from sumrate.optimiser.options import TINY, Discrete
 from sumrate.optimiser.problem import Structure, Variable
 
+_ENTRIES = np.array([1, 0, 1, 0])  # the columns of a swap that name entries
 _DRAWS_PER_EXCHANGE = 8  # most pairs may have equal values, and are then no exchange
 
 
@@ -37,12 +38,23 @@ def _changes(values: Array, steps: Array, levels: int) -> Array:
     return np.asarray(np.c_[entries, changed, entries, changed])
 
 
+def _transfers(values: Array, levels: int, generator: np.random.Generator, most: int) -> Array:
+    """The swaps in which one entry goes up by one and another down; random ones if too many."""
+    rising, falling = np.flatnonzero(values < levels - 1), np.flatnonzero(values > 0)
+    count = len(rising) * len(falling)
+    pairs = generator.choice(count, min(count, most), replace=False)
+    first, second = rising[pairs % max(len(rising), 1)], falling[pairs // max(len(rising), 1)]
+    # Where the second is one above the first, that is an exchange.
+    is_new = (first != second) & (values[first] + 1 != values[second])
+    return np.asarray(np.c_[first, values[first] + 1, second, values[second] - 1][is_new])
+
+
 class _Kind(ABC):
     """One variable, with `length` entries. Arrays may have any leading axes."""
 
     def __init__(self, variable: Variable, options: Discrete) -> None:
         self.coordinates, self.options = variable.coordinates, options
-        self.levels, self.ones = variable.levels, variable.ones
+        self.levels, self.every_level = variable.levels, options.every_level
         self.size = self.length = len(variable.indices)
 
     @abstractmethod
@@ -54,7 +66,16 @@ class _Kind(ABC):
         """The coordinates that give exactly these entries."""
 
     def swaps(self, values: Array, generator: np.random.Generator) -> Array:
-        return _exchanges(values, generator, self.options.exchanges)
+        """Changes of one entry, to any level or by a power of 2; exchanges; and transfers."""
+        steps, most = np.arange(1, min(self.levels, self.every_level)), self.options.exchanges
+        if self.levels > self.every_level:
+            powers = 2 ** np.arange((self.levels - 1).bit_length())
+            steps = np.union1d(powers, self.levels - powers)
+        pairs = (
+            _exchanges(values, generator, most),
+            _transfers(values, self.levels, generator, most),
+        )
+        return np.vstack([_changes(values, steps, self.levels), *pairs])
 
     def count(self) -> int:
         return int(self.levels**self.length)
@@ -83,7 +104,7 @@ class _Phases(_Kind):
 class _OneOf(_Kind):
     def __init__(self, variable: Variable, options: Discrete) -> None:
         super().__init__(variable, options)
-        self.length = self.size // self.levels
+        self.length, self.every_level = self.size // self.levels, self.levels
 
     def nearest(self, point: Array) -> tuple[Array, Array]:
         squares = point.reshape(*point.shape[:-1], self.length, -1) ** 2
@@ -93,9 +114,14 @@ class _OneOf(_Kind):
         ones = values[..., None] == np.arange(self.levels)
         return np.asarray(ones.reshape(*values.shape[:-1], self.size) / math.sqrt(self.length))
 
-    def swaps(self, values: Array, generator: np.random.Generator) -> Array:
-        changes = _changes(values, np.arange(1, self.levels), self.levels)
-        return np.vstack([changes, _exchanges(values, generator, self.options.exchanges)])
+
+class _Integer(_Kind):
+    def nearest(self, point: Array) -> tuple[Array, Array]:
+        whole = np.round(places := (self.levels - 1) * np.sin(point * math.sqrt(self.size)) ** 2)
+        return whole.astype(int), 2 * abs(places - whole)
+
+    def point_of(self, values: Array) -> Array:
+        return np.asarray(np.arcsin(np.sqrt(values / (self.levels - 1))) / math.sqrt(self.size))
 
 
 class _Order(_OneOf):
@@ -117,30 +143,39 @@ class _Order(_OneOf):
         return itertools.permutations(range(self.length))
 
 
-class _Subset(_Kind):
-    def nearest(self, point: Array) -> tuple[Array, Array]:
-        shares = np.sin(point * math.sqrt(self.size)) ** 2
-        ranks = np.argsort(np.argsort(-shares, axis=-1, kind="stable"), axis=-1)
-        # By rank, so that those at the border between on and off are decided last.
-        return (ranks < self.ones) * 1, 1 - abs(ranks + 1 / 2 - self.ones) / self.size
+class _Subset(_Integer):
+    def __init__(self, variable: Variable, options: Discrete) -> None:
+        super().__init__(variable, options)
+        self.ones, self.row = variable.ones, variable.shape[-1]
 
-    def point_of(self, values: Array) -> Array:
-        return values * (np.pi / 2 / math.sqrt(self.size))
+    def nearest(self, point: Array) -> tuple[Array, Array]:
+        shares = np.sin(point.reshape(-1, self.row) * math.sqrt(self.size)) ** 2
+        ranks = np.argsort(np.argsort(-shares, kind="stable")).reshape(point.shape)
+        # By rank, so that those at the border between on and off are decided last.
+        return (ranks < self.ones) * 1, 1 - abs(ranks + 1 / 2 - self.ones) / self.row
+
+    def swaps(self, values: Array, generator: np.random.Generator) -> Array:
+        most = max(self.options.exchanges * self.row // self.size, self.row)
+        return np.vstack(
+            [
+                _exchanges(values[first : first + self.row], generator, most) + first * _ENTRIES
+                for first in range(0, self.size, self.row)
+            ]
+        )
 
     def count(self) -> int:
-        return math.comb(self.size, self.ones)
+        return int(math.comb(self.row, self.ones) ** (self.size // self.row))
 
-    def every(self) -> Iterator[list[int]]:
-        for chosen in itertools.combinations(range(self.size), self.ones):
-            values = [0] * self.size
-            for entry in chosen:
-                values[entry] = 1
-            yield values
+    def every(self) -> Iterator[Array]:
+        picks = itertools.combinations(range(self.row), self.ones)
+        rows = [np.bincount(each, minlength=self.row) for each in picks]
+        return map(np.concatenate, itertools.product(rows, repeat=self.size // self.row))
 
 
 _KINDS: dict[str, type[_Kind]] = {
     "phases": _Phases,
     "one_of": _OneOf,
+    "integer": _Integer,
     "order": _Order,
     "subset": _Subset,
 }
@@ -200,7 +235,7 @@ class Choices:
         """(swap, 4): those that lead from one choice to its neighbours."""
         return np.vstack(
             [
-                kind.swaps(values, generator) + first * np.array([1, 0, 1, 0])
+                kind.swaps(values, generator) + first * _ENTRIES
                 for (kind, values), first in zip(self._parts(choice), self._firsts, strict=False)
             ]
         )

@@ -35,9 +35,9 @@ def _has_unseen_gain(search: Search, best: Design) -> bool:
 
 def is_solved(search: Search) -> bool:
     """Whether the best design has passed every check."""
-    if (best := search.best) is None or not (best.has_converged and search.is_swapped_out):
+    if (best := search.best) is None or not best.has_converged or search.has_other_maxima:
         return False
-    return not _has_unseen_gain(search, best)
+    return search.are_swaps_checked and not _has_unseen_gain(search, best)
 
 
 def judge(search: Search, best: Design, is_finished: bool) -> tuple[Status, float]:
@@ -47,7 +47,8 @@ def judge(search: Search, best: Design, is_finished: bool) -> tuple[Status, floa
     if not best.is_feasible:
         return Status.INFEASIBLE, best.residual
     has_converged = is_solved(search)
-    residual = np.nan if best.has_converged and not has_converged else best.residual
+    is_refuted = best.has_converged and search.are_swaps_checked and not has_converged
+    residual = np.nan if is_refuted and is_finished else best.residual
     if not is_finished:
         return Status.MAX_ITERATIONS, residual
     return Status.CONVERGED if has_converged else Status.STALLED, residual

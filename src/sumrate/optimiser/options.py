@@ -23,6 +23,9 @@ class Sizes:
     dense_flops: float = 6e7
     last_resort_coordinates: int = 1500  # the same where nothing else helps; it takes seconds
     last_resort_flops: float = 2e8
+    large_coordinates: int = 200  # beyond, BFGS takes longer than IPOPT does on a sparse problem
+    sparse_products: int = 200  # the most gradients that its derivatives may cost,
+    sparse_share: float = 0.15  # and their most for each coordinate
 
 
 @dataclass(frozen=True)
@@ -145,6 +148,7 @@ class Discrete:
     always_listed: int = 1024
     swept_flops: float = 1e9  # for the iterated local search
     restarts_per_start: int = 4  # of that search, with 2 to 5 random swaps each
+    agreeing_starts: int = 5  # it ends when so many have led to the best choice
     tried_flops: float = 2e7  # for one step of the trials, whose continuous rest is solved again
     trials: tuple[int, int] = 8, 64  # the fewest and the most, in whole batches of the first
     listed_per_trial: int = 4  # with no more choices than that, every one is tried
@@ -158,6 +162,7 @@ class Discrete:
     trial_share: float = 2 / 3  # go on after each round
     relaxing_steps: int = 100  # of given starts, before they are rounded
     exchanges: int = 4096  # of one variable; beyond that they are drawn at random
+    every_level: int = 32  # up to so many, an integer is tried at each of its values
     phase_turns: int = 16  # the values that one phase is tried at
     sweeps: int = 200
     block: int = 1024  # choices whose points are held at once
@@ -183,9 +188,12 @@ class Converge:
 class Scan:
     """Along single coordinates of a box."""
 
-    scans: int = 4
     sweeps: int = 6
+    plateau: float = 0.01 * SIZE  # a smaller loss may be made up for
+    wraps: int = 4
     points: int = 256
+    costly_flops: float = 2e4  # beyond, a scan takes fewer points, and leaves the rest to Newton
+    costly_points: int = 128
     few_points: int = 32
     oscillating: int = 4  # maxima along a coordinate
     points_per_maximum: tuple[int, int] = 4, 16  # with fewer, more points are taken; or a zoom
@@ -228,6 +236,8 @@ class Lagrangian:
     nearby_points: int = 4
     kink_reach: float = 0.05  # a short step
     least_size: float = 0.03  # of an unbounded variable, in its unit
+    box_steps: float = 3  # the size of a box is at most this many times the part that is in use,
+    least_box_size: float = 1e-3  # and at least this
     small_entry: float = 1e-4  # of the largest; a variable with such entries spans decades
     least_entry: float = 1e-9
     offset_share: float = 1e-3  # of a constraint's size
@@ -327,6 +337,60 @@ class Refine:
 
 
 @dataclass(frozen=True)
+class Standard:
+    """The standard form."""
+
+    sign_trials: int = 8  # random multipliers under which each kink must be wanted one way
+    sign_decades: float = 8  # to either side of 1
+    least_size: float = 1e-4  # of a row, as a share of its change with the variables' sizes
+
+
+@dataclass(frozen=True)
+class Interior:
+    """IPOPT. Its limits count steps, so that results repeat."""
+
+    steps: int = 500
+    solves: int = 3  # each with the sizes at the last answer
+    tolerance: float = 2e-6  # for the sum over all coordinates, as a share of the objective
+    violation: float = 0.01 * CONSTRAINT_TOLERANCE
+    # The barrier falls slowly, and only near the central path. Where the problem is not convex, a
+    # fast fall leaves the iterates jammed against their bounds.
+    barrier: float = 1.0  # the share of the objective that it costs at first
+    barrier_factor: float = 0.5
+    barrier_power: float = 1.01  # IPOPT needs more than 1
+    centring: float = 1.0  # the error, over the barrier, at which that falls
+    push: float = 1e-2  # of a start from its bounds
+    near_steps: int = 200  # these four are for a start that is near the answer
+    near_tolerance: float = 2e-7
+    near_barrier: float = 1e-2
+    near_push: float = 1e-4
+    pivot_share: float = 1e-10  # with more, MUMPS delays pivots until its matrix is dense
+    hoped_gain: float = 0.01 * SIZE  # of a candidate; one that is further behind is not finished
+
+
+@dataclass(frozen=True)
+class Linear:
+    """HiGHS."""
+
+    nodes: int = 5000  # of branch and bound, which take some seconds
+    gap: float = 2e-5  # a fifth of the residual that counts as converged
+    thresholds: int = 40  # enough for a bisection down to that gap
+    least_gain: float = 1e-2  # of the scaled cost; less would be lost in its tolerances
+    largest_cost: float = 1e3  # so that its absolute tolerances leave room for small costs
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Parts of a problem that share no term."""
+
+    rounds: int = 8  # of all starts, before they are compared
+    most_sums: int = 2  # as in a ratio; with more, the blocks interact too much
+    most_blocks: int = 256  # more are compared in groups
+    turns: int = 6  # each with other starts, while that gains
+    worthwhile_gain: float = 1e-3 * SIZE
+
+
+@dataclass(frozen=True)
 class Restore:
     """The search for a feasible design."""
 
@@ -348,6 +412,9 @@ class Judge:
     nearby: tuple[float, ...] = 1e-2, -1e-2, 1e-3, -1e-3  # steps that show a wrong gradient
     nearby_gain: float = 1e-2
     no_gradient: float = 1e-50
+    edge_share: float = 1e-3  # of its variable's mean; a smaller entry is at the edge
+    least_distance: float = 1e-6  # from there, where its gradient is taken
+    edge_gain: float = 3e-3 * SIZE  # a first-order promise is far too high, so less does not count
 
 
 @dataclass(frozen=True)
@@ -368,6 +435,10 @@ class Options:
     moves: Moves = Moves()
     newton: Newton = Newton()
     refine: Refine = Refine()
+    standard: Standard = Standard()
+    interior: Interior = Interior()
+    linear: Linear = Linear()
+    blocks: Blocks = Blocks()
     restore: Restore = Restore()
     judge: Judge = Judge()
     skipped: frozenset[str] = frozenset()

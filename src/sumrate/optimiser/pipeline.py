@@ -7,16 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sumrate.optimiser.candidates import Candidates
+from sumrate.optimiser.design import MOST_RESIDUAL
 from sumrate.optimiser.judge import is_solved, judge
 from sumrate.optimiser.lagrangian import Array
 from sumrate.optimiser.log import Log
 from sumrate.optimiser.newton.refine import measure
 from sumrate.optimiser.search import Effort, Rounds, Search, Step
+from sumrate.optimiser.steps.blocks import BLOCKS
 from sumrate.optimiser.steps.choose import CHOOSE
 from sumrate.optimiser.steps.converge import CONVERGE
 from sumrate.optimiser.steps.eliminate import ELIMINATE
 from sumrate.optimiser.steps.enumerate import ENUMERATE, can_list
 from sumrate.optimiser.steps.explore import EXPLORE
+from sumrate.optimiser.steps.highs import HIGHS
+from sumrate.optimiser.steps.ipopt import IPOPT_FIRST, IPOPT_LAST
 from sumrate.optimiser.steps.jump import JUMP
 from sumrate.optimiser.steps.refine import REFINE
 from sumrate.optimiser.steps.restore import RESTORE
@@ -24,24 +28,28 @@ from sumrate.optimiser.steps.round import ROUND
 from sumrate.optimiser.steps.scan import SCAN
 from sumrate.optimiser.steps.screen import SCREEN
 from sumrate.optimiser.steps.swap import SWAP
-from sumrate.optimiser.steps.whole_hessian import WHOLE_HESSIAN
-from sumrate.status import Status
+from sumrate.optimiser.steps.wrap import WRAP
+from sumrate.status import UNSOLVED, Status
 
 # A pass runs only if the ones before it have not solved the problem.
 PASSES: tuple[tuple[Step, ...], ...] = (
-    (SCREEN, CONVERGE, SCAN, REFINE),
+    (HIGHS,),
+    (IPOPT_FIRST,),
+    (SCREEN, SCAN, CONVERGE, WRAP, REFINE),
     (
         EXPLORE,
         JUMP,
         ROUND,
+        BLOCKS,
         ELIMINATE,
         ENUMERATE,
         CHOOSE,
-        CONVERGE,
         SCAN,
+        CONVERGE,
+        WRAP,
         REFINE,
+        IPOPT_LAST,
         RESTORE,
-        WHOLE_HESSIAN,
         SWAP,
     ),
 )
@@ -56,12 +64,24 @@ class Outcome(NamedTuple):
     sensitivities: Array  # (constraint,): see `Sides.floor`
     history: Array
     clock: Array
+    followed_first: bool = False  # whether it has done all that the first start would do alone
 
     @classmethod
     def failed(cls, point: Array, constraints: int, now: float) -> "Outcome":
         """For a problem that has no finite value."""
         unknown = np.full(1, np.nan)
         return cls(point, Status.FAILED, np.nan, np.zeros(constraints), unknown, np.array([now]))
+
+    def or_better(self, later: "Outcome", sign: int) -> "Outcome":
+        """With the design of a later search, if that is clearly better; and with its time."""
+        lead = sign * (later.history[-1] - self.history[-1])
+        is_better = self.status in UNSOLVED or lead > MOST_RESIDUAL * abs(self.history[-1])
+        best = later if later.status not in UNSOLVED and is_better else self
+        history, clock = (
+            np.r_[self.history[:-1], best.history[-1]],
+            np.r_[self.clock[:-1], later.clock[-1]],
+        )
+        return best._replace(history=history, clock=clock)
 
 
 def _run_pass(search: Search, steps: tuple[Step, ...], log: Log) -> Rounds:
@@ -107,5 +127,13 @@ def optimise(starts: Candidates, effort: Effort, log: Log) -> Outcome:
     status, residual = judge(search, best, is_finished)
     history[-1], times[-1] = best.value, clock()
     log.add("judge", best.value, best.violation)
-    point = best.point * instance.scaling.units
-    return Outcome(point, status, residual, best.sensitivities, np.array(history), np.array(times))
+    point = best.point * instance.problem.open_coordinates(best.point) * instance.scaling.units
+    return Outcome(
+        point,
+        status,
+        residual,
+        best.sensitivities,
+        np.array(history),
+        np.array(times),
+        search.followed_first,
+    )

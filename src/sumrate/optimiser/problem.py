@@ -13,6 +13,7 @@ from sumrate.kernels.optimiser.step import SCALARS, STAGE_COLUMNS
 from sumrate.optimiser.kinks import Kinks
 from sumrate.optimiser.lagrangian import Array, Parameters, Probe, Scaling
 from sumrate.optimiser.options import NARROW, SIZES
+from sumrate.optimiser.standard import StandardForm
 
 UNBOUNDED = "real", "complex"
 VALUE_COLUMNS = 3  # see `Problem.evaluate_values`
@@ -32,12 +33,22 @@ class Variable(NamedTuple):
     levels: int = 0  # the values that each entry of a discrete variable can take
     ones: int = 0  # of a subset
     jumps: bool = False  # whether the search also moves single rows far away
-    is_squared: bool = False  # whether a "real" one is the square of its coordinates
+    is_squared: bool = False  # whether it grows as the square of its coordinates
 
     @property
     def indices(self) -> Array:
         """Those of its coordinates."""
         return np.arange(self.coordinates.start, self.coordinates.stop)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its entries are whole numbers."""
+        return self.levels > 1 and self.kind != "phases"
+
+    @property
+    def highest(self) -> int:
+        """Of those, counted from the lowest."""
+        return self.levels - 1 if self.kind == "integer" else 1
 
 
 class Directions(NamedTuple):
@@ -66,6 +77,7 @@ class Structure:
     directions: Sequence[Directions] = ()
     amplitudes: Sequence[slice] = ()  # the coordinates that only shrink a variable towards 0
     monitors: int = 0
+    may_be_linear: bool = False  # in its standard form, which takes time to make
 
     @property
     def is_cheap(self) -> bool:
@@ -123,8 +135,24 @@ class Problem(ABC):
         """(trial, probe column), at the first `count` rows of an array from `room_for`."""
 
     @abstractmethod
-    def evaluate_values(self, scaling: Scaling, trials: Array, count: int) -> Array:
-        """The same without gradients: the Lagrangian, the true utility, and the violations' sum."""
+    def evaluate_values(
+        self, scaling: Scaling, trials: Array, count: int, only: str | None = None
+    ) -> Array:
+        """The same without gradients: the Lagrangian, the true utility, and the violations' sum.
+
+        only: the one variable in which the trials differ, if that is so.
+        """
+
+    def standard_form(self, rises: Array, falls: Array) -> StandardForm | None:
+        """None if it has none. Kinks become constraints where that is exact.
+
+        rises, falls: (kink,): whether a larger result of it was seen to help, and to harm.
+        """
+        return None
+
+    def open_coordinates(self, points: Array) -> Array:
+        """A mask of the same shape, without those that a choice switches off; see `gates`."""
+        return np.ones(points.shape, bool)
 
     def room_for(self, count: int, has_gradients: bool = True) -> Array:
         """(trial, trial column) zeros, for at least this many trials."""
@@ -143,6 +171,8 @@ class Problem(ABC):
         scalars, *arrays = (found[:, each] for each in self.structure.probe_columns)
         return Probe(*scalars.T, *arrays)
 
-    def values(self, scaling: Scaling, given: Parameters, points: Array) -> Array:
+    def values(
+        self, scaling: Scaling, given: Parameters, points: Array, only: str | None = None
+    ) -> Array:
         """(point, 3): see `evaluate_values`."""
-        return self.evaluate_values(scaling, self._trials(given, points, False), len(points))
+        return self.evaluate_values(scaling, self._trials(given, points, False), len(points), only)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sumrate.optimiser.choices import Choices
+from sumrate.optimiser.gates import with_gates
 from sumrate.optimiser.guidance import Guidance
 from sumrate.optimiser.instance import Instance
 from sumrate.optimiser.lagrangian import Array, Probe, Scaling
@@ -118,6 +119,7 @@ def scaled_instance(
     if unscaled:
         units = find_units(instance, designs[-options.units.designs :], unscaled)
         instance = instance.rescaled(units=units)
+    instance = with_gates(instance, np.vstack([starts, nearby]))
     probe = instance.probe(designs)
     values = probe.value
     if structure.kinks.size:

@@ -9,8 +9,12 @@ from sumrate.kernels.optimiser.step import INFEASIBLE, State
 from sumrate.optimiser.candidates import Candidates, ranking
 from sumrate.optimiser.design import Design, better
 from sumrate.optimiser.lagrangian import Array
+from sumrate.optimiser.newton.edges import gain_off_edges
 from sumrate.optimiser.newton.iterate import Iterate
 from sumrate.optimiser.newton.refine import projected, refine
+from sumrate.optimiser.options import SIZE
+from sumrate.optimiser.solvers.scaled import Scaled
+from sumrate.optimiser.solvers.standardised import Standard
 
 Rounds = Generator[None, None, Any]  # pauses after each round
 
@@ -51,7 +55,10 @@ class Search:
         self.screened: Candidates | None = None
         self.best: Design | None = None
         self.resting_utility: float | None = None  # where L-BFGS rests among many constraints
-        self.is_swapped_out, self.is_dense = True, False
+        self.standard = Standard(self.instance, starts.state.point)
+        self.are_swaps_checked = not self.instance.choices  # whether none improves `best`
+        self.has_other_maxima = False  # whether it is not convex, and most starts are still to come
+        self.followed_first = len(starts) == 1  # see `pipeline.Outcome`
 
     def consider(self, candidates: Candidates) -> None:
         """Keep the best point of these, if it is no worse than the best so far."""
@@ -84,11 +91,16 @@ class Search:
             multipliers=np.zeros(len(self.structure.constraints)),
             penalty=self.options.lagrangian.high_penalty,
         )
-        return Iterate(self.instance, state, seeks_feasibility, self.is_dense)
+        return Iterate(self.instance, state, seeks_feasibility)
 
     def keep(self, found: Design) -> Design:
         """The better of this and the best design so far, which it then is."""
         self.best = found if self.best is None else better(self.instance, self.best, found)
+        if self.best.is_feasible:
+            merit = self.instance.scaling.utility(self.best.value)
+            if merit >= np.nan_to_num(self.passed.merit, nan=-np.inf):
+                self.passed = self.passed._replace(best=self.best.point, merit=merit)
+            self.passed = self.passed._replace(value=self.best.value)
         return self.best
 
     def refine(self, start: State | Array) -> Rounds:
@@ -99,15 +111,30 @@ class Search:
         found, options = (yield from refine(iterate)), self.options.refine
         if not found.is_feasible and found.violation < options.near_violation:
             found = better(self.instance, found, (yield from projected(iterate, found)))
+        if found.has_converged and not iterate.is_dense:
+            gain = gain_off_edges(iterate)
+            found = (
+                found._replace(residual=gain / SIZE)
+                if gain > self.options.judge.edge_gain
+                else found
+            )
         # Among many constraints, a few directions show an optimum only where L-BFGS rests too.
-        if not self.is_dense and self.resting_utility is not None:
+        if self.resting_utility is not None:
             utility = self.instance.scaling.utility(found.value)
             if not abs(utility - self.resting_utility) < options.resting_gain:
                 found = found._replace(residual=np.nan)
-        if (best := self.keep(found)).is_feasible:
-            self.passed = self.passed._replace(value=best.value)
+        best = self.keep(found)
         yield
         return best
+
+    def judged(self, problem: Scaled, scaled: Array, gap: float) -> Design:
+        """A solver's z, scored as the problem was written. `gap` is in the objective's unit."""
+        iterate = self.iterate_at(self.standard.point_of(problem, scaled))
+        value = float(iterate.at.value)
+        # The further coordinates may promise more than the variables achieve.
+        gap += abs(problem.values(scaled)[0] / problem.factors[0] - value)
+        residual, violation = gap / iterate.scaling.linear_range, iterate.errors().violation
+        return Design(iterate.point, value, violation, residual, iterate.sensitivities)
 
     def refine_from_feasible(self, point: Array) -> Rounds:
         """The same, from a feasible design near this point."""

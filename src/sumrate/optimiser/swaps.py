@@ -74,13 +74,17 @@ class Swaps:
     def best_of(self, starts: Array) -> Array:
         """Iterated local search, from (start, entry) choices and then from random swaps."""
         (best, highest), restarts = self.improved(starts[0]), self.options.restarts_per_start
+        agreeing = 1
         for turn in range(1, restarts * len(starts)):
             if self.evaluations > affordable_evaluations(self.instance, self.options.swept_flops):
                 break
             choice = starts[turn] if turn < len(starts) else self._shaken(best, 2 + turn % restarts)
             choice, merit = self.improved(choice)
             if merit > highest + self.options.least_gain:
-                best, highest = choice, merit
+                best, highest, agreeing = choice, merit, 0
+            agreeing += turn < len(starts) and merit > highest - self.options.least_gain
+            if agreeing == self.options.agreeing_starts:
+                break
         return best
 
     def _shaken(self, choice: Array, count: int) -> Array:

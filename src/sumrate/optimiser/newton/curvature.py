@@ -44,7 +44,8 @@ def _differences(iterate: Iterate, vectors: Array, held: Array, here: Probe) -> 
     length = iterate.instance.options.curvature.difference
     steps = length * iterate.sizes * vectors
     after = iterate.probe(iterate.point + steps, held=held)
-    if iterate.structure.kinks.size or iterate.is_dense:
+    # Penalties and kinks have large third derivatives, which a central difference cancels.
+    if iterate.structure.kinks.size or (iterate.is_dense and iterate.structure.constraints):
         here, length = iterate.probe(iterate.point - steps, held=held), 2 * length
     images = np.nan_to_num((here.gradient - after.gradient) * iterate.sizes)
     return images / length, np.nan_to_num(after.margins - here.margins) / length

@@ -22,21 +22,17 @@ class Errors(NamedTuple):
 
 
 class Iterate:
-    """`at` is the probe of `point`. With `seeks_feasibility`, the objective does not count.
-
-    is_dense: whether to form the whole Hessian even if the problem is large.
-    """
+    """`at` is the probe of `point`. With `seeks_feasibility`, the objective does not count."""
 
     def __init__(
         self,
         instance: Instance,
         state: State,
         seeks_feasibility: bool = False,
-        is_dense: bool = False,
     ) -> None:
         self.instance, self.structure, self.scaling = instance, instance.structure, instance.scaling
         self.options = options = instance.options.lagrangian
-        self.is_dense = is_dense or self.structure.is_dense
+        self.is_dense = self.structure.is_dense
         self.seeks_feasibility = seeks_feasibility
         self.point, self.free = instance.shortened(state.point[None])[0], state.free > 0
         zeros = np.zeros(len(self.structure.constraints))
@@ -100,6 +96,9 @@ class Iterate:
         sizes = self.free * 1.0
         for part in self.structure.free_parts(self.free, *UNBOUNDED):
             sizes[part] *= max(self.options.least_size, float(np.linalg.norm(self.point[part])))
+        for part in self.structure.free_parts(self.free, "between"):  # a box may be far too wide
+            used = self.options.box_steps * np.linalg.norm(self.point[part])
+            sizes[part] *= np.clip(used, self.options.least_box_size, 1)
         for part in self.structure.free_parts(self.free, "real") if self.is_entrywise else ():
             least = self.options.least_entry * sizes[part]
             sizes[part] = np.maximum(abs(self.point[part]), least) * self.free[part]

@@ -2,56 +2,21 @@
 
 import numpy as np
 
-from sumrate.optimiser.candidates import Candidates, joined, ranking
+from sumrate.optimiser.candidates import Candidates, joined
 from sumrate.optimiser.choices import swapped
-from sumrate.optimiser.guidance import Stage
-from sumrate.optimiser.instance import Instance
-from sumrate.optimiser.lagrangian import Array
 from sumrate.optimiser.search import Rounds, Search, Step
 from sumrate.optimiser.steps.round import round_gradually
-from sumrate.optimiser.swaps import Swaps, affordable_evaluations
-
-
-def _trial_count(instance: Instance) -> int:
-    fewest, most = instance.options.discrete.trials
-    affordable = affordable_evaluations(instance, instance.options.discrete.tried_flops)
-    return fewest * int(np.clip(affordable / most, 1, most // fewest))
-
-
-def _moved(leader: Candidates, points: Array) -> Candidates:
-    """Copies of one candidate at (trial, coordinate) points, with its multipliers."""
-    trials = leader.take([0] * len(points))
-    trials.memory = None
-    penalty = np.minimum(trials.state.penalty, leader.instance.options.discrete.trial_penalty)
-    trials.change(point=points, merit=np.full(len(points), -np.inf), penalty=penalty)
-    return trials
-
-
-def _compare(search: Search, trials: Candidates, most_rounds: int) -> Rounds:
-    """Returns those that may be the best, that one first. The poor ones drop out early."""
-    options = search.options.discrete
-    trials.enter(Stage(sharpness=options.trial_sharpness))
-    trials.ascend(2 * trials.round_steps)
-    for turn in range(most_rounds):
-        before = trials.utilities
-        trials.ascend()
-        search.consider(trials)
-        rows = ranking(trials.utilities)
-        goes_on = rows[trials.can_win(before)[rows]]
-        most = max(options.trials[0], int(len(trials) * options.trial_share))
-        trials = trials.take(goes_on[:most] if len(goes_on) else rows[:1])
-        if len(trials) == 1 and turn:
-            break
-    yield
-    return trials
+from sumrate.optimiser.swaps import Swaps
+from sumrate.optimiser.trials import compare, moved, shaken, trial_count
 
 
 def _try_every_choice(search: Search, candidates: Candidates) -> Rounds:
     """Each from two starts."""
     choices, starts = search.instance.choices, search.rounded_starts
+    search.are_swaps_checked = True
     points = [choices.point_of(choices.every(), each) for each in starts.state.point[:2]]
-    trials = joined([candidates, _moved(starts, np.concatenate(points))])
-    return (yield from _compare(search, trials, search.options.discrete.trial_rounds[1]))
+    trials = joined([candidates, moved(starts, np.concatenate(points))])
+    return (yield from compare(search, trials, search.options.discrete.trial_rounds[1]))
 
 
 def _try_swaps(search: Search, candidates: Candidates) -> Rounds:
@@ -66,12 +31,8 @@ def _try_swaps(search: Search, candidates: Candidates) -> Rounds:
         search.rounded_starts.row(0),
     )
     choices, generator = instance.choices, np.random.default_rng(0)
-    count, tried, failures = _trial_count(instance), set[tuple[int, bytes]](), 0
-    sizes = np.ones(search.structure.size)
-    for variable in search.structure.variables.values():
-        sizes[variable.coordinates] = len(variable.indices)
-    shake = options.shake * first.free / np.sqrt(sizes)
-    candidates = yield from _compare(search, candidates, 1)
+    count, tried, failures = trial_count(instance), set[tuple[int, bytes]](), 0
+    candidates = yield from compare(search, candidates, 1)
     for _ in range(options.turns):
         leader, points = candidates.take([0]), []
         choice = choices.of(leader.state.point[0])
@@ -90,14 +51,13 @@ def _try_swaps(search: Search, candidates: Candidates) -> Rounds:
             fresh = [each for each in nearby if (base, each.tobytes()) not in tried][:most]
             tried.update((base, each.tobytes()) for each in fresh)
             for row, each in enumerate(fresh):
-                noise = shake * generator.normal(size=len(shake))
-                points.append(
-                    choices.point_of(each, state.point + (noise if row and not base else 0))
-                )
+                is_shaken = row and not base
+                point = shaken(instance, state.point, generator) if is_shaken else state.point
+                points.append(choices.point_of(each, point))
         if not points:
             break
-        trials = joined([leader, _moved(leader, np.array(points))])
-        candidates = yield from _compare(search, trials, options.trial_rounds[0])
+        trials = joined([leader, moved(leader, np.array(points))])
+        candidates = yield from compare(search, trials, options.trial_rounds[0])
         is_new = not np.array_equal(choices.of(candidates.state.point[0]), choice)
         gains = (
             is_new and not candidates.utilities[0] < leader.utilities[0] + options.worthwhile_gain
@@ -114,7 +74,7 @@ def _run(search: Search) -> Rounds:
         candidates.ascend(options.relaxing_steps)
         yield from round_gradually(search, candidates)
         candidates = joined([candidates, search.rounded_starts])
-    are_few = search.instance.choices.count <= options.listed_per_trial * _trial_count(
+    are_few = search.instance.choices.count <= options.listed_per_trial * trial_count(
         search.instance
     )
     search.candidates = yield from (_try_every_choice if are_few else _try_swaps)(

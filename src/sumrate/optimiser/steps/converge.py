@@ -19,6 +19,9 @@ def _run(search: Search) -> Rounds:
         search.candidates,
         search.effort.tolerance,
     )
+    if search.standard.replaces_newton:  # IPOPT is faster
+        search.candidates = candidates.best()
+        return
     candidates.enter_final()
     candidates.ascend(steps=1)
     if candidates.updates_often:
@@ -28,7 +31,8 @@ def _run(search: Search) -> Rounds:
         tolerance = max(tolerance, options.constrained_tolerance)
     resting, top = [], -np.inf
     rounds = options.large_rounds if candidates.pairs else options.rounds
-    for turn in range(options.constrained_rounds if candidates.aims_inside else rounds):
+    rounds = options.constrained_rounds if candidates.aims_inside else rounds
+    for turn in range(rounds):
         before = yield from search.ascend(candidates)
         top = np.fmax.reduce(candidates.utilities, initial=top)
         goes_on = candidates.can_win(before, top) & (

@@ -33,7 +33,7 @@ def _raise_penalty(candidates: Candidates) -> Way:
 def _needs_all_starts(search: Search) -> bool:
     """Not if the score is costly, or if the screened starts nearly agree."""
     if (screened := search.screened) is None:
-        return True
+        return not (search.effort.may_screen and search.standard.replaces_newton)
     options = search.options.screen
     equal, near = (leading(screened, each * options.agreement) for each in (1, options.near))
     return search.structure.is_cheap and not (equal > 2 or (equal == 2 and near >= options.enough))
@@ -69,7 +69,7 @@ def _run(search: Search) -> Rounds:
             more = _some(search.starts, *options.more_homotopy_starts)
             left += yield from together(search, [_raise_penalty(more)])
         left.append(screened.best(options.screened_share))
-    search.candidates = joined(left)
+    search.candidates, search.has_other_maxima = joined(left), False
     search.candidates.enter(Stage())
 
 

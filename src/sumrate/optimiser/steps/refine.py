@@ -11,6 +11,10 @@ def _may_beat_best(search: Search, utility: float) -> bool:
     return bool(utility > best + search.options.refine.worthwhile_gain)
 
 
+def _applies(search: Search) -> bool:
+    return converge.applies(search) and not search.standard.replaces_newton
+
+
 def _run(search: Search) -> Rounds:
     candidates = search.candidates
     most = search.options.refine.candidates if search.structure.is_dense else 1
@@ -29,4 +33,4 @@ def _run(search: Search) -> Rounds:
         yield from search.refine(passed.best)
 
 
-REFINE = Step("refine", converge.applies, _run)
+REFINE = Step("refine", _applies, _run)

@@ -16,7 +16,7 @@ def leading(candidates: Candidates, gap: float | Array) -> int:
 
 def _applies(search: Search) -> bool:
     has_jumps = any(each.jumps for each in search.structure.variables.values())
-    is_rugged = search.instance.choices or has_jumps
+    is_rugged = search.instance.choices or has_jumps or search.has_other_maxima
     return search.effort.explores and search.effort.may_screen and not is_rugged
 
 

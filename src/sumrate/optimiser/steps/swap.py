@@ -1,26 +1,48 @@
-"""Swap discrete entries of the best design, until no swap improves it."""
+"""Check that no swap improves the best design, and take any that does."""
 
 import numpy as np
 
+from sumrate.optimiser.choices import swapped
+from sumrate.optimiser.lagrangian import Array
 from sumrate.optimiser.search import Rounds, Search, Step
 from sumrate.optimiser.swaps import Swaps
+from sumrate.optimiser.trials import compare, moved, shaken, trial_count
+
+
+def _best_neighbour(search: Search, point: Array, neighbours: Array) -> Rounds:
+    """Returns the best of all, each with its continuous variables solved again."""
+    instance, options = search.instance, search.options.discrete
+    generator, leader = np.random.default_rng(0), search.candidates.take([0])
+    points = [
+        instance.choices.point_of(each, shaken(instance, point, generator)) for each in neighbours
+    ]
+    trials = moved(leader, np.vstack([point, *points]))
+    return (yield from compare(search, trials, options.trial_rounds[1])).row(0)
 
 
 def _run(search: Search) -> Rounds:
-    choices = search.instance.choices
-    for _ in range(search.options.discrete.final_swaps):
+    instance, options, choices = search.instance, search.options.discrete, search.instance.choices
+    for _ in range(options.final_swaps):
         before = search.best
         assert before is not None
-        state, choice = (
-            search.rounded_starts.row(0)._replace(point=before.point),
-            choices.of(before.point),
-        )
-        improved = Swaps(search.instance, state, is_exact=True).improved(choice)[0]
-        if np.array_equal(improved, choice):
+        choice, state = choices.of(before.point), search.rounded_starts.row(0)
+        swaps = Swaps(instance, state._replace(point=before.point), is_exact=True)
+        if not np.array_equal(improved := swaps.improved(choice)[0], choice):
+            yield from search.refine(choices.point_of(improved, before.point))
+            if search.best is not before:
+                continue
+        if instance.is_all_discrete or search.are_swaps_checked:
+            search.are_swaps_checked = True
             return
-        if (yield from search.refine(choices.point_of(improved, before.point))) is before:
+        every = choices.swaps(choice, swaps.generator)
+        if len(every) > options.listed_per_trial * trial_count(instance):
             return
-    search.is_swapped_out = False
+        best = yield from _best_neighbour(search, before.point, swapped(choice, every))
+        if not np.array_equal(choices.of(best.point), choice):
+            yield from search.refine(best)
+        if search.best is before:
+            search.are_swaps_checked = True
+            return
 
 
 SWAP = Step("swap", lambda search: search.instance.choices, _run)

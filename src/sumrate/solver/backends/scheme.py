@@ -25,6 +25,7 @@ from sumrate.optimiser.design import MOST_RESIDUAL
 from sumrate.optimiser.log import Log
 from sumrate.optimiser.options import DEFAULTS
 from sumrate.optimiser.pipeline import Outcome, optimise
+from sumrate.optimiser.problem import UNBOUNDED
 from sumrate.optimiser.scaling import scaled_instance, unscaled_instance
 from sumrate.optimiser.units import positive_coordinates
 from sumrate.simd.clock import process_clock
@@ -51,9 +52,9 @@ class SchemeSearch(BoundScheme):
     def _rounded(self, point: Array) -> Array:
         return Choices(self.relaxation.structure, self.options.discrete).rounded(point)
 
-    def starts(self, row: int, inputs: Inputs) -> Candidates:
-        """The candidates that the search of the drop in this row begins with."""
-        program, settings = self.program, self.settings
+    def starts(self, row: int, inputs: Inputs, count: int | None = None) -> Candidates:
+        """The candidates that the search of the drop in this row begins with, or this many."""
+        program, settings, count = self.program, self.settings, count or self.settings.starts
 
         def begun(purpose: str, is_first: bool = False, rank: int = -1) -> Array:
             drawn = complex_normal(
@@ -62,10 +63,10 @@ class SchemeSearch(BoundScheme):
             normal = math.sqrt(2) * drawn[0].real
             return np.asarray(program.begin(inputs, normal, np.bool_(is_first), np.int64(rank)))
 
-        free, ranks = np.full(program.size, program.trace.size > 0), np.full(settings.starts, -1)
+        free, ranks = np.full(program.size, program.trace.size > 0), np.full(count, -1)
         for name in self.random:
             free[program.variables[name].numbers] = False
-        sparse = assign_routes(settings.starts).get(DIRECT, [])[::2]
+        sparse = assign_routes(count).get(DIRECT, [])[::2]
         ranks[sparse] = range(len(sparse))
         numbers = np.array(
             [begun(f"scheme start {n}", not n, rank) for n, rank in enumerate(ranks)]
@@ -78,7 +79,7 @@ class SchemeSearch(BoundScheme):
         unscaled = [
             name
             for name, each in program.variables.items()
-            if each.kind in ("real", "complex")
+            if self.relaxation.structure.variables[name].kind in UNBOUNDED
             and free[each.numbers].any()
             and not (each.has_start and numbers[0, each.numbers].any())
         ]
@@ -191,7 +192,7 @@ class SchemeSearch(BoundScheme):
         if overflows := self._overflows(inputs := self.inputs(row)):
             found = Outcome.failed(np.zeros(program.size), len(program.goal.rows), log.clock())
         else:
-            found = optimise(self.starts(row, inputs), effort_of(self.settings), log)
+            found = self._optimised(row, inputs, log)
         status, notes = found.status, []
         values = jax.device_get(program.values(inputs, found.point))
         author = None if status == Status.FAILED else "hold" if self.settings.hold else "the scheme"
@@ -236,6 +237,23 @@ class SchemeSearch(BoundScheme):
                 _log_rows=tuple((row, *entry) for entry in entries),
             )
         )
+
+    def _optimised(self, row: int, inputs: Inputs, log: Log) -> Outcome:
+        """A user's `start=` is also searched alone, so that further starts can only gain."""
+        effort, program = effort_of(self.settings), self.program
+        found = optimise(self.starts(row, inputs), effort, log)
+        has_start = any(
+            each.has_start and each.numbers.stop > each.numbers.start
+            for each in program.variables.values()
+        )
+        if found.followed_first or self.is_shipped or not has_start:
+            return found
+        alone = optimise(
+            self.starts(row, inputs, 1), effort._replace(may_screen=False), Log(log.clock)
+        )
+        found = found.or_better(alone, program.goal.sign)
+        log.add("first_start", found.history[-1], 0.0)
+        return found
 
     def _at_starts(self, row: int, inputs: Inputs) -> Result | None:
         """The result of each variable's `start=`, if that is allowed."""

@@ -1,0 +1,1 @@
+"""The established solvers, on the standard form. Read `scaled` first."""

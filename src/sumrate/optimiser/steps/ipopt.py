@@ -1,0 +1,69 @@
+"""IPOPT: first for a large sparse problem, and last for any that has not converged."""
+
+from sumrate.optimiser.candidates import comparing_parameters
+from sumrate.optimiser.lagrangian import Array
+from sumrate.optimiser.search import Rounds, Search, Step
+from sumrate.optimiser.solvers import ipopt
+
+
+def _solve(search: Search, point: Array, is_near: bool) -> Rounds:
+    """Returns the design that it leads to, and whether the problem has shown itself convex."""
+    options, is_convex = search.options.interior, True
+    for turn in range(options.solves):
+        problem = search.standard.around(point)
+        scaled, multipliers, has_ended = ipopt.solve(problem, options, is_near or turn > 0)
+        found = search.judged(problem, scaled, problem.gap(scaled, multipliers))
+        is_convex &= all(problem.is_convex(each, multipliers) for each in (problem.start, scaled))
+        search.keep(found)
+        yield
+        is_close = found.violation < search.options.refine.near_violation
+        if found.has_converged or not (is_close and (has_ended or not (is_near or turn))):
+            break
+        point = found.point
+    return found, is_convex
+
+
+def _leads(search: Search) -> bool:
+    has_jumps = any(each.jumps for each in search.structure.variables.values())
+    is_smooth = search.effort.explores and not (search.instance.choices or has_jumps)
+    if not (is_smooth and search.standard.is_sparse):
+        return False
+    # A curved equality has branches, among which the augmented Lagrangian chooses far better.
+    start = search.starts.state.point[0]
+    return search.standard.replaces_newton or not search.standard.around(start).has_curved_equality
+
+
+def _lead(search: Search) -> Rounds:
+    """From the first start. Only a problem that is not convex needs the others."""
+    found, is_convex = yield from _solve(search, search.starts.state.point[0], is_near=False)
+    search.followed_first |= found.has_converged
+    search.has_other_maxima = not is_convex and len(search.starts) > 1
+
+
+def _finishes(search: Search) -> bool:
+    if search.instance.is_all_discrete:
+        return False
+    if (best := search.best) is None or not best.has_converged:
+        return search.standard.is_affordable
+    if not search.standard.replaces_newton:
+        return False
+    # In the scaling at the best design, whose utility is then 0.
+    leader, scaling = search.candidates.row(0), search.iterate_at(best.point).scaling
+    given = comparing_parameters(search.instance, leader)._replace(
+        multipliers=0 * leader.multipliers
+    )
+    (reached,) = search.instance.problem.probe(scaling, given, leader.point[None]).lagrangian
+    return bool(reached + search.options.interior.hoped_gain > 0)
+
+
+def _finish(search: Search) -> Rounds:
+    """From the leading candidate, or from where Newton's method has stalled."""
+    is_refined = search.best and not search.standard.replaces_newton
+    point = search.best.point if search.best and is_refined else search.candidates.state.point[0]
+    yield from _solve(search, point, is_near=True)
+    if not (search.best and search.best.has_converged):
+        yield from _solve(search, point, is_near=False)
+
+
+IPOPT_FIRST = Step("ipopt", _leads, _lead)
+IPOPT_LAST = Step("ipopt", _finishes, _finish)
