@@ -97,7 +97,8 @@ def test_the_design_sees_the_estimate_and_the_score_the_truth(name):
     )
     for key, values in first.variables.items():
         assert np.array_equal(values, second.variables[key])
-    assert any("true links" in note for note in first.notes) == (name == "movable")  # reads none
+    assert not any("true links" in note for note in first.notes)
+    assert any("does not read the links" in note for note in first.notes) == (name == "movable")
     samples, solved = estimate.samples_per_drop, np.isfinite(first.sum_rate)
     true = first.sum_rate.reshape(-1, samples).mean(axis=1)
     true = first.reports["sensing_power"] if name == "sensing" else true

@@ -239,6 +239,8 @@ def execute(options: argparse.Namespace) -> None:
     }
     keywords |= {key: _by_name(key, keywords[key]) for key in ("scheme", "hold") if key in keywords}
     keywords = relative_to_noise(keywords, options.noise_dbm)
+    if options.scheme and options.noise_dbm is not None:
+        keywords["noise_dbm"] = options.noise_dbm
     if "streams" in keywords:
         keywords["streams"] = _single(keywords["streams"], object)
     work = partial(_solve_file, file, options.algorithm, keywords, options.output)

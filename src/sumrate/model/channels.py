@@ -1,7 +1,7 @@
 """A batch of channel snapshots."""
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -34,13 +34,16 @@ class Channels:
     bs_antennas, user_antennas: one count per node, if the matrices are padded with zeros.
     samples_per_drop: how many consecutive snapshots share a drop, which a scheme sees whole.
     data: further arrays for a scheme by name, with the drop first. That of the name "mean_gain",
-        (drop, user, bs), is a scheme's `drop.mean_gain`.
+        (drop, user, bs), is a scheme's `drop.mean_gain`. A scheme may be given data alone, with no
+        link. It then has one user, or one for each 1 in `user_antennas`.
     estimate: what the transmitter knows, as `Channels` with links of the same shapes. Every
         algorithm then designs on it, and is scored on these channels.
 
     `channels[a:b]` remembers in `first_snapshot` where it began, so its snapshots get the same
     random starts, and the same solutions, as they do in the whole batch.
     """
+
+    has_links = True  # also for channels that an earlier release has pickled
 
     def __init__(
         self,
@@ -64,6 +67,13 @@ class Channels:
                 return None
             return check_finite(link, complex_array(link, value, LINK_AXES[link]))
 
+        given = bs_to_user, bs_to_relay, relay_to_user, bs_to_ris, ris_to_user
+        self.has_links = not data or any(each is not None for each in given)
+        if not self.has_links:  # zeros give the snapshots and the users their counts
+            samples = whole_number("samples_per_drop", samples_per_drop, 1, 10**9)
+            drops = _drop_count(data)
+            users = np.size(1 if user_antennas is None else user_antennas)
+            bs_to_user = np.zeros((drops * samples, users, 1, 1, 1))
         self.bs_to_user = checked("bs_to_user", bs_to_user)
         self.bs_to_relay = checked("bs_to_relay", bs_to_relay)
         self.relay_to_user = checked("relay_to_user", relay_to_user)
@@ -72,8 +82,17 @@ class Channels:
         sizes = axis_sizes({link: array.shape for link, array in self.links.items()})
         counts = len(self), sizes["user"], sizes["bs"]
         if isinstance(serving_bs, str) or cluster_size is not None:
+            rule = serving_bs
             known = self if estimate is None else self._of_equal_shapes(estimate)
-            serving_bs = associate(known.links, serving_bs, cluster_size)
+            serving_bs = associate(known.links, rule, cluster_size)
+            if estimate is not None:
+                # An estimate that was made from the true channels may carry their choice of BSs.
+                by_truth = as_mask(
+                    associate(self.links, rule, cluster_size), len(self), sizes["bs"]
+                )
+                if np.array_equal(estimate.serving_mask, by_truth):
+                    estimate = copy.copy(estimate)
+                    estimate.serving_bs = serving_bs
         self.serving_bs: Association = check_association(serving_bs, *counts)
         self.bs_antennas = antenna_counts("bs", bs_antennas, sizes)
         self.user_antennas = antenna_counts("user", user_antennas, sizes)
@@ -196,7 +215,15 @@ class Channels:
 
     def __repr__(self) -> str:
         shapes = ", ".join(f"{link}={array.shape}" for link, array in self.links.items())
-        return f"Channels({shapes}{', with an estimate' * bool(self.estimate)})"
+        if not self.has_links:
+            return f"Channels({len(self.drop_range)} drops of {', '.join(self.data)}, with no link)"
+        return f"Channels({shapes}, with an estimate)" if self.estimate else f"Channels({shapes})"
+
+
+def _drop_count(data: Any) -> int:
+    """By the first array. `_checked_data` refuses all that does not fit."""
+    first = next(iter(data.values())) if isinstance(data, Mapping) else None
+    return max(len(first), 1) if isinstance(first, Sized) and getattr(first, "ndim", True) else 1
 
 
 def _checked_data(data: Mapping[str, Array] | None, drops: int) -> dict[str, Array]:
@@ -308,10 +335,12 @@ def join_channels(parts: Sequence[Channels]) -> Channels:
     return joined
 
 
-def check_channels(channels: object) -> None:
+def check_channels(channels: object, needs_links: bool = True) -> None:
     """Refuse a bare array or a network in the place of `Channels`."""
     if not isinstance(channels, Channels):
         raise InputError(
             f"channels must be a sumrate.Channels, got {type(channels).__name__}; "
             "wrap an array as Channels(bs_to_user=h)"
         )
+    if needs_links and not channels.has_links:
+        raise InputError("these channels have data and no link, so only a scheme can take them")

@@ -24,6 +24,15 @@ def snr_of(snr_db: object, power_dbm: object, noise_dbm: object) -> float:
     return real_number("power_dbm less noise_dbm", round(power - noise, 9), -MAX_SNR_DB, MAX_SNR_DB)
 
 
+def snr_for(scheme: object, snr_db: object, power_dbm: object, noise_dbm: object) -> float | None:
+    """The same; or None for a scheme that is given no power, and then must read none."""
+    if scheme is None or snr_db is not None or power_dbm is not None:
+        return snr_of(snr_db, power_dbm, noise_dbm)
+    if noise_dbm is not None:
+        real_number("noise_dbm", noise_dbm, -300, 300)
+    return None
+
+
 def relative_to_noise(keywords: Mapping[str, Any], noise_dbm: float | None) -> dict[str, Any]:
     """The keywords, with `circuit_power_dbm` and a scheme's `…power_dbm` converted."""
     keywords = dict(keywords)

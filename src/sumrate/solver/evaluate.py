@@ -10,7 +10,7 @@ from sumrate.model import rates
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array, InputError, suggestion
 from sumrate.model.filters import Filters
-from sumrate.solver.decibels import relative_to_noise, snr_of
+from sumrate.solver.decibels import relative_to_noise, snr_for
 from sumrate.solver.request import make_request
 from sumrate.solver.solve import run
 
@@ -42,11 +42,11 @@ def evaluate(
         for key in (*keywords, *(key for key, each in powers.items() if each is not None)):
             raise InputError(f"{key} is for a scheme; filters carry their power")
         return rates.evaluate(channels, filters, direction=direction, decoding=decoding)  # type: ignore[arg-type]
-    snr_db = snr_of(snr_db, power_dbm, noise_dbm)
+    snr_db = snr_for(scheme, snr_db, power_dbm, noise_dbm)
     keywords = relative_to_noise(keywords | {"scheme": scheme}, noise_dbm)
     for key in keywords.keys() - KEYWORDS.keys():
         raise InputError(f"evaluate takes no keyword {key!r}{suggestion(key, KEYWORDS)}")
-    given = {"direction": direction or "downlink", "decoding": decoding}
+    given = {"direction": direction or "downlink", "decoding": decoding, "noise_dbm": noise_dbm}
     # The design is given, as by an algorithm of the user's.
     request = make_request(channels, lambda *_: filters, snr_db, keywords | given)
     from sumrate.solver.scoring.variables import BoundScheme  # JAX is slow to import

@@ -35,6 +35,8 @@ class Request:
     error_as_noise: float = 0.0  # the estimate's error, if the design is to allow for it
     has_fading_samples: bool | None = None  # and not just subcarriers; None if that is not known
     held_phases: Array | None = None  # (snapshot, ris, element), if a scheme's are random
+    noise_dbm: float | None = None
+    has_power: bool = True  # else `snr_db` is 0, and the scheme must not read it
 
     def on(self, channels: Channels, **changes: Any) -> "Request":
         """The same algorithm on other channels, which it knows exactly, with other keywords."""
@@ -76,11 +78,17 @@ class Request:
 def make_request(
     channels: Channels, algorithm: str | UserAlgorithm, snr_db: object, keywords: Mapping[str, Any]
 ) -> Request:
-    """Fill in the defaults, and refuse what the algorithm cannot serve."""
-    check_channels(channels)
+    """Fill in the defaults, and refuse what the algorithm cannot serve.
+
+    `keywords` may have "noise_dbm". With a scheme, `snr_db` may be None.
+    """
+    has_scheme, has_power = keywords.get("scheme") is not None, snr_db is not None
+    check_channels(channels, needs_links=not has_scheme)
     function = algorithm if callable(algorithm) else None
     entry = USER_ALGORITHM if function else find_algorithm(algorithm)
-    snr_db = real_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
+    snr_db = real_number(
+        "snr_db", snr_db if has_power or not has_scheme else 0, -MAX_SNR_DB, MAX_SNR_DB
+    )
     settings = check_settings(entry, keywords)
     if settings.rates_per and channels.samples_per_drop == 1:
         settings = replace(settings, rates_per=None)
@@ -98,6 +106,7 @@ def make_request(
         require_jax()
     powers = split_power(system, snr_db, settings.bs_power_share)
     request = Request(channels, entry, function, snr_db, settings, system, powers)
+    request = replace(request, noise_dbm=keywords.get("noise_dbm"), has_power=has_power)
     is_held = settings.scheme and settings.phases != "optimised"
     return _with_held_surface(request) if is_held else request
 

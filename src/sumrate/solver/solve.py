@@ -12,7 +12,7 @@ from sumrate.model.filters import Filters
 from sumrate.model.phases import held_channels
 from sumrate.solver.backends.chunks import Backend, design_in_chunks
 from sumrate.solver.backends.function import Function
-from sumrate.solver.decibels import relative_to_noise, snr_of
+from sumrate.solver.decibels import relative_to_noise, snr_for
 from sumrate.solver.error_as_noise import design_with_error_as_noise
 from sumrate.solver.request import Request, UserAlgorithm, make_request
 from sumrate.solver.result import Result
@@ -63,6 +63,7 @@ def solve(
     algorithm: a name, or a function `(Channels, Budgets) -> Filters` of your own, which may
         also yield its filters after each iteration.
     snr_db: the total power of all transmitters and relays over the noise power of one antenna.
+        A scheme that reads no power needs none.
     power_dbm, noise_dbm: those two powers, in its place. `circuit_power_dbm` then replaces
         `circuit_power`, and a scheme's option `…power_dbm` arrives as `…power`. Powers in the
         result stay relative to the noise.
@@ -105,7 +106,8 @@ def solve(
         subcarriers must. The default is the first without a scheme; a scheme has its own.
     """
     # `engine.settings` declares the keywords among the arguments.
-    snr_db, keywords = snr_of(snr_db, power_dbm, noise_dbm), relative_to_noise(locals(), noise_dbm)
+    snr_db = snr_for(scheme, snr_db, power_dbm, noise_dbm)
+    keywords = relative_to_noise(locals(), noise_dbm)
     result = run(request := make_request(channels, algorithm, snr_db, keywords))
     settings, notes = request.settings, list(result.notes)
     is_read = settings.objective == "energy_efficiency" or request.function or not settings.scheme

@@ -91,6 +91,8 @@ class BoundScheme:
                 settings.decoding,
                 settings.counts_samples,
                 settings.phases,
+                None if request.noise_dbm is None else 10 ** (request.noise_dbm / 10 - 3),
+                channels.has_links,
             ),
         )
         self.program = make(self._bare_inputs(0), kept)
@@ -121,6 +123,14 @@ class BoundScheme:
 
     def _refuse_unread(self) -> None:
         settings, program = self.settings, self.program
+        if not self.request.has_power and (
+            program.trace.reads & {"total", "transmit", "relay"}
+            or program.scored_inputs["powers"]
+            or any(each.is_channel for each in program.purposes)
+        ):
+            raise InputError(
+                "the scheme reads the power, so give snr_db alone, or both power_dbm and noise_dbm"
+            )
         if settings.decoding != "separate" and "decoding" not in program.trace.reads:
             raise InputError(
                 "decoding cannot act on a scheme that does not hand drop.decoding to sumrate.rates"

@@ -35,7 +35,7 @@ def _solve(
 ) -> tuple[Result, dict[str, Array]]:
     name, (truth, weights) = recipe["algorithm"], channels
     algorithm = load_function(file, name, recipe["options"]) if file else name
-    keywords = recipe["settings"] | {"threads": threads}
+    keywords = recipe["settings"] | {"threads": threads, "noise_dbm": recipe.get("noise_dbm")}
     keywords |= {} if weights is None else {"weights": weights}
     request = make_request(truth, algorithm, recipe["snr_db"], keywords)
     request = replace(

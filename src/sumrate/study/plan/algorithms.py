@@ -153,6 +153,8 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
         "start_code": start_code(settings.start),
         "scheme_code": scheme_code(settings.scheme),
     }
+    if settings.scheme and config.noise_dbm is not None:
+        recipe["noise_dbm"] = config.noise_dbm  # for `drop.noise_watts`
     if file:
         _check_function(file, name)
         # Equal code in another folder may find other files beside it.

@@ -26,7 +26,9 @@ def _traced(case: Case, is_thorough: bool) -> TracedScheme:
     truth, weights = make_channels(
         ensemble.recipe, ensemble.place, range(ensemble.samples_per_drop)
     )
-    keywords: dict[str, Any] = dict(curve.recipe["settings"])
+    keywords: dict[str, Any] = curve.recipe["settings"] | {
+        "noise_dbm": curve.recipe.get("noise_dbm")
+    }
     if weights is not None:
         keywords["weights"] = weights
     from sumrate.solver.backends.scheme import SchemeSearch  # JAX is slow to import
