@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .uv/bin/uv)
 
-.PHONY: run test test-all test-quick lint kernels setup bench bench-quality bench-workflow test-oldest test-torch test-slurm test-windows docs notebooks schema
+.PHONY: run test test-all test-quick lint kernels setup bench bench-quality bench-ablation bench-workflow test-oldest test-torch test-slurm test-windows docs notebooks schema
 
 run: setup
 	$(BIN)/sumrate run $(if $(CORES),--cores $(CORES)) $(if $(CONFIG),--configfile "$(CONFIG)")
@@ -80,6 +80,9 @@ bench-quality: setup
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.shipped
 	$(BIN)/python -m benchmarks.known_optima
+	$(BIN)/python -m benchmarks.large_optima
+bench-ablation: setup
+	$(BIN)/python -m benchmarks.ablation
 
 bench-workflow: kernels
 	$(BIN)/python -m benchmarks.workflow
