@@ -29,7 +29,7 @@ def _sweep_point(flags: list[str]) -> dict[str, Any]:
             name, _, value = flag[2:].partition("=")
             if plain_name(name) in words:
                 raise InputError(f"--{name} is given twice; an export holds one sweep point")
-            words[plain_name(name)] = [value] * bool(value)
+            words[plain_name(name)] = [value] if value else []
         elif words:
             words[next(reversed(words))].append(flag)
         else:

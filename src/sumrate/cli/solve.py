@@ -280,9 +280,9 @@ def _print_means(
         print(f"{label}: {mean(arrays[name])} bit/channel use")
     objective = plain_name(keywords.get("objective", "sum_rate"))
     reached = arrays.get("objective_value", arrays["history"][:, -1])
-    where = " on the estimate" * (has_estimate and "objective_value" not in arrays)
+    where = " on the estimate" if has_estimate and "objective_value" not in arrays else ""
     if objective != "sum_rate":
-        unit = " bit/channel use" * (objective in RATE_OBJECTIVES)
+        unit = " bit/channel use" if objective in RATE_OBJECTIVES else ""
         print(f"Mean {OBJECTIVES[objective]}{where}: {mean(reached)}{unit}")
     elif "scheme" in keywords:
         print(f"Mean objective: {mean(reached)}")

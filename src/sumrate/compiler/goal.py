@@ -76,9 +76,10 @@ def _limits(score: Score, trace: Trace) -> list[tuple[str, Any, Any]]:
         ]
         values, limit = jnp.broadcast_arrays(_real(what, values), _real(what, limit))
         values, limit = None if is_zero[0] > is_zero[1] else values, None if is_zero[1] else limit
-        found += [(name, values, limit)] * (kind != "at_most") + [(name, limit, values)] * (
-            kind != "at_least"
-        )
+        if kind != "at_most":
+            found.append((name, values, limit))
+        if kind != "at_least":
+            found.append((name, limit, values))
     return found
 
 

@@ -12,9 +12,9 @@ from sumrate.model.randomness import complex_normal
 def exact_links_notes(links: Collection[str], estimated: Collection[str]) -> list[str]:
     """What to say if a user's estimate is of some links only."""
     exact = ", ".join(link for link in links if link not in estimated)
-    return [f"There is no estimate of {exact}, which the designs know exactly."] * bool(
-        exact and estimated
-    )
+    if not (exact and estimated):
+        return []
+    return [f"There is no estimate of {exact}, which the designs know exactly."]
 
 
 def estimate_channels(

@@ -32,7 +32,7 @@ def _one_drop(draw: Draw, network: Network, seed: int, drop: int) -> dict[str, A
     arrays = {name: np.array(values) for name, values in returned.items()}
     links = {
         link: complex_array(
-            link, arrays[link][(None,) * (arrays[link].ndim == 4)], ("sample", *axes[1:])
+            link, arrays[link][(None,) if arrays[link].ndim == 4 else ()], ("sample", *axes[1:])
         )
         for link, axes in LINK_AXES.items()
         if link in arrays

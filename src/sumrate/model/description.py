@@ -7,11 +7,11 @@ from sumrate.model.topology import Topology
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 user" or "2,000 users"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def _listed(values: Sequence[int]) -> str:
-    return " ".join(map(str, values[:12])) + " ..." * (len(values) > 12)
+    return " ".join(map(str, values[:12])) + (" ..." if len(values) > 12 else "")
 
 
 def _nodes(topology: Topology, node: str, noun: str) -> str:
@@ -28,7 +28,7 @@ def _served(topology: Topology) -> str:
         return f"served by BS {_listed(serving.fixed)}"
     if serving.least == topology.sizes["bs"]:
         return "each served by all BSs"
-    least = f"{serving.least} to " * (serving.least < serving.most)
+    least = f"{serving.least} to " if serving.least < serving.most else ""
     return f"each served by {least}{counted(serving.most, 'BS')}"
 
 
@@ -45,5 +45,5 @@ def describe_network(topology: Topology, snapshots: int, samples_per_drop: int =
         )
     if len(topology.shapes) == 3:
         parts.append("a direct link")
-    drops = f" in {counted(snapshots // samples_per_drop, 'drop')}" * (samples_per_drop > 1)
+    drops = f" in {counted(snapshots // samples_per_drop, 'drop')}" if samples_per_drop > 1 else ""
     return f"{', '.join(parts)}; {counted(snapshots, 'snapshot')}{drops}"

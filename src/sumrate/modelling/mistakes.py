@@ -49,7 +49,7 @@ def refuse(place: tuple[str, int], what: str) -> NoReturn:
     linecache.checkcache(place[0])
     source = linecache.getline(*place).strip()
     raise SchemeError(
-        f"{place[0]}, line {place[1]}: {what}" + f"\n    {source}" * bool(source)
+        f"{place[0]}, line {place[1]}: {what}" + (f"\n    {source}" if source else "")
     ) from None
 
 

@@ -29,7 +29,11 @@ def _source_digest(folder: Path) -> str:
     """Of the kernels in a folder, of those that its family shares, and of this toolkit."""
     # Numba checks only a function's own file, and would keep stale copies of what it calls.
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
-    folders = {Path(__file__).parent, folder, *[folder.parent] * (folder.parent.name == "kernels")}
+    folders = {
+        Path(__file__).parent,
+        folder,
+        *([folder.parent] if folder.parent.name == "kernels" else []),
+    }
     for path in sorted(path for each in folders for path in each.glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

@@ -91,7 +91,7 @@ def check_request(
         raise InputError("max_boxes is for the bound 'optimum' of the sum rate")
     system = check_system(ALGORITHMS["graduated"], settings, topology, snapshots)
     obstacle = (capacity if name == "capacity" else power_only).obstacle(system)
-    if system.objective not in ("sum_rate", *["max_min"] * (name == "optimum")):
+    if system.objective not in ("sum_rate", *(["max_min"] if name == "optimum" else [])):
         obstacle = f"objective={system.objective!r}"
     if system.has_surface and settings.phases == "optimised":
         obstacle = "a surface, unless phases is 'random' or 'off'"

@@ -114,7 +114,7 @@ def _check_streams(system: System) -> None:
     ends[system.direction == "downlink"] *= topology.slots_heard
     most, counts = np.minimum(*ends), system.is_used.reshape(system.users, -1).sum(axis=1)
     if len(over := np.flatnonzero(counts > most)):
-        user = f" for user {over[0]}" * bool(np.ptp(most) or np.ptp(counts))
+        user = f" for user {over[0]}" if np.ptp(most) or np.ptp(counts) else ""
         raise InputError(
             f"streams must be at most {most[over[0]]}{user}, the fewer of a link's transmit and "
             f"receive antennas, got {counts[over[0]]}"

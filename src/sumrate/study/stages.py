@@ -46,7 +46,7 @@ class Stages:
             "measures": outputs.shown,
             "experiments": experiments,
         }
-        where = f" of {plan.config.experiment}" * bool(plan.config.experiment)
+        where = f" of {plan.config.experiment}" if plan.config.experiment else ""
         jobs = (
             Job("summarise", plan.digest, f"Write the tables{where}", *summarise_resources(plan)),
             Job("plot", drawn, f"Draw the figures{where}", 1000, 10),

@@ -73,8 +73,8 @@ class LogHandler(LogHandlerBase):
         rules = [rule for rule in rules if rule in jobs]
         if "solve" not in jobs:
             stages = dict.fromkeys(STAGES[rule.partition("_")[0]] for rule in rules)
-            to_write = ", ".join([*["channels"] * ("channels" in jobs), *stages])
-            say("Nothing to solve." + f" To write: {to_write}." * bool(to_write))
+            to_write = ", ".join([*(["channels"] if "channels" in jobs else []), *stages])
+            say("Nothing to solve." + (f" To write: {to_write}." if to_write else ""))
         if not self.common_settings.dryrun and (rules or launch.pieces):
             self.progress = Progress(launch, rules)
             self.progress.start()
@@ -86,7 +86,7 @@ class LogHandler(LogHandlerBase):
                 earlier = read_index(part.outputs.folder)
             except (StudyError, OSError, ValueError, KeyError):  # then all counts as new
                 earlier = []
-            where = f"{part.config.experiment}: " * bool(part.suffix)
+            where = f"{part.config.experiment}: " if part.suffix else ""
             lines += [where + line for line in plan_lines(plan, missing, earlier)]
         cases = {key for plan in launch.plans for key in plan.case_of}
         unsolved = {piece.block.key for piece in launch.pieces}
@@ -108,7 +108,8 @@ class LogHandler(LogHandlerBase):
     def _say_results(self, part: Stages) -> None:
         config, outputs = part.config, part.outputs
         what = "Mean sum rate" if outputs.has_rates else "Means"
-        what += f" in {config.experiment}" * bool(part.suffix)
+        if part.suffix:
+            what += f" in {config.experiment}"
         say("", f"{what} at {config.focus:g} {config.level_unit}, with 95% intervals:")
         rates = focus_table(read_csv(outputs.summary), config, outputs.compared)
         say(*(f"  {line}" for line in _at_most(rates, _RATE_LINES, f" in {outputs.summary.name}")))
@@ -127,7 +128,7 @@ class LogHandler(LogHandlerBase):
             say("", f"{Path(launch.page).absolute()} leads to the tables and figures.")
         for part in () if launch.overview else parts:
             folder = part.outputs.folder.absolute()
-            figures = f", figures in {folder / 'figures'}" * part.is_done("plot")
+            figures = f", figures in {folder / 'figures'}" if part.is_done("plot") else ""
             say(f"Tables are in {folder}{figures}.")
         if parts[0].is_done("track"):
             say("`sumrate ui` compares the runs in MLflow.")

@@ -234,7 +234,7 @@ class Launch:
         """Repeat the summary's notes, as the last thing on the terminal."""
         for part in (part for part in self.parts if part.is_done("summarise")):
             for note in part.outputs.read_notes():
-                logger.info(f"Note{f' on {part.config.experiment}' * bool(part.suffix)}: {note}")
+                logger.info(f"Note{f' on {part.config.experiment}' if part.suffix else ''}: {note}")
 
     def _job_file(self, job: Job) -> Path:
         return Path(self.job_folder, f"{job.rule}-{job.key}.json")

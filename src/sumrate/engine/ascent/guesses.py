@@ -82,7 +82,8 @@ def guesses_for_constraints(task: Task, run: Callable[[Task], Outcome]) -> list[
             if system.objective == "proportional_fair":
                 need = need / np.where(prices > 0, prices, 1)
             prices = prices * (need / need.max(axis=1, keepdims=True)) ** (1 / (2 + turn))
-            guesses += [found.design] * (turn >= _PRICE_ROUNDS - 3)
+            if turn >= _PRICE_ROUNDS - 3:
+                guesses.append(found.design)
     if system.objective == "energy_efficiency":  # the best power is seldom far above the circuits'
         share = min(settings.circuit_power * settings.amplifier_efficiency / sum(task.powers), 1)
         guesses += [

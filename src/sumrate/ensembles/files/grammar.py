@@ -196,7 +196,7 @@ class _OddNames(_Parser):
     doubt = ""
 
     def name(self, is_first: bool, is_nested: bool) -> str | None:
-        name = self.take(rf"[./]?[^./{{}}()\[\]{',*' * is_nested}]+")
+        name = self.take(rf"[./]?[^./{{}}()\[\]{',*' if is_nested else ''}]+")
         return name and name.lstrip("./").strip()
 
     def path(self, is_nested: bool) -> Selector:

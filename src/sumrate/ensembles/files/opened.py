@@ -18,7 +18,7 @@ ESTIMATE = "estimate of "  # before a link's name, this names the string of its 
 @contextmanager
 def opened(part: Part, expressions: Mapping[str, Expression]) -> Iterator[dict[str, Link]]:
     """The strings in the open file. Any error names the file and lists what it holds."""
-    path, holds = f"{part.paths[0]}" + " and the files with it" * (len(part.paths) > 1), ""
+    path, holds = f"{part.paths[0]}" + (" and the files with it" if len(part.paths) > 1 else ""), ""
     try:
         with open_part(part) as root:
             try:

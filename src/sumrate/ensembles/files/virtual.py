@@ -20,7 +20,9 @@ def _find(name: str, beside: Path) -> Path | None:
     prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(beside.parent))
     folders = [Path(prefix) for prefix in prefixes.split(os.pathsep) if prefix]
     folders += [beside.parent, Path(), beside.resolve().parent]
-    tried = [Path(name)] * Path(name).is_absolute() + [Path(folder, own) for folder in folders]
+    tried = ([Path(name)] if Path(name).is_absolute() else []) + [
+        Path(folder, own) for folder in folders
+    ]
     return next((path for path in tried if path.is_file()), None)
 
 

@@ -48,8 +48,9 @@ def _member(node: Node, name: str, member: str) -> Node:
     if isinstance(node, Container) and node.kind == "struct" and math.prod(node.shape) == 1:
         node = node.element((0,) * len(node.shape))
     if not isinstance(node, Record):
-        hint = f"; write it as {name}(axes).{member}" * isinstance(node, Container)
-        hint += f"; to divide, write {name} / {member}" * isinstance(node, Numbers)
+        hint = f"; write it as {name}(axes).{member}" if isinstance(node, Container) else ""
+        if isinstance(node, Numbers):
+            hint += f"; to divide, write {name} / {member}"
         raise InputError(f"{name} is {describe(node)}, so it has no member {member!r}{hint}")
     if member not in node.members:
         full_name = f"{name}.{member}".lstrip(".")
@@ -99,7 +100,7 @@ def follow(
         numbers = ", ".join(str(position + 1) for position in own)
         name += f"{{{numbers}}}" if step.kind == "cell" else f"({numbers})"
         sizes += fitted
-    return node, sizes, name or "the array" * isinstance(node, Numbers)
+    return node, sizes, name or ("the array" if isinstance(node, Numbers) else "")
 
 
 def find_array(

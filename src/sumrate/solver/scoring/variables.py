@@ -42,7 +42,7 @@ def _function(scheme: Mapping[str, Any]) -> Callable[..., Any]:
         signature.bind("drop", "choose", **options)
     except TypeError as error:
         name, known = getattr(function, "__name__", "the scheme"), list(signature.parameters)[2:]
-        listed = f". Its options are {', '.join(known)}" * bool(known)
+        listed = f". Its options are {', '.join(known)}" if known else ""
         raise InputError(
             f"{name} must take (drop, choose) and its options: {error}{listed}"
         ) from None
@@ -211,7 +211,7 @@ class BoundScheme:
             shape, kind = program.shapes[name].shape, program.shapes[name].dtype
             allowed = [(self.count, *shape), *([] if is_complete else [shape, ()])]
             if (
-                array.dtype.kind not in "biuf" + "c" * (kind.kind == "c")
+                array.dtype.kind not in "biuf" + ("c" if kind.kind == "c" else "")
                 or array.shape not in allowed
             ):
                 raise InputError(
@@ -346,4 +346,5 @@ class BoundScheme:
             "The score does not change with the phases of the true links, so the scheme may form "
             "its beams from them. Form them from drop.estimate, as a transmitter must."
         )
-        return [note] * all(np.allclose(*pair, rtol=1e-7, atol=0, equal_nan=True) for pair in pairs)
+        is_unchanged = all(np.allclose(*pair, rtol=1e-7, atol=0, equal_nan=True) for pair in pairs)
+        return [note] if is_unchanged else []

@@ -39,7 +39,7 @@ def _check_name(name: str, key: str = "name") -> str:
         )
     if re.fullmatch(f"{_RESERVED[key]}|{_DEVICES}", name, re.IGNORECASE):
         raise InputError(
-            f"{key}: {'results/' * (key == 'name')}{name} is reserved; choose another name"
+            f"{key}: {'results/' if key == 'name' else ''}{name} is reserved; choose another name"
         )
     try:
         os.fsencode(name)

@@ -189,7 +189,7 @@ class Config(Section):
     @property
     def title(self) -> str:
         """Its folder under results/, such as `letter/power`."""
-        return self.name + f"/{self.experiment}" * bool(self.experiment)
+        return self.name + (f"/{self.experiment}" if self.experiment else "")
 
     @property
     def level_key(self) -> str:

@@ -16,12 +16,13 @@ _FUNCTION_KEYS = ("algorithms", "name", "scheme", "model")
 
 def _plain(key: str, value: Any, name_of: Callable[[Any], str]) -> Any:
     if isinstance(value, Network):
-        derived = ["users"] * (value.users_per_cell is not None) + ["direct_link"] * (
-            not isinstance(value.direct_link, bool)
-        )
-        derived += ["relays", "relay_antennas"] * (not value.relays) + ["ris", "ris_elements"] * (
-            not value.ris
-        )
+        is_derived = {
+            "users": value.users_per_cell is not None,
+            "direct_link": not isinstance(value.direct_link, bool),
+            **dict.fromkeys(("relays", "relay_antennas"), not value.relays),
+            **dict.fromkeys(("ris", "ris_elements"), not value.ris),
+        }
+        derived = [name for name, holds in is_derived.items() if holds]
         value = {name: each for name, each in asdict(value).items() if name not in derived}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

@@ -26,7 +26,7 @@ def introduction(plans: list[Plan]) -> list[str]:
         else:
             lines.append(f"No effect in {', '.join(names)}: {key} ({reason}).")
     if files := list(dict.fromkeys(shown(path) for plan in plans for path in plan.input_files)):
-        more = f" and {len(files) - _SHOWN_FILES:,} more" * (len(files) > _SHOWN_FILES)
+        more = f" and {len(files) - _SHOWN_FILES:,} more" if len(files) > _SHOWN_FILES else ""
         lines.append(f"Watched: {', '.join(files[:_SHOWN_FILES])}{more}")
     if any(plan.records for plan in plans) or any("function" in each.recipe for each in ensembles):
         lines[-1] += f", and what else your function opens. Not watched: {NOT_WATCHED}."

@@ -57,7 +57,7 @@ def study_notes(plan: Plan, rows: list[Row], measures: Mapping[str, str]) -> Ite
         if (worst := max(own, key=lambda row: row["rzf lead"]))["rzf lead"]:
             point = "".join(f", {name}={cell_text(worst[name])}" for name in curves[label].point)
             count = sum(row["rzf lead"] > 0 for row in own)
-            others = f" (behind in {count} of {len(own)} cases)" * (len(own) > 1)
+            others = f" (behind in {count} of {len(own)} cases)" if len(own) > 1 else ""
             yield rzf_note(label, worst["rzf lead"], f" at {worst[key]:g} {unit}{point}{others}")
         if (worst := max(own, key=lambda row: row["joint gain"]))["joint gain"]:
             yield decoding_note(label, worst["joint gain"], f" at {worst[key]:g} {unit}")

@@ -29,7 +29,9 @@ def solver_code(algorithm: str, file: Path | None) -> str:
     else:
         entry = ALGORITHMS[algorithm]
         own = [
-            code_digest(entry.module, *[ALGORITHMS["rzf"].module] * is_checked_against_rzf(entry))
+            code_digest(
+                entry.module, *([ALGORITHMS["rzf"].module] if is_checked_against_rzf(entry) else [])
+            )
         ]
     return digest(
         [
@@ -42,7 +44,7 @@ def solver_code(algorithm: str, file: Path | None) -> str:
 
 def bound_code(name: str) -> str:
     """The same for a bound."""
-    start = [ALGORITHMS["graduated"].module] * (name == "optimum")
+    start = [ALGORITHMS["graduated"].module] if name == "optimum" else []
     return digest(
         [code_digest("sumrate.solver.bound", *start), module_digest("sumrate.study.jobs.bound")]
     )

@@ -57,7 +57,8 @@ class Outputs:
         self.config = self.folder / "config.yaml"
         self.notes = self.folder / "notes.txt"
         self.reported = [self.page, self.summary, self.latex, self.timing, self.config]
-        self.reported += [self.bounds] * bool(config.bounds)
+        if config.bounds:
+            self.reported.append(self.bounds)
         # Each figure's name, and its kind, which names its caption.
         self.figures = {
             name: name
@@ -80,9 +81,9 @@ class Outputs:
         objectives = config.values_of("objective")
         # The columns besides the sum rate whose paired differences people are shown.
         self.compared = [
-            *["weighted_mean"] * ("weighted_sum_rate_vs_snr" in self.figures),
-            *["least_user_rate"] * ("max_min" in objectives),
-            *["geometric_mean_rate"] * ("proportional_fair" in objectives),
+            *(["weighted_mean"] if "weighted_sum_rate_vs_snr" in self.figures else []),
+            *(["least_user_rate"] if "max_min" in objectives else []),
+            *(["geometric_mean_rate"] if "proportional_fair" in objectives else []),
             *measures,
         ]
         # For each figure of means: its column, and the swept setting that it is drawn against.
@@ -118,7 +119,10 @@ class Outputs:
     def main_figures(self, config: Config) -> list[str]:
         """Those that answer the study's question: its objective against each thing that varies."""
         measure = headline_measure(config, self.measures)
-        against = {*swept_names(config), *[""] * (len(config.levels) > 1 or not config.sweep)}
+        against = {
+            *swept_names(config),
+            *([""] if len(config.levels) > 1 or not config.sweep else []),
+        }
         return [
             name
             for name, (column, swept) in self.subjects.items()

@@ -127,8 +127,10 @@ def plan_scene(channel: ChannelSection, network: Network) -> Scene:
             hint = suggestion(name, others).replace("did you mean", "is it")
             raise InputError(f"channel.nodes.{name}: is required, with at_m{hint}")
         if link not in given_links:
-            blocked = "; if it is blocked, give network.direct_link: false" * (
-                link == "bs_to_user" and network.ris > 0
+            blocked = (
+                "; if it is blocked, give network.direct_link: false"
+                if link == "bs_to_user" and network.ris > 0
+                else ""
             )
             raise InputError(f"channel.links.{link}: is required for this network{blocked}")
     wavelength_m, nodes, links = channel.carrier_ghz and LIGHT_M_GHZ / channel.carrier_ghz, {}, {}

@@ -34,7 +34,8 @@ def _of_channel(config: Config, curve: Curve) -> Iterator[tuple[str, str]]:
         for key in ("serving_gain_db", "other_cell_gain_db"):
             yield key, "there is no direct link"
         keys = ["path_loss_1km_db", "path_loss_exponent", "shadowing_db"]
-        keys += ["min_distance_m"] * (layout_name(config) == "cell_free")  # else it moves the users
+        if layout_name(config) == "cell_free":
+            keys.append("min_distance_m")  # else it moves the users
         for key in keys * (between == "ris"):
             yield key, "a surface's hops have their own path loss"
         if {

@@ -31,7 +31,8 @@ def named_paths(options: dict[str, Any], function_file: Path) -> list[Path]:
             paths.append(path)
             if glob.has_magic(text) and len(Path(text).parts) > 1:  # a new match changes its folder
                 plain = next(i for i, part in enumerate(Path(text).parts) if glob.has_magic(part))
-                paths += [path.parents[len(Path(text).parts) - plain - 1]] * bool(plain)
+                if plain:
+                    paths.append(path.parents[len(Path(text).parts) - plain - 1])
     return list(dict.fromkeys(paths))
 
 
@@ -73,7 +74,8 @@ class Revisions:
         self.stored: dict[str, list[int]] = defaultdict(list)
         for folder in (STORE / "solutions").glob("*-*"):
             key, _, number = folder.name.partition("-")
-            self.stored[key] += [int(number)] * number.isdecimal()
+            if number.isdecimal():
+                self.stored[key].append(int(number))
 
     def changed(self, records: Iterable[Record]) -> list[Path]:
         """The files that no longer hold what the records say."""

@@ -63,8 +63,10 @@ def write_figure_data(
     in_focus = [row for row in rows if row[config.level_key] == config.focus]
     for name, (measure, against) in outputs.subjects.items():
         columns = [*keys, *columns_of(measure), "failed"]
-        columns += ["bound"] * (bool(config.bounds) and measure == bounded)
-        columns += ["infeasible"] * ("infeasible" in rows[0])
+        if config.bounds and measure == bounded:
+            columns.append("bound")
+        if "infeasible" in rows[0]:
+            columns.append("infeasible")
         columns += ["solved_share", *difference_columns(measure)]
         tables[name] = (columns, in_focus if against else rows)
     if "layout" in outputs.figures:

@@ -36,7 +36,7 @@ _SHADE: dict[str, Any] = {"color": "0.9", "zorder": 0.4}
 def _context(
     config: Config, outputs: Outputs, files: FinishedFiles, options: FigureSection
 ) -> Context:
-    weighted = "weighted " * ("weighted_sum_rate_vs_snr" in outputs.figures)
+    weighted = "weighted " if "weighted_sum_rate_vs_snr" in outputs.figures else ""
     estimated = any(has_estimate(curve["channels"]) for curve in files.curves)
     every = styles(config)
     level = "SNR (dB)" if config.level_key == "snr_db" else "Total transmit power (dBm)"
@@ -45,7 +45,7 @@ def _context(
         config.level_key,
         level,
         weighted,
-        " on the estimate" * bool(estimated),
+        " on the estimate" if estimated else "",
         str(config.baseline),
         config.figures.intervals,
         config.figures.style == "ieee",
@@ -72,7 +72,7 @@ def _legend_labels(config: Config, summary: Rows, context: Context, at_focus: bo
     for label in context.styles:
         objective = objectives[label]
         is_named = objective in plain_name(label) or "solver.objective" in config.sweep or is_shared
-        notes = [objective.replace("_", " ")] * (objective != "sum_rate" and not is_named)
+        notes = [objective.replace("_", " ")] if objective != "sum_rate" and not is_named else []
         notes += [f"{failed[label, why]} {why}" for why in _UNSOLVED if failed[label, why]]
         labels.append(f"{label} ({', '.join(notes)})" if notes else label)
     return labels
@@ -135,7 +135,8 @@ def _draw(
         len(groups), _PRINTED_PANELS // (1 + is_paired) if context.is_for_print else MAX_PANELS
     )
     notes = [f"{count} of {len(groups)} sweep points"] if count < len(groups) else []
-    notes += ["percentages: the share that is solved"] * is_partial
+    if is_partial:
+        notes.append("percentages: the share that is solved")
     groups = [groups[index] for index in np.linspace(0, len(groups) - 1, count).round().astype(int)]
     figure, grid, below = _grid(kind, count, is_paired, context.is_for_print)
     for axes, (title, rows) in zip(grid, groups, strict=True):
@@ -149,7 +150,7 @@ def _draw(
         finish_axes(axes, options, False, "x")
     for axes in grid:
         finish_axes(axes, options, starts_at_zero=kind != "layout")
-        axes.set_xlabel(axes.get_xlabel() * (not is_paired))
+        axes.set_xlabel("" if is_paired else axes.get_xlabel())
 
     is_inside = context.is_for_print and count == 1 and kind not in ("layout", "user_rates")
     place = options.legend or ("free" if is_inside and len(context.styles) <= 6 else "below")

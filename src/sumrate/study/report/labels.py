@@ -43,4 +43,4 @@ def setting_label(name: str) -> str:
     label = " ".join(
         _WORDS.get(word, word) if word != "k" or "factor" in words else word for word in words
     )
-    return label[:1].upper() + label[1:] + f" ({unit})" * bool(unit)
+    return label[:1].upper() + label[1:] + (f" ({unit})" if unit else "")

@@ -124,7 +124,8 @@ def draw_layout(axes: Axes, rows: list[dict[str, str]]) -> None:
                 30,
             )
             heights = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (z.min(), z.max())))
-            label += f", z = {heights} m" * has_heights
+            if has_heights:
+                label += f", z = {heights} m"
             axes.scatter(x, y, size, colour, marker=marker, label=label, linewidths=0, zorder=3)
     if rows and rows[0]["side_m"]:
         half = float(rows[0]["side_m"]) / 2

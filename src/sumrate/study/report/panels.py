@@ -97,7 +97,7 @@ def _rate_label(quantity: str) -> str:
 
 def _measure_label(measure: str, context: Context, more: str = "") -> str:
     unit = context.units.get(measure)
-    return f"Mean {measure.replace('_', ' ')}{more}" + f" ({unit})" * bool(unit)
+    return f"Mean {measure.replace('_', ' ')}{more}" + (f" ({unit})" if unit else "")
 
 
 def _history_label(rows: Rows, context: Context) -> str:

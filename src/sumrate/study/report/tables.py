@@ -90,11 +90,11 @@ def readable(rows: Sequence[Row], config: Config, measures: Sequence[str]) -> li
         "5% user rate",
         "Least user rate",
     ]
-    bounded = ["bound_share"] * ("bound_share" in rows[0])
+    bounded = ["bound_share"] if "bound_share" in rows[0] else []
     header += ["Jain", "Power used", "Converged", "Failed", *["Of the bound"] * len(bounded)]
     counted = [name for name in ("infeasible", "stalled") if name in rows[0]]
     is_partial = any(row["solved_share"] < 1 for row in rows)
-    header += [name.capitalize() for name in counted] + ["Solved", "Paired"] * is_partial
+    header += [name.capitalize() for name in counted] + (["Solved", "Paired"] if is_partial else [])
     shown = [name for name in measures if name != "least_user_rate"]
     header += [
         name.replace("_", " ").capitalize() + _in_unit(name, config, " ({})") for name in shown
@@ -117,7 +117,7 @@ def readable(rows: Sequence[Row], config: Config, measures: Sequence[str]) -> li
             str(row["failed"]),
             *(_share(row[column], 1) for column in bounded),
             *(str(row[column]) for column in counted),
-            *[_share(row["solved_share"], 1), str(row["paired_snapshots"])] * is_partial,
+            *([_share(row["solved_share"], 1), str(row["paired_snapshots"])] if is_partial else []),
             *(_significant(row[name]) for name in shown),
             *(_difference(row, name) for name in paired),
         ]
@@ -144,11 +144,12 @@ def focus_table(
                 [row["algorithm"], *(f"{key}={row[key]}" for key in swept_names(config))]
             )
             is_other, solved = row["algorithm"] != config.baseline, float(row["solved_share"])
-            more = [f"{solved:.1%} solved"] * (solved < 1)
-            more += [f"{row.get('stalled')} stalled"] * bool(int(row.get("stalled", 0)))
+            more = [f"{solved:.1%} solved"] if solved < 1 else []
+            if int(row.get("stalled", 0)):
+                more.append(f"{row.get('stalled')} stalled")
             more += [
                 f"{each} {float(row[each]):.4g}{_in_unit(each, config, ' {}')}"
-                + f" ({_difference(row, each)})" * is_other
+                + (f" ({_difference(row, each)})" if is_other else "")
                 for each in measures
                 if row[each]
             ]
@@ -159,7 +160,7 @@ def focus_table(
             cells.append(
                 (
                     name,
-                    f"{_with_margin(mean, high)} bit  " * bool(row["mean"] or not solved),
+                    f"{_with_margin(mean, high)} bit  " if row["mean"] or not solved else "",
                     "  ".join(more),
                 )
             )

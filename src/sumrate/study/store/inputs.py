@@ -111,7 +111,7 @@ class Present:
 def shown(path: Path) -> str:
     """A path for people: from the working folder, if it lies within."""
     is_here = path.is_relative_to(Path.cwd())
-    return f"{path.relative_to(Path.cwd()) if is_here else path}{'/' * path.is_dir()}"
+    return f"{path.relative_to(Path.cwd()) if is_here else path}{'/' if path.is_dir() else ''}"
 
 
 def texts(value: Any) -> Iterator[str]:

@@ -136,7 +136,7 @@ def read_bound(blocks: list[Block], snapshots: int) -> tuple[Bound, float]:
     parts, seconds = defaultdict(list), 0.0
     for block, rows in _rows(blocks, snapshots):
         with open_block(block) as file:
-            for name in ("upper", "converged", *["lower"] * ("lower" in file)):
+            for name in "upper", "converged", *(["lower"] if "lower" in file else []):
                 parts[name].append(file[name][rows])
             seconds += (
                 file["cpu_seconds"][0] * (rows.stop - rows.start) / (block.stop - block.start)

@@ -44,7 +44,8 @@ def metric_name(column: str) -> str:
 def level_axis(config: Config) -> str:
     """MLflow's steps are whole numbers, so fractional levels count in thousandths."""
     is_whole = all(level.is_integer() for level in config.levels)
-    return ("snr" if config.level_key == "snr_db" else "power_dbm") + "_x1000" * (not is_whole)
+    axis = "snr" if config.level_key == "snr_db" else "power_dbm"
+    return axis if is_whole else f"{axis}_x1000"
 
 
 def _gain(config: Config, outputs: Outputs, rows: Rows) -> str:
@@ -53,7 +54,8 @@ def _gain(config: Config, outputs: Outputs, rows: Rows) -> str:
     for row in (row for row in rows if float(row[config.level_key]) == config.focus):
         mean, _, high = (float(row[each] or "nan") for each in difference_columns(column))
         if row["algorithm"] != config.baseline and not math.isnan(mean):
-            return f"{mean:+.3g}{f' ± {high - mean:.2g}' * (high >= mean)} over {config.baseline}"
+            margin = f" ± {high - mean:.2g}" if high >= mean else ""
+            return f"{mean:+.3g}{margin} over {config.baseline}"
     return ""
 
 
@@ -140,7 +142,8 @@ def run_contents(plan: Plan, outputs: Outputs) -> list[RunContent]:
         }
 
     # Under the algorithms' name a bound shares their chart; but with weights it is no sum rate.
-    bounded = "weighted_" * ("weighted_sum_rate_vs_snr" in outputs.figures) + f"sum_rate_vs_{axis}"
+    weighted = "weighted_" if "weighted_sum_rate_vs_snr" in outputs.figures else ""
+    bounded = f"{weighted}sum_rate_vs_{axis}"
     contents = []
     for curve in (*plan.curves, *plan.bound_curves):
         identity = (curve.label, *map(cell_text, curve.point.values()))

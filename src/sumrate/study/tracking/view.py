@@ -24,15 +24,18 @@ def view_key(config: Config) -> str:
 def view_state(config: Config, outputs: Outputs, contents: list[RunContent]) -> str:
     """The tag's value."""
     column = headline_measure(config, outputs.measures)
-    name, unit = metric_name(column), unit_of(column, config)[1] or "bit" * (column != "objective")
-    words = f"{name.replace('_', ' ').capitalize()}{f' ({unit})' * bool(unit)}"
+    name, unit = (
+        metric_name(column),
+        unit_of(column, config)[1] or ("bit" if column != "objective" else ""),
+    )
+    words = f"{name.replace('_', ' ').capitalize()}{f' ({unit})' if unit else ''}"
     at_focus, focus = f"at {config.focus:g} {config.level_unit}", f"focus/{name}"
     against = f"{'SNR' if config.level_key == 'snr_db' else 'power'} ({config.level_unit})"
     wanted = [
         ("BAR", focus, f"{words} {at_focus}"),
         (
             "LINE",
-            f"{name}_vs_{level_axis(config)}" * (len(config.levels) > 1),
+            f"{name}_vs_{level_axis(config)}" if len(config.levels) > 1 else "",
             f"{words} against {against}",
         ),
         ("BAR", f"{focus}_difference", f"Minus {config.baseline}, where both solved"),
@@ -57,7 +60,7 @@ def view_state(config: Config, outputs: Outputs, contents: list[RunContent]) -> 
         "columns": 3 if len(charts) == 3 else min(len(charts), 2) or 1,
         "cardHeight": min(360 + 12 * len(contents), 700),
     }
-    own = f" AND params.experiment = '{config.experiment}'" * bool(config.experiment)
+    own = f" AND params.experiment = '{config.experiment}'" if config.experiment else ""
     return json.dumps(
         {
             "searchFilter": f"tags.`{STATE_TAG}` = 'current'{own}",
