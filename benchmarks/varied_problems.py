@@ -6,6 +6,7 @@ Their optima are not known. All read the data of `draw`.
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -134,14 +135,15 @@ def bandwidths(drop: Drop, choose: Choose) -> Score:
     choose.at_least(
         "rate", hertz * jnp.log2(1 + 0.1 * gain / (4e-21 * hertz)), np.geomspace(1e2, 1e8, 6)
     )
+    choose.at_least("positive", hertz, 0)
     return Score(cost=hertz.sum())
 
 
 @_listed
-def nuclear_norm(drop: Drop, choose: Choose) -> Score:
-    matrix = choose.real("matrix", (4, 6))
-    choose.equal("seen", matrix.ravel() @ drop.data["fading"].real, 1e-6 * drop.data["sizes"][:6])
-    return Score(cost=jnp.linalg.svdvals(matrix).sum())
+def kink_in_a_loop(drop: Drop, choose: Choose) -> Score:
+    squares = ((choose.real("centre", 2) - drop.data["places"]) ** 2).sum(axis=1)
+    farthest = jax.lax.scan(lambda most, each: (jnp.maximum(most, each), None), 0.0, squares)[0]
+    return Score(cost=farthest)
 
 
 @_listed
