@@ -384,6 +384,7 @@ class Blocks:
     """Parts of a problem that share no term."""
 
     rounds: int = 8  # of all starts, before they are compared
+    same_gradient: float = 1e-7  # within this share, a change is rounding
     most_sums: int = 2  # as in a ratio; with more, the blocks interact too much
     most_blocks: int = 256  # more are compared in groups
     turns: int = 6  # each with other starts, while that gains

@@ -7,9 +7,32 @@ from scipy.sparse.csgraph import connected_components
 from sumrate.optimiser.candidates import Candidates, comparing_parameters, joined
 from sumrate.optimiser.guidance import Stage
 from sumrate.optimiser.lagrangian import Array
+from sumrate.optimiser.options import NARROW
 from sumrate.optimiser.search import Rounds, Search, Step
 from sumrate.optimiser.solvers.coordinates import budgets
 from sumrate.optimiser.steps import explore
+
+
+def _may_have_blocks(search: Search) -> bool:
+    """A quick test, which spares most problems their standard form.
+
+    Moving one coordinate scales the gradient of all other blocks by one factor.
+    """
+    instance, neutral = search.instance, search.structure.neutral()[1]
+    points, free = np.tile(search.starts.state.point[-1], (2, 1)), instance.free
+    points[1, free.argmax()] /= 2
+    linear = neutral._replace(
+        multipliers=neutral.penalties, held=-neutral.held, penalties=NARROW * neutral.penalties
+    )
+    is_apart = free.copy()
+    for probe in (
+        instance.probe(points, neutral._replace(held=0 * neutral.held)),
+        instance.rescaled(gain=0.0).probe(points, linear),
+    ):
+        before, after = probe.gradient
+        factor = np.median(after[before != 0] / before[before != 0]) if before.any() else 1
+        is_apart &= np.isclose(after, factor * before, search.options.blocks.same_gradient, 0)
+    return bool(is_apart.sum() >= max(free.sum() / 2, 2))
 
 
 def blocks_of(search: Search) -> Array:
@@ -49,7 +72,8 @@ def _recombined(leader: Candidates, pool: Array, blocks: Array) -> tuple[Array, 
 
 
 def _applies(search: Search) -> bool:
-    return explore.applies(search) and len(search.starts) > 1 and len(blocks_of(search)) > 1
+    has_starts = explore.applies(search) and len(search.starts) > 1
+    return has_starts and _may_have_blocks(search) and len(blocks_of(search)) > 1
 
 
 def _run(search: Search) -> Rounds:
