@@ -136,7 +136,7 @@ class Candidates:
             self.change(widths=kinks.widths_to_explore(*given))
         may_grow = self.stage.is_final and not self.updates_often
         most_penalty = self.options.final_penalty if may_grow else self.most_penalty
-        return np.tile([0.0, *self.stage.surrogate[:-1], most_penalty], (len(self), 1))
+        return np.tile([0.0, *self.stage.surrogate, most_penalty], (len(self), 1))
 
     def ascend(self, steps: int | None = None) -> None:
         """One round, or this many steps."""

@@ -47,8 +47,7 @@ def judge(search: Search, best: Design, is_finished: bool) -> tuple[Status, floa
     if not best.is_feasible:
         return Status.INFEASIBLE, best.residual
     has_converged = is_solved(search)
-    is_refuted = best.has_converged and search.are_swaps_checked and not has_converged
-    residual = np.nan if is_refuted and is_finished else best.residual
+    residual = np.nan if best.has_converged and not has_converged else best.residual
     if not is_finished:
         return Status.MAX_ITERATIONS, residual
     return Status.CONVERGED if has_converged else Status.STALLED, residual

@@ -85,7 +85,6 @@ class Surrogate(NamedTuple):
     kind: float = -1.0
     parameter: float = 1.0
     scale: float = 1.0
-    label: float = np.inf  # tells stages apart whose other numbers are equal
 
 
 class Parameters(NamedTuple):

@@ -162,7 +162,7 @@ class Problem(ABC):
         trials, size = self.room_for(len(points), has_gradients), self.structure.size
         *arrays, barrier, surrogate = given
         trials[: len(points), :size] = points
-        trials[:, size:] = np.concatenate([*arrays, (barrier, *surrogate)[:STAGE_COLUMNS]])
+        trials[:, size:] = np.concatenate([*arrays, (barrier, *surrogate)])
         return trials
 
     def probe(self, scaling: Scaling, given: Parameters, points: Array) -> Probe:

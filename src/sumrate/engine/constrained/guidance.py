@@ -17,9 +17,7 @@ _MSE_EXPONENTS = 1.0, 10.0  # the second comes close to the highest least rate
 
 def _surrogate(stage: schedule.Stage, snr: float) -> Surrogate:
     kind = Surrogate().kind if stage.kind is None else stage.kind
-    return Surrogate(
-        kind, stage.knee, min(10 ** (stage.snr_cap_db / 10) / snr, 1), stage.snr_cap_db
-    )
+    return Surrogate(kind, stage.knee, min(10 ** (stage.snr_cap_db / 10) / snr, 1))
 
 
 def guidance_for(program: Program, snr: float = 1.0) -> Guidance:

@@ -36,8 +36,13 @@ _PLAIN = {
 @loading()
 def _library() -> tuple[Any, Any]:
     """CasADi, and a class for the functions that it calls."""
-    import casadi
-
+    try:
+        import casadi
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError(
+            "this problem needs IPOPT, which comes with CasADi in the extra sumrate[schemes]; "
+            "install that extra again"
+        ) from None
     casadi.load_nlpsol("ipopt")
 
     class Callback(casadi.Callback):

@@ -45,5 +45,5 @@ def stalled_note(label: str, count: int) -> str:
     """What to say of feasible designs that are not shown to be local optima."""
     return (
         f"{label} stalled in {count} solutions. They are feasible and in the means, but better "
-        "ones may lie near; see their residual."
+        "ones may lie near; see their residual. It is NaN where there were too many swaps to check."
     )
