@@ -42,6 +42,7 @@ SPECIAL_CASES: dict[str, Any] = {
     "explore.homotopy_starts": NEVER,
     "explore.more_homotopy_starts": NEVER,
     "explore.rounded_starts": NEVER,
+    "explore.roundings": 1,
     "discrete.restarts_per_start": 1,
     "discrete.shake": 0,
     "scan.plateau": 0,
@@ -66,7 +67,12 @@ SPECIAL_CASES: dict[str, Any] = {
     "interior.solves": 1,
 }
 # Without these there is no result at all.
-STEPS = {step.name for steps in PASSES for step in steps} - {"explore", "enumerate", "refine"}
+STEPS = {step.name for steps in PASSES for step in steps} - {
+    "explore",
+    "enumerate",
+    "refine",
+    "round",
+}
 SHIPPED = "rate_splitting", "noma", "hybrid"
 
 

@@ -53,7 +53,7 @@ def sides_of(graph: Graph, values: dict[Node, Any], pairs: list[tuple[Any, Any]]
                 else [(values[node], node in graph.varying)]
             )
         ]
-        # With `where`, a term at exactly 0 has its slope on one side. NaN stays on the other.
+        # With `where`, a term at exactly 0 has its gradient on one side. NaN stays on the other.
         larger = sum(jnp.where(term >= 0, jnp.minimum(term, 1e300), 0) for term, _ in terms)
         smaller = sum(jnp.where(term >= 0, 0, jnp.minimum(-term, 1e300)) for term, _ in terms)
         fixed = sum(abs(term) for term, varies in terms if not varies)

@@ -13,7 +13,7 @@ from sumrate.modelling.modes import Search
 from sumrate.modelling.score import Score
 from sumrate.modelling.trace import OWN_SCOPE, Trace
 
-FLOOR = 1e-30  # keeps a logarithm and its slope finite
+FLOOR = 1e-30  # keeps a logarithm and its gradient finite
 
 
 class Outputs(NamedTuple):

@@ -165,15 +165,15 @@ class Graph:
         nodes = self.ancestors(self.results)
         return [each for each in self.operations if nodes.intersection(each.outputs)]
 
-    def descendants(self, nodes: Any, with_slope: bool = False) -> set[Node]:
-        """Those that are computed from them; `with_slope`, but not through a step or an index."""
+    def descendants(self, nodes: Any, with_gradient: bool = False) -> set[Node]:
+        """Those that are computed from them. `with_gradient` stops at a step or an index."""
         found = set(jax.tree.leaves(nodes))
         for operation in self.operations:
             if found.intersection(operation.inputs) and not (
-                with_slope and operation.name in _STEPS
+                with_gradient and operation.name in _STEPS
             ):
                 found.update(
-                    each for each in operation.outputs if not with_slope or self.is_inexact(each)
+                    each for each in operation.outputs if not with_gradient or self.is_inexact(each)
                 )
         return found
 

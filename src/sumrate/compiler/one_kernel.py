@@ -50,7 +50,7 @@ def in_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def whole(*arguments: Any) -> Any:
         found = reading_all(*arguments)
-        # A scheme's own rule for a slope may use other primitives than its values do.
+        # A scheme's own rule for a derivative may use other primitives than its values do.
         traced = reading_all.trace(*arguments).jaxpr
         if not _are_listed(map(Operation.of, traced.eqns)):
             return found

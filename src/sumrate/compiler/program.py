@@ -161,15 +161,15 @@ class Program:
         return dict(jax.tree.map(lambda node: node in used, self.graph.arguments[1]))
 
     def check_variables(self, may_be_unused: bool, held: Collection[str]) -> None:
-        """Refuse a variable that changes nothing, or that gives the search no slope."""
+        """Refuse a variable that changes nothing, or that gives the search no gradient."""
         graph, outputs = self.graph, self.graph.results[0]
         results = set(jax.tree.leaves((outputs.rates, outputs.value, outputs.limits)))
         for name, node in graph.arguments[0].items():
             place, acts = self.variables[name].place, results & graph.descendants(node)
             if not acts and not may_be_unused:
                 refuse(place, f"the variable {name!r} changes no rate, objective or constraint")
-            needs_slope = acts and name not in held and not self.is_discrete(name)
-            if needs_slope and not results & graph.descendants(node, with_slope=True):
+            needs_gradient = acts and name not in held and not self.is_discrete(name)
+            if needs_gradient and not results & graph.descendants(node, with_gradient=True):
                 refuse(place, f"the variable {name!r} {_NO_SLOPE}")
 
     def refuse_unknown(self, where: str, name: str) -> None:
@@ -299,11 +299,11 @@ class Program:
 
     @cached_property
     def values(self) -> Compiled:
-        """From a drop and free numbers to the variables."""
+        """From a drop and coordinates to the variables."""
         return compiled(self._values, self.example, np.zeros(self.size))
 
     def derived(self, function: Callable[[Inputs, dict[str, Any]], Any]) -> Compiled:
-        """From a drop and free numbers to this function of the drop and the variables."""
+        """From a drop and coordinates to this function of the drop and the variables."""
         return compiled(
             lambda inputs, numbers: function(inputs, self._values(inputs, numbers)),
             self.example,
