@@ -11,6 +11,7 @@ from optimiser.plain import Plain, run, search_of
 
 from sumrate.optimiser.judge import judge
 from sumrate.optimiser.log import Log
+from sumrate.optimiser.newton.refine import measure
 from sumrate.optimiser.options import DEFAULTS
 from sumrate.optimiser.pipeline import optimise
 from sumrate.optimiser.steps.blocks import BLOCKS
@@ -105,12 +106,20 @@ def test_wrap_takes_an_angle_past_the_edge_of_its_box():
     assert run(WRAP, search)["x"] == pytest.approx(0.85, abs=1e-4)
 
 
-@pytest.mark.parametrize(("step", "error"), [(CONVERGE, 1e-3), (REFINE, 1e-3), (IPOPT_LAST, 1e-5)])
+@pytest.mark.parametrize(("step", "error"), [(CONVERGE, 1e-3), (REFINE, 1e-3)])
 def test_the_local_methods_fill_water(step, error):
     search = search_of(water_filling(), 1)
     search.candidates.ascend(3)
     assert run(step, search)["p"] == pytest.approx(FILLED, abs=error)
     assert step is CONVERGE or judge(search, search.best, True)[0] == Status.CONVERGED
+
+
+def test_ipopt_finishes_a_design_that_has_not_converged():
+    search = search_of(water_filling(), 1)
+    assert not IPOPT_LAST.applies(search)
+    search.keep(measure(search.iterate_at(np.array([0.1, 0.2, 0.3]))))
+    assert run(IPOPT_LAST, search)["p"] == pytest.approx(FILLED, abs=1e-5)
+    assert judge(search, search.best, True)[0] == Status.CONVERGED
 
 
 def test_restore_finds_a_small_feasible_set():

@@ -56,6 +56,7 @@ class _Kind(ABC):
         self.coordinates, self.options = variable.coordinates, options
         self.levels, self.every_level = variable.levels, options.every_level
         self.size = self.length = len(variable.indices)
+        self.has_transfers = variable.kind == "integer"
 
     @abstractmethod
     def nearest(self, point: Array) -> tuple[Array, Array]:
@@ -71,11 +72,10 @@ class _Kind(ABC):
         if self.levels > self.every_level:
             powers = 2 ** np.arange((self.levels - 1).bit_length())
             steps = np.union1d(powers, self.levels - powers)
-        pairs = (
-            _exchanges(values, generator, most),
-            _transfers(values, self.levels, generator, most),
-        )
-        return np.vstack([_changes(values, steps, self.levels), *pairs])
+        swaps = [_changes(values, steps, self.levels), _exchanges(values, generator, most)]
+        if self.has_transfers:
+            swaps.append(_transfers(values, self.levels, generator, most))
+        return np.vstack(swaps)
 
     def count(self) -> int:
         return int(self.levels**self.length)
@@ -191,6 +191,9 @@ class Choices:
             if variable.levels and (free & ~self.is_discrete)[variable.coordinates].any():
                 self._kinds.append(_KINDS[variable.kind](variable, options))
                 self.is_discrete[variable.coordinates] = True
+        # The options of a `one_of` may have no order, so transfers pay only where a swap is cheap.
+        for kind in self._kinds:
+            kind.has_transfers |= not np.any(free & ~self.is_discrete)
         self._firsts = np.cumsum([0, *(kind.length for kind in self._kinds)])
 
     def __bool__(self) -> bool:

@@ -227,7 +227,6 @@ class Lagrangian:
     progress: float = 0.1  # a penalty rises unless its miss falls to this share
     far_violation: float = 0.1  # multipliers from so far outside are only large
     near_gain: float = 0.1  # with more to gain, a constraint that lags is not yet slow
-    hidden_violation: float = 3  # times what the smoothed margins show
     pole_gain: float = SIZE / 10  # a tolerated violation that buys this much lies beyond a pole
     longest_step: float = 0.5
     room: float = 1e-3  # the margin that is aimed for while only feasibility counts
@@ -238,8 +237,6 @@ class Lagrangian:
     least_size: float = 0.03  # of an unbounded variable, in its unit
     box_steps: float = 3  # the size of a box is at most this many times the part that is in use,
     least_box_size: float = 1e-3  # and at least this
-    small_entry: float = 1e-4  # of the largest; a variable with such entries spans decades
-    least_entry: float = 1e-9
     offset_share: float = 1e-3  # of a constraint's size
     offset_lag: float = 30  # of a single term's offset, whose sensitivity jumps at its kinks
     steepest: float = 1e4  # margin per relative change; a steeper one spoils the Hessian
@@ -253,9 +250,7 @@ class Curvature:
     difference: float = 1e-8  # of gradients; about the root of the rounding
     dampings: tuple[float, float, int] = 1e-9, 1e15, 97  # Levenberg's, four to a decade
     rounding: float = 1e-14  # of the largest curvature; less would hide what a gradient promises
-    entrywise_reach: float = 1e3  # small entries may have to grow by decades
     near_margin: float = 1e-2  # a step may run into such a constraint
-    edge_margin: float = 1e-5
     guess_dampings: tuple[float, ...] = 1e-3, 1e-7  # with which those constraints are found
     krylov_vectors: int = 80
     krylov_check: int = 10  # vectors between two looks at the gain
@@ -289,10 +284,10 @@ class Moves:
     correction_lengths: tuple[float, ...] = 0.3, 1, 3, 10
     correction_damping: float = 3 * SIZE
     searching_share: float = 0.2  # of the promised gain; with less, the line is searched
-    line: tuple[float, float] = 1e-3, 4
+    line: tuple[float, float] = 1e-3, 4  # the lengths that it tries, in steps
     projections: int = 3  # Gauss-Newton steps onto the constraints
-    projected_margin: float = 1e-3
-    projection_loss: float = 1e-5 * SIZE
+    projected_margin: float = 1e-3  # a constraint with less takes part in them
+    projection_loss: float = 1e-5 * SIZE  # at most
 
 
 @dataclass(frozen=True)
@@ -319,7 +314,7 @@ class Newton:
     rescaling_utility: float = SIZE / 3
     infeasible_gain: float = 1e-6  # of the squared violations, which have then reached a minimum
     small_violation: float = 1e-4
-    projected_violation: float = 1e-3
+    projected_violation: float = 1e-3  # a smaller one is removed by a projection
     stuck_updates: int = 4  # that do not lessen the violation to this share, at this penalty:
     stuck_share: float = 0.9
     stuck_penalty: float = 1e6
@@ -360,7 +355,8 @@ class Interior:
     barrier_power: float = 1.01  # IPOPT needs more than 1
     centring: float = 1.0  # the error, over the barrier, at which that falls
     push: float = 1e-2  # of a start from its bounds
-    near_steps: int = 200  # these four are for a start that is near the answer
+    near_steps: int = 200  # these five are for a start that is near the answer
+    near_centring: float = 30  # rounding may keep the error above a low barrier
     near_tolerance: float = 2e-7
     near_barrier: float = 1e-2
     near_push: float = 1e-4

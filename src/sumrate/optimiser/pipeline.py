@@ -20,7 +20,7 @@ from sumrate.optimiser.steps.eliminate import ELIMINATE
 from sumrate.optimiser.steps.enumerate import ENUMERATE, can_list
 from sumrate.optimiser.steps.explore import EXPLORE
 from sumrate.optimiser.steps.highs import HIGHS
-from sumrate.optimiser.steps.ipopt import IPOPT_FIRST, IPOPT_LAST
+from sumrate.optimiser.steps.ipopt import IPOPT_CANDIDATE, IPOPT_FIRST, IPOPT_LAST
 from sumrate.optimiser.steps.jump import JUMP
 from sumrate.optimiser.steps.refine import REFINE
 from sumrate.optimiser.steps.restore import RESTORE
@@ -48,8 +48,9 @@ PASSES: tuple[tuple[Step, ...], ...] = (
         CONVERGE,
         WRAP,
         REFINE,
-        IPOPT_LAST,
+        IPOPT_CANDIDATE,
         RESTORE,
+        IPOPT_LAST,
         SWAP,
     ),
 )

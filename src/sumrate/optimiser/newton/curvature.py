@@ -21,7 +21,6 @@ class Model(NamedTuple):
     directions: Array  # (direction, coordinate), each times the variables' sizes
     gradient: Array
     curvatures: Array  # above 0 where it bends down
-    reach: float  # a step as long as the variables
     dampings: Array
     slack: float = 0.0  # what its constraints promise for only reaching their edges
     jacobian: Any = None  # (direction, constraint), of the margins
@@ -34,8 +33,8 @@ class Model(NamedTuple):
         return np.asarray(steps[min(too_long, len(steps) - 1)])
 
     def gain(self) -> float:
-        """What it promises within its reach."""
-        step = self.step(self.reach)
+        """What it promises within a step as long as the variables."""
+        step = self.step(1)
         return abs(float(step @ self.gradient - step**2 @ abs(self.curvatures) / 2 - self.slack))
 
 
@@ -55,18 +54,14 @@ def _of_matrix(iterate: Iterate, square: Array, gradient: Array) -> Model:
     options = iterate.instance.options.curvature
     curvatures, vectors = eigh((square + square.T) / 2, driver="evd", check_finite=False)
     sizes = np.maximum(abs(curvatures) - options.rounding * abs(curvatures).max(), 0)
-    reach = options.entrywise_reach if iterate.is_entrywise else 1
     dampings = _geometric_series(*options.dampings)
-    return Model(vectors.T, gradient @ vectors, np.sign(curvatures) * sizes, reach, dampings)
+    return Model(vectors.T, gradient @ vectors, np.sign(curvatures) * sizes, dampings)
 
 
 def _on_basis(
-    iterate: Iterate, basis: Array, differences: tuple[Array, Array], gradient: Array, held: Array
+    iterate: Iterate, basis: Array, differences: tuple[Array, Array], gradient: Array
 ) -> Model:
-    """It also has the penalty of each inactive constraint that its step would run into.
-
-    held: the inactive constraints that the differences and the gradient count as active.
-    """
+    """It also has the penalty of each inactive constraint that its step would run into."""
     options, given, margins = iterate.instance.options.curvature, iterate.given, iterate.at.margins
     images, jacobian = differences
     estimates = given.multipliers - given.penalties * margins
@@ -74,18 +69,15 @@ def _on_basis(
     may_bind = (estimates <= 0) & (margins < options.near_margin) & (not given.barrier)
 
     def with_penalties(binds: Array) -> Model:
-        signs = binds * 1.0 - held
-        own = jacobian[:, changed := np.flatnonzero(signs)]
-        stiffness = (own * (signs * given.penalties)[changed]) @ own.T
-        model = _of_matrix(
-            iterate, square + stiffness, gradient + own @ (signs * estimates)[changed]
-        )
+        own = jacobian[:, binds]
+        stiffness = (own * given.penalties[binds]) @ own.T
+        model = _of_matrix(iterate, square + stiffness, gradient + own @ estimates[binds])
         return model._replace(slack=float(np.sum(binds * estimates**2 / given.penalties) / 2))
 
     model = with_penalties(binds := np.zeros(len(estimates), bool))
     base, own = model, model.directions @ jacobian[:, may_bind]
     for damping in options.guess_dampings:
-        moved = model.step(model.reach) @ model.directions @ jacobian
+        moved = model.step(1) @ model.directions @ jacobian
         if not np.any(may_bind & ~binds & (estimates > given.penalties * moved)):
             break
         # The dual of the model with all those penalties is a least-squares problem.
@@ -107,10 +99,7 @@ def _on_basis(
 def _by_lanczos(iterate: Iterate) -> Model:
     """On orthonormal vectors from the gradient on, until more of them add no gain."""
     options, is_active = iterate.instance.options.curvature, iterate.estimates > 0
-    held = ~is_active & (iterate.given.multipliers > 0) & (iterate.at.margins < options.edge_margin)
-    active = (is_active | held) * 1.0
-    here = iterate.probe(iterate.point[None], held=active).row(0) if held.any() else iterate.at
-    gradient = iterate.scaled_gradient(here)
+    active, here, gradient = is_active * 1.0, iterate.at, iterate.scaled_gradient(iterate.at)
     rest, gains = gradient if gradient.any() else iterate.free * 1.0, [0.0]
     basis, images = np.empty((2, options.krylov_vectors, len(gradient)))
     jacobian = np.empty((options.krylov_vectors, len(active)))
@@ -122,7 +111,7 @@ def _by_lanczos(iterate: Iterate) -> Model:
             rest = rest - (known @ rest) @ known
         is_whole = np.linalg.norm(rest) <= options.krylov_rest * np.linalg.norm(images[count - 1])
         if is_whole or count % options.krylov_check == 0:
-            model = _on_basis(iterate, known, (images[:count], jacobian[:count]), gradient, held)
+            model = _on_basis(iterate, known, (images[:count], jacobian[:count]), gradient)
             gains.append(model.gain())
             allowed = options.krylov_gain if count > options.krylov_check else 0
             if is_whole or gains[-1] < options.krylov_growth * gains[-2] + allowed:
@@ -137,7 +126,7 @@ def model_at(iterate: Iterate) -> Model:
     gradient, is_active = iterate.scaled_gradient(iterate.at), iterate.estimates > 0
     basis = np.eye(len(gradient))[iterate.free]
     differences = _differences(iterate, basis, is_active * 1.0, iterate.at)
-    return _on_basis(iterate, basis, differences, gradient, np.zeros_like(is_active))
+    return _on_basis(iterate, basis, differences, gradient)
 
 
 def with_sampled_gradient(iterate: Iterate, model: Model) -> Model:

@@ -43,7 +43,6 @@ class Iterate:
         self.allowed_error = options.first_smoothing  # of the smoothing and of the barrier
         self.longest, self.room = options.longest_step, options.room
         self.has_barrier = False
-        self.is_entrywise = False  # whether each entry of a real variable has a size of its own
         self._last_miss = np.inf
         self.look()
         self.rescale()
@@ -85,12 +84,6 @@ class Iterate:
         """(coordinate,): per long step, and 0 where nothing may move."""
         return np.asarray(np.where(self.free, probe.gradient, 0) * self.sizes)
 
-    def spans_decades(self) -> bool:
-        """Whether a real variable has entries far below its others, or below its unit."""
-        parts = (abs(self.point[part]) for part in self.structure.free_parts(self.free, "real"))
-        share, least = self.options.small_entry, self.options.least_size
-        return any(own.min() < share * max(own.max(), least) for own in parts)
-
     def _sizes(self) -> Array:
         """(coordinate,): the length of a long step."""
         sizes = self.free * 1.0
@@ -99,9 +92,6 @@ class Iterate:
         for part in self.structure.free_parts(self.free, "between"):  # a box may be far too wide
             used = self.options.box_steps * np.linalg.norm(self.point[part])
             sizes[part] *= np.clip(used, self.options.least_box_size, 1)
-        for part in self.structure.free_parts(self.free, "real") if self.is_entrywise else ():
-            least = self.options.least_entry * sizes[part]
-            sizes[part] = np.maximum(abs(self.point[part]), least) * self.free[part]
         return np.asarray(sizes)
 
     def _offsets(self) -> Array:
@@ -179,11 +169,7 @@ class Iterate:
             penalties=np.minimum(given.penalties * factors, options.most_penalty),
             weights=self.at.weights + options.least_weight,
         )
-        shown = -options.hidden_violation * self.at.margins.min(initial=0)
-        hides_violation = errors.violation > max(options.aimed_violation, shown)
-        is_smooth = (
-            errors.smoothing > options.aimed_smoothing or hides_violation or self.has_barrier
-        )
+        is_smooth = errors.smoothing > options.aimed_smoothing or self.has_barrier
         if is_smooth and gain < self.allowed_error:
             sharper = self.allowed_error / options.smoothing_factor
             self.allowed_error = max(sharper, options.least_smoothing)

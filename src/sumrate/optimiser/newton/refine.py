@@ -83,9 +83,6 @@ class _Control:
         has_failed = gained < min(self.no_gain, options.failing_share * promised)
         self.failures = self.failures + 1 if has_failed else 0
         self.slow_steps = self.slow_steps + 1 if gained < options.slow_share * promised else 0
-        if self.failures and not iterate.is_entrywise and iterate.spans_decades():
-            iterate.is_entrywise, self.failures = True, 0
-            iterate.rescale()
         others = options.solved_share * (errors.complementarity + errors.smoothing)
         is_solved = gained < self.no_gain or max(promised, gained) < others
         divisor, factor = options.widening

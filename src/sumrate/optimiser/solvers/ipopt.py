@@ -102,7 +102,7 @@ def _settings(options: Interior, size: int, is_near: bool) -> dict[str, Any]:
             "mu_init": (options.near_barrier if is_near else options.barrier) / size,
             "mu_linear_decrease_factor": options.barrier_factor,
             "mu_superlinear_decrease_power": options.barrier_power,
-            "barrier_tol_factor": options.centring,
+            "barrier_tol_factor": options.near_centring if is_near else options.centring,
             "mumps_pivtol": options.pivot_share,
         }
     )

@@ -86,14 +86,15 @@ def _run(search: Search) -> Rounds:
         pool.enter(Stage(sharpness=search.options.discrete.trial_sharpness))
         pool.ascend(options.rounds * pool.round_steps)
         leader = pool.take([0]) if leader else pool.best(0)
-        point, gain = _recombined(leader, pool.state.point, blocks)
+        solved = [search.best.point] if search.best else []
+        point, gain = _recombined(leader, np.vstack([pool.state.point, *solved]), blocks)
         leader.change(point=point[None])
         leader.memory = None
         yield from search.ascend(leader)
         if not gain > options.worthwhile_gain:
             break
     assert leader is not None
-    search.candidates = joined([leader, search.candidates])
+    search.candidates = leader
 
 
 BLOCKS = Step("blocks", _applies, _run)

@@ -40,30 +40,41 @@ def _lead(search: Search) -> Rounds:
     search.has_other_maxima = not is_convex and len(search.starts) > 1
 
 
-def _finishes(search: Search) -> bool:
-    if search.instance.is_all_discrete:
+def _has_hopeful_candidate(search: Search) -> bool:
+    if search.instance.is_all_discrete or not (search.standard.replaces_newton or _leads(search)):
         return False
     if (best := search.best) is None or not best.has_converged:
-        return search.standard.is_affordable
-    if not search.standard.replaces_newton:
-        return False
+        return True
     # In the scaling at the best design, whose utility is then 0.
     leader, scaling = search.candidates.row(0), search.iterate_at(best.point).scaling
-    given = comparing_parameters(search.instance, leader)._replace(
-        multipliers=0 * leader.multipliers
-    )
+    given = comparing_parameters(search.instance, leader)
+    given = given._replace(multipliers=0 * leader.multipliers)
     (reached,) = search.instance.problem.probe(scaling, given, leader.point[None]).lagrangian
     return bool(reached + search.options.interior.hoped_gain > 0)
 
 
-def _finish(search: Search) -> Rounds:
-    """From the leading candidate, or from where Newton's method has stalled."""
-    is_refined = search.best and not search.standard.replaces_newton
-    point = search.best.point if search.best and is_refined else search.candidates.state.point[0]
+def _has_stalled(search: Search) -> bool:
+    if search.best is None or search.best.has_converged or search.instance.is_all_discrete:
+        return False
+    return not search.standard.replaces_newton and search.standard.is_affordable
+
+
+def _finish(search: Search, point: Array) -> Rounds:
+    """With a low barrier, which keeps to the point's own maximum; and else with a high one."""
     yield from _solve(search, point, is_near=True)
     if not (search.best and search.best.has_converged):
         yield from _solve(search, point, is_near=False)
 
 
+def _finish_best(search: Search) -> Rounds:
+    assert search.best is not None
+    yield from _finish(search, search.best.point)
+
+
 IPOPT_FIRST = Step("ipopt", _leads, _lead)
-IPOPT_LAST = Step("ipopt", _finishes, _finish)
+IPOPT_CANDIDATE = Step(
+    "ipopt",
+    _has_hopeful_candidate,
+    lambda search: _finish(search, search.candidates.state.point[0]),
+)
+IPOPT_LAST = Step("ipopt", _has_stalled, _finish_best)
