@@ -142,7 +142,9 @@ def bandwidths(drop: Drop, choose: Choose) -> Score:
 @_listed
 def kink_in_a_loop(drop: Drop, choose: Choose) -> Score:
     squares = ((choose.real("centre", 2) - drop.data["places"]) ** 2).sum(axis=1)
-    farthest = jax.lax.scan(lambda most, each: (jnp.maximum(most, each), None), 0.0, squares)[0]
+    farthest = jax.lax.scan(
+        lambda most, each: (jnp.maximum(most, each), None), squares[0], squares
+    )[0]
     return Score(cost=farthest)
 
 
