@@ -154,3 +154,18 @@ def test_further_starts_never_lose_to_the_users_own():
     }
     alone, default = (solve(scheme, starts=each, **data).objective_value for each in (1, None))
     assert np.all(default <= 1.001 * alone)
+
+
+def test_a_gate_is_found_though_its_variables_start_far_below_their_limit():
+    def scheme(drop, choose):
+        on, beam = choose.integer("on", 0, 1, 3), choose.complex("beam", (3, 8))
+        watts = jnp.sum(abs(beam) ** 2, axis=1)
+        choose.at_most("head", watts, 1e6 * on)
+        choose.at_least("snr", abs(jnp.sum(drop.data["h"] * beam)) ** 2, 1e-6)
+        return Score(cost=watts.sum() + 1e-6 * on.sum())
+
+    h = gaussian(np.random.default_rng(0), 2, 3, 8)
+    result = solve(scheme, h=h)
+    best_head = np.sum(abs(h) ** 2, axis=2).max(axis=1)
+    assert result.objective_value == pytest.approx(1e-6 * (1 + 1 / best_head), rel=1e-4)
+    assert np.all(result.status == Status.CONVERGED)

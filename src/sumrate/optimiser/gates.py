@@ -15,7 +15,7 @@ from sumrate.optimiser.options import NARROW
 from sumrate.optimiser.problem import Problem
 from sumrate.optimiser.standard import StandardForm
 
-_ROUNDING = 1e-9  # of the largest, below which an elasticity or a change counts as none
+_ROUNDING = 1e-13  # of the largest, below which an elasticity or a change counts as none
 
 
 class Gated(Problem):
@@ -73,7 +73,12 @@ def _elasticities(instance: Instance, point: Array, row: int) -> Array:
     alone = 1.0 * (np.arange(len(neutral.held)) == row)
     given = neutral._replace(multipliers=alone, held=alone, penalties=NARROW * neutral.penalties)
     changes = instance.rescaled(gain=0.0).probe(point[None], given).gradient[0] * point
-    return np.asarray(np.sign(changes) * (abs(changes) > _ROUNDING * abs(changes).max()))
+    # A switch may change it far more than a variable that is small here, so each has its own scale.
+    is_discrete = instance.choices.is_discrete
+    largest = [abs(changes).max(where=each, initial=0) for each in (is_discrete, ~is_discrete)]
+    return np.asarray(
+        np.sign(changes) * (abs(changes) > _ROUNDING * np.where(is_discrete, *largest))
+    )
 
 
 def with_gates(instance: Instance, starts: Array) -> Instance:
