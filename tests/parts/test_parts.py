@@ -180,6 +180,7 @@ def test_ofdma_is_the_best_assignment_with_water_filling():
     )
 
 
+@pytest.mark.slow
 def test_hybrid_and_rate_splitting_through_a_surface_reach_the_linear_design():
     channels = with_surface(3, 3, seed=5)
     linear = sumrate.solve(channels, snr_db=SNR_DB).sum_rate

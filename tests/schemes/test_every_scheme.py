@@ -28,7 +28,13 @@ FILES = {name: ROOT / f"src/sumrate/schemes/{name}.py" for name in SHIPPED_SCHEM
     for name in re.findall(r"def (\w+)\(\s*drop: [\w.]+,\s*choose", path.read_text())
 }
 DROPS, SNR_DB = 3, 110
-every_scheme = pytest.mark.parametrize("name", FILES)
+every_scheme = pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=() if name in SHIPPED_SCHEMES else pytest.mark.slow)
+        for name in FILES
+    ],
+)
 
 
 def channels_of(name, seed=0):

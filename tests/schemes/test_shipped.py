@@ -126,6 +126,7 @@ def test_mmse_filters_agree_with_a_simulation(filters):
         assert found[user] == pytest.approx(0.9 * np.log2(total / (total - signal)), rel=0.04)
 
 
+@pytest.mark.slow
 def test_movable_antennas_keep_their_limits_and_beat_the_fixed_array():
     paths = Multipath(clusters=3, rays=1, array="planar")
     model = ChannelModel(layout=Layout(), multipath=paths)

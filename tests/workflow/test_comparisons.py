@@ -38,6 +38,7 @@ def ranks_lowest_first(project):
     return json.loads(view)["orderByAsc"]
 
 
+@pytest.mark.slow
 def test_the_objective_and_each_report_are_compared_on_the_drops_that_both_solved(empty):
     (empty.path / "own.py").write_text(OWN)
     each = {"scheme": "own.py:pay", "rates_per": "sample"}

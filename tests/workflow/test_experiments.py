@@ -123,6 +123,7 @@ experiments: {%s}
 """
 
 
+@pytest.mark.slow
 def test_experiments_that_are_outdated_or_removed_are_marked(study):
     file, folder = study.path / "study.yaml", study.results / "two"
 

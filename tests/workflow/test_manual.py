@@ -21,7 +21,15 @@ def test_the_examples_that_need_no_files(empty):
     assert not re.search("nan|Warning|STALLED|FAILED|INFEASIBLE", output)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(
+            path, id=path.stem, marks=() if path.stem == "own_problem" else pytest.mark.slow
+        )
+        for path in sorted(ROOT.glob("examples/*.ipynb"))
+    ],
+)
 def test_a_notebook_ends_in_a_plot(path, study):
     notebook = nbformat.read(path, 4)
     client = NotebookClient(notebook, resources={"metadata": {"path": study.path}})
