@@ -328,7 +328,6 @@ class Refine:
     worthwhile_gain: float = 1e-3
     near_violation: float = 1e-2  # from here, a design is worth projecting or refining
     resting_gain: float = 1e-3 * SIZE
-    small_residual: float = 1e-3  # not worth the seconds of a large problem's whole Hessian
 
 
 @dataclass(frozen=True)

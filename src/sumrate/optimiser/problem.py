@@ -84,6 +84,11 @@ class Structure:
         """Whether a batch of points costs little more than one."""
         return self.flops < SIZES.cheap_flops and self.size <= SIZES.cheap_coordinates
 
+    @property
+    def has_jumps(self) -> bool:
+        """Whether a variable is said to have many local maxima."""
+        return any(each.jumps for each in self.variables.values())
+
     def fits(self, coordinates: int, flops: float) -> bool:
         """Whether a Hessian of the continuous coordinates stays within these limits."""
         count = sum(len(each.indices) for each in self.variables.values() if not each.levels)

@@ -24,8 +24,9 @@ def _solve(search: Search, point: Array, is_near: bool) -> Rounds:
 
 
 def _leads(search: Search) -> bool:
-    has_jumps = any(each.jumps for each in search.structure.variables.values())
-    is_smooth = search.effort.explores and not (search.instance.choices or has_jumps)
+    is_smooth = search.effort.explores and not (
+        search.instance.choices or search.structure.has_jumps
+    )
     if not (is_smooth and search.standard.is_sparse):
         return False
     # A curved equality has branches, among which the augmented Lagrangian chooses far better.

@@ -15,8 +15,7 @@ def leading(candidates: Candidates, gap: float | Array) -> int:
 
 
 def _applies(search: Search) -> bool:
-    has_jumps = any(each.jumps for each in search.structure.variables.values())
-    is_rugged = search.instance.choices or has_jumps or search.has_other_maxima
+    is_rugged = search.instance.choices or search.structure.has_jumps or search.has_other_maxima
     return search.effort.explores and search.effort.may_screen and not is_rugged
 
 
