@@ -44,6 +44,7 @@ class Channels:
     """
 
     has_links = True  # also for channels that an earlier release has pickled
+    _scene: Any = None  # the `DrawnScene` of these very links, if they are a scene's
 
     def __init__(
         self,
@@ -331,6 +332,7 @@ def join_channels(parts: Sequence[Channels]) -> Channels:
     rows = np.unique(drops, return_index=True)[1]  # two parts may share a drop
     data = {name: np.concatenate([part.data[name] for part in parts])[rows] for name in first.data}
     in_drops(joined, first.samples_per_drop, data)
+    joined._scene = first._scene
     joined.estimate = first.estimate and join_channels([part.estimate or part for part in parts])
     return joined
 

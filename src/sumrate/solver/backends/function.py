@@ -69,6 +69,7 @@ class Function:
         # It gets a copy, so that it cannot change the channels that it is scored on.
         copy = channels.with_links({link: array.copy() for link, array in channels.links.items()})
         copy.data = {key: array.copy() for key, array in channels.data.items()}
+        copy._scene = channels._scene
         columns: list[Array] = []
         clock, ending = [], Status.CLOSED_FORM
         for returned, seconds, has_ended in _timed(function, copy, self.request.budgets):

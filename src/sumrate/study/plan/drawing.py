@@ -9,7 +9,7 @@ from sumrate.ensembles.estimation import estimate_channels
 from sumrate.ensembles.files.reader import ChannelFile
 from sumrate.ensembles.models import ChannelModel
 from sumrate.ensembles.own import draw_own
-from sumrate.ensembles.scene import Scene
+from sumrate.ensembles.scene import DrawnScene, Scene, with_scene
 from sumrate.model.channels import Channels, associate, drops_of, with_estimate
 from sumrate.model.checks import Array
 from sumrate.model.network import Network
@@ -63,6 +63,7 @@ def make_channels(
             scene = Scene.from_dict(recipe["scene"])
             channels = scene.draw(network, snapshots, seed, *rule, samples)
             by_drop = scene.gains(drops, seed) if error else {}
+
         else:
             model = ChannelModel.from_dict(recipe["model"])
             channels = model.draw(network, snapshots, seed, *rule, samples)
@@ -70,9 +71,11 @@ def make_channels(
         gains = {link: each[rows] for link, each in by_drop.items()}
     if error:
         known = estimate_channels(channels, error, seed, gains).links
+        if "scene" in recipe:
+            known |= DrawnScene(scene, seed, samples, error).own_estimates(known, snapshots)
         if recipe["serving_bs"] == "strongest":  # the choice may not know more than the design
             channels.serving_bs = associate(
                 known, "strongest", recipe["cluster_size"], gains.get("bs_to_user")
             )
         with_estimate(channels, known)
-    return channels, weights
+    return with_scene(channels, recipe), weights

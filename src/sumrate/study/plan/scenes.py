@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sumrate.ensembles.scene import LIGHT_M_GHZ, Link, Scene, ends_of
+from sumrate.ensembles.propagation import LIGHT_M_GHZ, Link
+from sumrate.ensembles.scene import Scene, ends_of
 from sumrate.ensembles.scene_nodes import AXES, Node
 from sumrate.model.checks import InputError, one_of, suggestion
 from sumrate.model.network import LINK_AXES, Network, home_cells

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from sumrate.ensembles.files.hdf5_locks import is_unavailable, open_for_reading
+from sumrate.ensembles.scene import with_scene
 from sumrate.model.channels import Channels, from_ensemble, in_drops, topology_of, with_estimate
 from sumrate.model.checks import Array
 from sumrate.model.serving import Serving
@@ -190,11 +191,13 @@ def read_channels(block: Block) -> Channels:
                 topology_of(channels), serving=Serving(None, least, most, is_joint=True)
             )
             channels = from_ensemble(links, channels.serving_bs, topology, block.start)
-        samples = json.loads(file.attrs["recipe"]).get("samples_per_drop", 1)
-        in_drops(channels, samples, {name: each[()] for name, each in file.get("data", {}).items()})
-        return with_estimate(
-            channels, {link: each[()] for link, each in file.get("estimate", {}).items()}
+        recipe = json.loads(file.attrs["recipe"])
+        data, known = (
+            {name: each[()] for name, each in file.get(group, {}).items()}
+            for group in ("data", "estimate")
         )
+        in_drops(channels, recipe.get("samples_per_drop", 1), data)
+        return with_scene(with_estimate(channels, known), recipe)
 
 
 def write_solution(
