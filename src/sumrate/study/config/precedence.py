@@ -5,12 +5,13 @@ sweep. Sections are merged key by key, a list is replaced whole, and `null` clea
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 from sumrate.model.checks import plain_name
-from sumrate.study.config.scene_keys import as_places
+from sumrate.study.config.scene_keys import POLAR_KEYS, as_places
 
 Key = tuple[str, ...]
 _SCHEME = ("solver", "scheme")
@@ -43,14 +44,16 @@ class Loss(NamedTuple):
 
 
 def displaced_keys(key: Key, value: Any) -> list[Key]:
-    """The keys that say the same in another way: a node's place outranks its single coordinates."""
-    if key[:2] != ("channel", "nodes") or key[3:] != ("at_m",) or value is None:
+    """The keys that say the same in another way: a node's place outranks its other spellings."""
+    if key[:2] != ("channel", "nodes") or value is None:
         return []
-    try:
-        axes = max(map(len, as_places(value)))
-    except ValueError:  # the schema will say what is wrong
-        return []
-    return [(*key[:3], f"{axis}_m") for axis in "xyz"[:axes]]
+    others: tuple[str, ...] = ()
+    if key[3:] == ("distance_m",):
+        others = ("at_m", "x_m", "y_m")
+    elif key[3:] == ("at_m",):
+        with suppress(ValueError):  # the schema will say what is wrong
+            others = (*("x_m", "y_m", "z_m")[: max(map(len, as_places(value)))], *POLAR_KEYS)
+    return [(*key[:3], name) for name in others]
 
 
 def _leaves(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:

@@ -93,6 +93,7 @@ class ChannelSection(Section):
     nodes: Nodes | None = None
     links: Links | None = None
     carrier_ghz: Annotated[Real, Field(gt=0, le=1e6)] | None = None
+    bandwidth_mhz: Annotated[Real, Field(gt=0, le=1e9)] | None = None
     file: str | tuple[str, ...] | None = None
     bs_to_user: str | None = None
     bs_to_relay: str | None = None

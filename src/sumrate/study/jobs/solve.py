@@ -49,10 +49,10 @@ def _solve(
 
 def _has_fading_samples(channels: dict[str, Any]) -> bool | None:
     """Only a built-in model tells fadings from subcarriers."""
-    if "model" not in channels:
-        return "scene" in channels or None
-    subcarriers = (channels["model"].get("multipath") or {}).get("subcarriers", 1)
-    return bool(channels["samples_per_drop"] > subcarriers)
+    if not channels.keys() & {"model", "scene"}:
+        return None
+    model = channels.get("scene") or channels["model"].get("multipath") or {}
+    return bool(channels["samples_per_drop"] > model.get("subcarriers", 1))
 
 
 def _check_code(recipe: dict[str, Any], file: Path | None) -> None:

@@ -25,7 +25,8 @@ from sumrate.solver.user_code.functions import split_name
 from sumrate.study.config.schema import MAX_SNAPSHOTS, Config
 from sumrate.study.plan.keys import channel_code, files_digest, files_state
 from sumrate.study.plan.own_model import MakeModel, OwnModel
-from sumrate.study.plan.scenes import plan_scene, scene_notes
+from sumrate.study.plan.scene_notes import scene_notes
+from sumrate.study.plan.scenes import plan_scene
 from sumrate.study.plan.watched_files import from_here
 from sumrate.study.store.digests import digest
 
@@ -59,7 +60,7 @@ _MODEL_KEYS = {
     "hexagonal": (*_GAINS, *_CORRELATIONS, "k_factor_db", *_LAYOUT_KEYS["hexagonal"]),
     "cell_free": (*_GAINS[2:], *_CORRELATIONS, "k_factor_db", *_LAYOUT_KEYS["cell_free"]),
     "multipath": (*_GAINS[:6], *_PATH_KEYS, "layout"),
-    "scene": ("nodes", "links", "carrier_ghz"),
+    "scene": ("nodes", "links", "carrier_ghz", "subcarriers", "bandwidth_mhz"),
 }
 
 
@@ -81,8 +82,11 @@ class Ensemble:
         """The numbers that are drawn for a whole drop at once, however few samples are wanted."""
         if "scene" in self.recipe:
             scene = Scene.from_dict(self.recipe["scene"])
-            further = scene.links.keys() - self.topology.shapes.keys()
-            return self.samples_per_drop * sum(math.prod(scene.shape(link)) for link in further)
+            fadings = self.samples_per_drop // scene.subcarriers
+            return sum(
+                scene.entries(link, 1 if link in self.topology.shapes else fadings)
+                for link in scene.links
+            )
         if paths := self.recipe.get("model", {}).get("multipath"):
             count = paths["clusters"] * paths["rays"]
             return self.samples_per_drop * sum(
@@ -348,20 +352,20 @@ def plan_ensemble(config: Config, own_model: MakeModel = OwnModel) -> Ensemble:
         ensemble = _from_own_model(config, network, recipe, drops, own_model)
     else:
         recipe["scene" if isinstance(model, Scene) else "model"] = asdict(model)
-        notes = tuple(scene_notes(model)) if isinstance(model, Scene) else ()
-        ensemble = Ensemble(
-            recipe, {}, topology, drops * recipe["samples_per_drop"], notes, doubts=notes
-        )
+        ensemble = Ensemble(recipe, {}, topology, drops * recipe["samples_per_drop"])
         if (size := 16 * ensemble.entries) > MAX_ARRAY_BYTES:
             raise InputError(
                 f"channel: is too large; one snapshot would take {size / 2**30:,.0f} GiB"
             )
         if (size := 16 * ensemble.drop_entries) > _MAX_DROP_BYTES:
             raise InputError(
-                f"channel: is too large; links to further nodes, and paths, are drawn for all "
+                f"channel: is too large; further links, paths and spreads are drawn for all "
                 f"{ensemble.samples_per_drop:,} samples of a drop at once, which would take "
                 f"{size / 2**30:,.0f} GiB. The limit is {_MAX_DROP_BYTES // 2**30} GiB"
             )
+        if isinstance(model, Scene):
+            notes = tuple(scene_notes(model, drops, config.seed))
+            ensemble = replace(ensemble, notes=notes, doubts=notes)
     if ensemble.snapshots > MAX_SNAPSHOTS:
         raise InputError(f"snapshots: times channel.samples must be at most {MAX_SNAPSHOTS:,}")
     return ensemble

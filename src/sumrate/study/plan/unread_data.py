@@ -28,6 +28,7 @@ def unread_data(plan: Plan, traced: dict[Curve, TracedScheme]) -> dict[str, str]
     unused |= {f"channel.links.{link}": reason for link in further if is_unread(link)}
     for node in (channel.nodes or {}).keys() - set(OWN_NODES):
         names = [f"{node}_position_m", *(link for link in further if node in ends_of(link))]
-        if all(map(is_unread, names)):
+        is_origin = any(getattr(each, "from") == node for each in (channel.nodes or {}).values())
+        if all(map(is_unread, names)) and not is_origin:
             unused[f"channel.nodes.{node}"] = reason
     return dict(sorted(unused.items()))

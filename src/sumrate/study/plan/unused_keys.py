@@ -7,7 +7,7 @@ from sumrate.ensembles.scene import Scene
 from sumrate.study.config.schema import Config
 from sumrate.study.plan.algorithms import Curve
 from sumrate.study.plan.ensembles import layout_name
-from sumrate.study.plan.scenes import unused_scene_keys
+from sumrate.study.plan.scene_notes import unused_scene_keys
 
 Reasons = dict[str, str | None]  # by key as the config spells it; None if it has an effect
 _NODES = {"relay": "there are no relays", "ris": "there is no surface"}
@@ -49,7 +49,7 @@ def _of_channel(config: Config, curve: Curve) -> Iterator[tuple[str, str]]:
         if node in sizes and topology.antennas(node).shape[1] == 1:
             yield f"{node}_correlation", "each has one antenna"
     if (channel.subcarriers or 1) == 1:
-        yield "max_delay", "there is one subcarrier"
+        yield from ((key, "there is one subcarrier") for key in ("max_delay", "bandwidth_mhz"))
     counts = {count for shape in topology.shapes.values() for count in shape[2:]}
     if not any(array_places(count, "planar")[:, 1].any() for count in counts):
         yield "array", "no node's antennas fill more than one row"
@@ -66,7 +66,7 @@ def _of_point(config: Config, swept: set[str], curves: list[Curve]) -> Reasons:
         for key in (section.given() if section else ())
     }
     if scene := curves[0].ensemble.recipe.get("scene"):
-        reasons |= unused_scene_keys(config.channel, Scene.from_dict(scene))
+        reasons |= unused_scene_keys(config, Scene.from_dict(scene))
     has_error = config.channel.estimation_error > 0
 
     def reason(curve: Curve, key: str) -> str | None:

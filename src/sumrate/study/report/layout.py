@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, Patch, Rectangle, RegularPolygon
+from matplotlib.markers import MarkerStyle
+from matplotlib.patches import Patch, Rectangle, RegularPolygon, Wedge
 
 from sumrate.ensembles.models import ChannelModel
 from sumrate.ensembles.scene import Scene, ends_of
@@ -17,7 +18,17 @@ from sumrate.study.plan.cases import Plan
 from sumrate.study.report.tables import Row
 
 # A row is a node; a "link"; an "array", whose direction is to_x_m and to_y_m; or a "region".
-COLUMNS = ("x_m", "y_m", "cell_radius_m", "side_m", "to_x_m", "to_y_m", "z_m", "radius_m")
+COLUMNS: tuple[str, ...] = (
+    "x_m",
+    "y_m",
+    "cell_radius_m",
+    "side_m",
+    "to_x_m",
+    "to_y_m",
+    "z_m",
+    "radius_m",
+)
+COLUMNS += ("inner_radius_m", "from_deg", "to_deg")
 _MOST_LINKS = 300
 _KINDS = {
     "bs": ("BS", "^", "#000000", 45),
@@ -37,11 +48,20 @@ def _scene_rows(scene: Scene, seed: int) -> Iterator[Row]:
     for name, node in scene.nodes.items():
         for place, offsets in zip(places[name], node.offsets(), strict=True):
             yield {"node": name, "x_m": place[0], "y_m": place[1], "z_m": place[2]}
-            if (extent := np.ptp(offsets, axis=0)[:2]).any() and extent.min() == 0:
-                yield _line("array", place, extent / extent.max())
-        for centre in np.unique(node.at_m, axis=0) if node.radius_m or any(node.box_m[:2]) else ():
+            level = offsets[:, :2]
+            if np.linalg.matrix_rank(level - level[0]) == 1:  # a line, seen from above
+                yield _line("array", place, level[-1] - level[0])
+        if not (node.radius_m or any(node.box_m[:2])):
+            continue
+        first, last = node.sector_deg or (0, 360)
+        ring = {"radius_m": node.radius_m, "inner_radius_m": node.inner_radius_m}
+        for centre in np.unique(scene.centres(name, range(1), seed)[0], axis=0):
             half = np.array(node.box_m) / 2
-            yield _line("region", centre - half, centre + half) | {"radius_m": node.radius_m}
+            yield (
+                _line("region", centre - half, centre + half)
+                | ring
+                | {"from_deg": first, "to_deg": last}
+            )
     for link in scene.links:
         ends, starts = (places[name] for name in ends_of(link))
         if len(ends) * len(starts) <= _MOST_LINKS:
@@ -89,7 +109,10 @@ def _outline(row: dict[str, float], kind: str) -> Patch | None:
             corner, 6, radius=row["cell_radius_m"], orientation=np.pi / 6, **style
         )
     if kind == "region" and row["radius_m"] > 0:
-        return Circle(corner, row["radius_m"], linestyle="--", **style)
+        # A study of an earlier release has only the radius.
+        first, last = np.nan_to_num(row["from_deg"]), np.nan_to_num(row["to_deg"], nan=360)
+        width = row["radius_m"] - row["inner_radius_m"] if row["inner_radius_m"] > 0 else None
+        return Wedge(corner, row["radius_m"], first, last, width=width, linestyle="--", **style)
     if kind == "region":
         return Rectangle(
             corner, row["to_x_m"] - corner[0], row["to_y_m"] - corner[1], linestyle="--", **style
@@ -115,8 +138,10 @@ def draw_layout(axes: Axes, rows: list[dict[str, str]]) -> None:
         if kind == "link":
             axes.plot([x, to_x], [y, to_y], color="#b3d5e8", linewidth=0.5, zorder=0)
         elif kind == "array":
-            for marker, chosen in (("_", to_x > 0), ("|", to_y > 0)):
-                axes.scatter(x[chosen], y[chosen], 260, "0.3", marker=marker, linewidths=1.2)
+            angles = np.degrees(np.arctan2(to_y, to_x)).round()
+            for angle in np.unique(angles):
+                dash, chosen = MarkerStyle("_").rotated(deg=angle), angles == angle
+                axes.scatter(x[chosen], y[chosen], 260, "0.3", marker=dash, linewidths=1.2)
         elif kind != "region":
             label, marker, colour, size = _KINDS.get(kind) or (
                 kind.capitalize(),
