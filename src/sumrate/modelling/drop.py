@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+from sumrate.ensembles.scene import ends_of
 from sumrate.model.budgets import Budgets
 from sumrate.model.checks import InputError, suggestion
 from sumrate.modelling.arrays import ArrayLike, JaxArray, MaybeArray, jax, jnp
 from sumrate.modelling.beam_structure import counted_by_budgets, real_antennas
+from sumrate.modelling.moving import moved_link, scene_of, wavelength_of
 from sumrate.modelling.trace import BUDGET_KEYWORDS, Trace
 
 
@@ -59,6 +61,7 @@ class Drop:
 
     def __init__(self, trace: Trace, links: str = "links") -> None:
         self._trace, self._inputs, self._system = trace, trace.inputs, trace.context.system
+        self._is_estimate = links == "estimate"
         self._links = trace.inputs[links if links in trace.inputs else "links"]
         if not trace.context.has_links:
             self._links = {}
@@ -105,6 +108,31 @@ class Drop:
             )
         self._trace.reads.add(link)
         return self._links.get(link)
+
+    def link(self, name: str, **places: ArrayLike) -> JaxArray:
+        """(..., sample, receiver, transmitter, receive antenna, transmit antenna): a scene's link.
+
+        name: as in the scene, such as "bs_to_user" or "bs_to_eve". The uplink has its transpose.
+        places: in metres. `<node>_m` is (..., node, 3), the centres, which the arrays move with.
+            `<node>_antennas_m` is (..., node, antenna, 3), each antenna's own place.
+        The leading axes of the places come first in the result. Shadowing and the random numbers
+        of the fading stay as drawn, and `drop.estimate.link` is what the transmitter knows.
+        """
+        scene = scene_of(self._trace, "drop.link")
+        known = list(dict.fromkeys([*scene.links, *self._links]))
+        if name not in known:
+            hint = suggestion(name, known)
+            raise InputError(f"the scene has no link {name!r}; it has {', '.join(known)}{hint}")
+        if "ris" in ends_of(name):
+            self._surface_link(name)
+        if places:
+            return jnp.asarray(moved_link(self._trace, self._is_estimate, name, places))
+        return jnp.asarray(self._links[name] if name in self._links else self.data[name])
+
+    @property
+    def wavelength_m(self) -> float:
+        """That of a scene's `carrier_ghz`."""
+        return wavelength_of(scene_of(self._trace, "drop.wavelength_m"), "the scheme")
 
     @property
     def has_surface(self) -> bool:

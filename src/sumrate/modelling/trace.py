@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from sumrate.ensembles.scene import Scene
 from sumrate.model.budgets import Budgets
 from sumrate.model.checks import InputError
 from sumrate.model.system import System
@@ -19,7 +20,8 @@ REAL_KINDS = ("real", "between", "shares", *DISCRETE_KINDS)
 MAX_NUMBERS = 2**21  # real ones, in all variables of a drop
 # One drop's arrays: "links", "data" and any "estimate" by name, "serving_mask", "weights", "powers"
 # as (transmit, relay), "key", "hold" by name, "min_rate", "costs" as (circuit power, amplifier
-# efficiency), and the list of what is worked out "once".
+# efficiency), and the list of what is worked out "once". "moving" and any "moving_estimate" have a
+# `moving.Movable` for each link that the scheme moves.
 Inputs = dict[str, Any]
 
 
@@ -34,6 +36,7 @@ class Context(NamedTuple):
     phases: str = "optimised"  # else the surfaces are part of the direct link
     noise_watts: float | None = None
     has_links: bool = True
+    scene: Scene | None = None
 
 
 class Variable(NamedTuple):
@@ -80,6 +83,10 @@ class Pending(BaseException):
 
     def __init__(self, value: Any, purpose: Purpose) -> None:
         self.value, self.purpose = value, purpose
+
+
+class MissingLink(BaseException):
+    """Stops a scheme that moves a link whose random numbers are not among its inputs yet."""
 
 
 class Trace:

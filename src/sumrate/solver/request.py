@@ -120,6 +120,7 @@ def _with_held_surface(request: Request) -> Request:
             given, request.system, settings.phases, settings.seed, settings.phases_per
         )
         channels.data = held_data(given, phases)
+        channels._scene = given._scene and replace(given._scene, held=(given, phases))
         return channels, phases
 
     channels, phases = held(truth)

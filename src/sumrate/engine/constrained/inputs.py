@@ -16,6 +16,7 @@ def shared_inputs(settings: Settings, powers: Powers, weights: Array, number: in
     return {
         "links": {},
         "data": {},
+        "moving": {},
         "hold": {},
         "once": [],
         "serving_mask": None,

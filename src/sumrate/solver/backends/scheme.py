@@ -135,7 +135,9 @@ class SchemeSearch(BoundScheme):
             refuse(program.end, "the scheme gives NaN or infinity at every start")
         except SchemeError as error:
             if any(
-                jax.tree.leaves([program.scored_inputs[each] for each in ("data", "once", "hold")])
+                jax.tree.leaves(
+                    [program.scored_inputs[each] for each in ("data", "once", "hold", "moving")]
+                )
             ):
                 return str(error)
             noise = partial(complex_normal, 0, "other channels", range(self.samples))
@@ -164,6 +166,8 @@ class SchemeSearch(BoundScheme):
     def is_blind_to(self, other: Channels) -> bool:
         """Whether the score depends on no link."""
         program, own = self.program, self.inputs(0)
+        if self.moving & other.links.keys():
+            return False
         changed = own | {"links": other[: self.samples].links}
         changed["once"] = self._prepare(range(1), [changed])[0]
         values = program.values(own, self._rounded(self.starts(0, own).state.point[-1]))

@@ -9,6 +9,8 @@ import numpy as np
 from sumrate.compiler.program import Program
 from sumrate.modelling.trace import Inputs
 
+_ESTIMATES = {"links": "estimate", "moving": "moving_estimate"}  # by the input with the truth
+
 
 def prepared_values(
     program: Program, drops: list[Inputs], linear_design: Callable[[Any], Any]
@@ -30,7 +32,11 @@ def prepared_values(
     def prepared(hidden: Collection[str], designs: list[Any] | None = None) -> list[Any]:
         """With the estimate in the place of these links."""
         given = [
-            each | {"links": each["links"] | {link: each["estimate"][link] for link in hidden}}
+            each
+            | {
+                key: each[key] | {link: each[known][link] for link in each[key].keys() & hidden}
+                for key, known in _ESTIMATES.items()
+            }
             for each in drops
         ]
         values: list[list[Any]] = [[] for _ in drops]
@@ -46,6 +52,10 @@ def prepared_values(
 
     if "estimate" not in drops[0]:
         return prepared(())
-    is_read = program.scored_inputs["links"]
-    hidden = [link for link in is_read if is_read[link] and "estimate" not in program.trace.reads]
-    return prepared(hidden, prepared(drops[0]["estimate"]))
+    read = program.scored_inputs
+    hidden = [
+        link for key in _ESTIMATES for link in read[key] if any(jax.tree.leaves(read[key][link]))
+    ]
+    return prepared(
+        () if "estimate" in program.trace.reads else hidden, prepared(drops[0]["estimate"])
+    )

@@ -4,7 +4,7 @@ import importlib
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import jax
@@ -15,12 +15,13 @@ from sumrate.compiler.program import Program, in_double_precision
 from sumrate.engine.constrained.inputs import shared_inputs
 from sumrate.engine.settings import SHIPPED_SCHEMES
 from sumrate.model.checks import Array, InputError
-from sumrate.modelling.trace import Context, Inputs
+from sumrate.modelling.trace import Context, Inputs, MissingLink
 from sumrate.optimiser.lagrangian import Sides
 from sumrate.simd.layout import LANES
 from sumrate.solver.request import Request
 from sumrate.solver.result import Result, join, make_result, without_unsolved
 from sumrate.solver.scoring.linear_design import linear_design
+from sumrate.solver.scoring.moving import moving_inputs
 from sumrate.solver.scoring.once import prepared_values
 from sumrate.solver.scoring.scheme_notes import excess_power, fitted_samples, unread_keywords
 from sumrate.solver.user_code.functions import find_function, split_name
@@ -55,6 +56,11 @@ def _widest(array: Array) -> Array:
     )
 
 
+def _turn(antennas: int) -> Array:
+    """Phases that no array's response has."""
+    return np.asarray(np.exp(1j * np.arange(antennas) ** 2))
+
+
 class BoundScheme:
     """A request's scheme, traced for its channels. `run` solves what `linear_design` asks for."""
 
@@ -81,27 +87,35 @@ class BoundScheme:
         kept = tuple(
             name for name, each in hold.items() if isinstance(each, str) and each == "start"
         )
-        make = partial(
-            Program,
-            function,
-            Context(
-                system,
-                request.budgets,
-                self.samples,
-                settings.decoding,
-                settings.counts_samples,
-                settings.phases,
-                None if request.noise_dbm is None else 10 ** (request.noise_dbm / 10 - 3),
-                channels.has_links,
-            ),
+        context = Context(
+            system,
+            request.budgets,
+            self.samples,
+            settings.decoding,
+            settings.counts_samples,
+            settings.phases,
+            None if request.noise_dbm is None else 10 ** (request.noise_dbm / 10 - 3),
+            channels.has_links,
+            channels._scene and channels._scene.scene,
         )
-        self.program = make(self._bare_inputs(0), kept)
+        self.moving: list[str] = []  # the links that the scheme moves
+        self._moving_inputs = lru_cache(2 * settings.threads)(self._draw_moving)
+
+        def make() -> Program:
+            while True:
+                try:
+                    return Program(function, context, self._bare_inputs(0), kept)
+                except MissingLink as missing:
+                    self.moving += missing.args
+                    self._moving_inputs.cache_clear()
+
+        self.program = make()
         for name in self.random:
             if name not in self.program.variables:
                 self.program.refuse_unknown("hold", name)
         if values := {name: each for name, each in hold.items() if not isinstance(each, str)}:
             self.held = self.fitted("hold", values, is_complete=False)
-            self.program = make(self._bare_inputs(0), kept)
+            self.program = make()
         self._refuse_unread()
 
     @property
@@ -181,6 +195,14 @@ class BoundScheme:
         design = partial(self.linear_design, own, self.weights[rows.start])
         return prepared_values(self.program, drops, design)
 
+    def _draw_moving(self, drop: int) -> Inputs:
+        known = self.channels.estimate
+        sources = {"moving": self.channels} | ({"moving_estimate": known} if known else {})
+        return {
+            key: moving_inputs(each, drop, self.moving, bool(known))
+            for key, each in sources.items()
+        }
+
     def _bare_inputs(self, drop: int) -> Inputs:
         channels, rows = self.channels, slice(drop * self.samples, (drop + 1) * self.samples)
         inputs = shared_inputs(
@@ -188,14 +210,19 @@ class BoundScheme:
         )
         if (estimate := channels.estimate) is not None:
             inputs["estimate"] = {link: values[rows] for link, values in estimate.links.items()}
-        return inputs | {
-            "links": {link: values[rows] for link, values in channels.links.items()},
-            "data": {
-                name: _widest(np.asarray(values[drop])) for name, values in channels.data.items()
-            },
-            "serving_mask": self.masks[drop],
-            "hold": {name: values[drop] for name, values in self.held.items()},
-        }
+        return (
+            inputs
+            | self._moving_inputs(drop)
+            | {
+                "links": {link: values[rows] for link, values in channels.links.items()},
+                "data": {
+                    name: _widest(np.asarray(values[drop]))
+                    for name, values in channels.data.items()
+                },
+                "serving_mask": self.masks[drop],
+                "hold": {name: values[drop] for name, values in self.held.items()},
+            }
+        )
 
     def fitted(self, where: str, values: object, is_complete: bool = True) -> dict[str, Array]:
         """(drop, ...) copies of some variables. What `hold` gives may also be one for all drops."""
@@ -328,17 +355,21 @@ class BoundScheme:
         """Fixed beams lose their aim when the BSs' antennas turn in phase. Others adapt to it."""
         program, inputs = self.program, self._bare_inputs(0)
         turned = {
-            link: values * np.exp(1j * np.arange(values.shape[-1]) ** 2)
+            link: values * _turn(values.shape[-1])
             for link, values in inputs["links"].items()
             if link.startswith("bs_") and values.shape[-1] > 1
         }
-        read = [program.scored_inputs[each] for each in ("links", "estimate", "once")]
-        if not any(jax.tree.leaves(read)):
+        keys = ("links", "estimate", "once", "moving", "moving_estimate")
+        if not any(jax.tree.leaves([program.scored_inputs[each] for each in keys])):
             return ["The estimate has no effect on the scheme, which does not read the links."]
         if self.is_shipped or not turned:
             return []
         values = {name: each[0] for name, each in variables.items()}
-        other = inputs | {"links": inputs["links"] | turned}
+        moving = {
+            link: each._replace(turn=_turn(len(each.turn))) if link in turned else each
+            for link, each in inputs["moving"].items()
+        }
+        other = inputs | {"links": inputs["links"] | turned, "moving": moving}
         first = program.score(self.inputs(0, True), values)[0]
         second = program.score(other | {"once": self._prepare(range(1), [other])[0]}, values)[0]
         pairs = (first.rates, second.rates), (first.value, second.value)
