@@ -1,7 +1,7 @@
 """From a `Score` to the objective and the constraints."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -24,6 +24,7 @@ class Outputs(NamedTuple):
     value: Any  # the objective or the cost, as `history` holds it
     limits: Any  # pairs `larger ≥ smaller`, with None for a 0; or their `Sides`
     reports: dict[str, Any]
+    waived: Any = None  # as `limits`: those that bind no search; see `Program._of_held_alone`
 
 
 class Goal(NamedTuple):
@@ -34,6 +35,7 @@ class Goal(NamedTuple):
     has_rates: bool
     has_own_power: bool
     rows: list[str]  # the name of the constraint in each
+    waived_rows: list[str]
 
 
 def _real(what: str, values: Any, shape: tuple[int, ...] | None = None) -> Any:
@@ -115,8 +117,16 @@ def _reports(score: Score, trace: Trace) -> dict[str, Any]:
     }
 
 
-def check_score(score: object, trace: Trace) -> tuple[Outputs, Goal]:
-    """Refuse what does not fit the drop's shape, or the objective."""
+def _rows(limits: list[tuple[str, Any, Any]]) -> list[str]:
+    return [
+        name
+        for name, larger, smaller in limits
+        for _ in range((smaller if larger is None else larger).size)
+    ]
+
+
+def check_score(score: object, trace: Trace, waived: Collection[int]) -> tuple[Outputs, Goal]:
+    """Refuse what does not fit the drop's shape, or the objective. `waived` counts the limits."""
     if not isinstance(score, Score):
         raise InputError(f"a scheme must return a sumrate.Score, got {type(score).__name__}")
     system, least = trace.context.system, trace.inputs["min_rate"]
@@ -158,11 +168,10 @@ def check_score(score: object, trace: Trace) -> tuple[Outputs, Goal]:
             raise InputError("objective='least_power' needs min_rate or a constraint; else it is 0")
         value = next((_real(f"Score's {name}", each, ()) for name, each in own.items()), None)
         value = _built_in_value(trace, counted, spent) if value is None else value
-    rows = [
-        name
-        for name, larger, smaller in limits
-        for _ in range((smaller if larger is None else larger).size)
-    ]
+    apart = [each for number, each in enumerate(limits) if number in waived]
+    limits = [each for number, each in enumerate(limits) if number not in waived]
     sign = -1 if "cost" in own or objective == "least_power" else 1
-    goal = Goal(sign, bool(own), score.rates is not None, score.power is not None, rows)
-    return Outputs(rates, power, value, [each[1:] for each in limits], _reports(score, trace)), goal
+    has_rates, has_power = score.rates is not None, score.power is not None
+    binding, free = ([each[1:] for each in group] for group in (limits, apart))
+    outputs = Outputs(rates, power, value, binding, _reports(score, trace), free)
+    return outputs, Goal(sign, bool(own), has_rates, has_power, _rows(limits), _rows(apart))

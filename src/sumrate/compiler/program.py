@@ -79,6 +79,7 @@ class Program:
         self.data_reads: set[str] = set()
         self.example: Inputs = example | {"once": []}
         self.nonnegative: dict[str, Node | None] = {}
+        self._waived: set[int] = set()
         self.purposes: list[Purpose] = []  # of each value that is worked out once
         self._preparers: dict[int, Callable[[Inputs], Any]] = {}
 
@@ -103,11 +104,28 @@ class Program:
             self.example = self.example | {"once": [*self.example["once"], blank]}
         for name in {*kept, *example["hold"]} - self.variables.keys():
             self.refuse_unknown("hold", name)
+        if (held := {*kept, *example["hold"]}) and self.goal.rows:
+            self._waived = self._of_held_alone(held)
+            if self._waived:
+                del self.graph
+                _ = self.graph  # which also renews `goal`
         if self.trace.ambiguous:
             self._check_analog_matrices()
         if any(each.kind == "real" for each in self.variables.values()):
             outputs = self.graph.results[0]
             self.nonnegative = nonnegative_variables(self.graph, outputs.value, outputs.limits)
+
+    def _of_held_alone(self, held: set[str]) -> set[int]:
+        """The limits that read only held variables and places, as a UAV's speed does.
+
+        A baseline may break them. One that reads a channel or a power is a demand on any design.
+        """
+        graph, (variables, inputs) = self.graph, self.graph.arguments
+        own = {variables[name] for name in held}
+        places = {node for name, node in inputs["data"].items() if name.endswith("_m")}
+        others = set(jax.tree.leaves(graph.arguments)) - own - places
+        sources = (graph.ancestors(pair) for pair in graph.results[0].limits)
+        return {number for number, each in enumerate(sources) if each & own and not each & others}
 
     def _blank_design(self, h: Any) -> Any:
         """With the shapes of the linear design for a channel, or for links with surfaces."""
@@ -187,7 +205,9 @@ class Program:
         if self.nonnegative and isinstance(mode, Search | Initialisation):
             trace.upper_limits = self._upper_limits(inputs)
         with explained(lambda: self._return_line), self.tracing():
-            outputs, self.goal = check_score(self.scheme(Drop(trace), Choose(trace)), trace)
+            outputs, self.goal = check_score(
+                self.scheme(Drop(trace), Choose(trace)), trace, self._waived
+            )
         return outputs, trace
 
     def _upper_limits(self, inputs: Inputs) -> dict[str, Any]:
@@ -288,9 +308,11 @@ class Program:
     def _score(self, numbers: Any, inputs: Inputs, given: dict[str, Any]) -> Any:
         values = self.graph.evaluate(numbers, (given, inputs), self.graph.results)
         outputs, excess = jax.tree.map(values.get, self.graph.results)
-        return outputs._replace(
-            limits=sides_of(self.graph, values, self.graph.results[0].limits)
-        ), excess
+        nodes = self.graph.results[0]
+        limits, waived = (
+            sides_of(self.graph, values, each) for each in (nodes.limits, nodes.waived)
+        )
+        return outputs._replace(limits=limits, waived=waived), excess
 
     def _begin(self, inputs: Inputs, normal: Any, is_first: Any, rank: Any) -> Any:
         return jnp.concatenate(

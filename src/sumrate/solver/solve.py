@@ -96,7 +96,8 @@ def solve(
     threads: how many cores to use. Results do not depend on it.
     scheme: a function `(drop, choose) -> Score` in `jax.numpy`, "file.py:function", a shipped name
         such as "hybrid", or `{"name": one of those, **options}`. The default is the linear network.
-    hold: by the name of a scheme's variable, the value to keep it at, or "start" or "random".
+    hold: by the name of a scheme's variable, the value to keep it at, which broadcasts, or "start"
+        or "random". It may break a constraint on held variables alone, which a note then says.
     min_rate: bits, for all users or for each. A snapshot that misses it is `INFEASIBLE`.
     circuit_power, amplifier_efficiency: energy efficiency is the weighted sum rate over
         `power / amplifier_efficiency + circuit_power`, with powers relative to the noise.

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Curve = dict[str, Any]  # an entry of `report.index`
-_COUNTS = ("snapshots", "failed", "infeasible", "stalled", "drops")
+_COUNTS = ("snapshots", "failed", "infeasible", "stalled", "drops", "held_violations")
 _COLUMNS = ("sum_rate", "weighted_sum_rate", "iterations", "status", "budget_used", "power_used")
 _NEWER_COLUMNS = ("objective_value", "residual")
 

@@ -12,6 +12,8 @@ from sumrate.solver.request import Request
 from sumrate.solver.result import Result
 
 _SAMPLES_PER_NUMBER = 10  # from there on, fitting gains under about 1%
+_CHECKED_USERS = 16  # of the first drop, which show whether the fading is correlated
+_NOTABLE_CORRELATION = 0.2  # as that of 0.3 with both neighbours
 _BY_BUDGETS = "Take beams from choose.beams, or constrain drop.loads"
 # By keyword: the fields of `Budgets` that let it act, and what to do if none is read.
 _READ_AS = {
@@ -86,4 +88,34 @@ def excess_power(request: Request, program: Program, result: Result) -> Iterator
         yield (
             f"The scheme's variables together have up to {most:.3g} times the total power. Divide "
             "the budget among them, or give Score(power=...) if they take turns."
+        )
+
+
+def broken_by_hold(program: Program, result: Result) -> Iterator[str]:
+    """The constraints on held variables alone that those break."""
+    for name in dict.fromkeys(program.goal.waived_rows):
+        if result.violations[name].any():
+            yield (
+                f"What is held breaks the constraint {name!r}, so this is a baseline, and not a "
+                "design that the scheme allows."
+            )
+
+
+@np.errstate(all="ignore")
+def ignored_correlation(request: Request) -> Iterator[str]:
+    """If `hardening` estimates each antenna alone, though the antennas' channels go together."""
+    scheme, channels = request.settings.scheme or {}, request.channels
+    if scheme["name"] != "hardening" or scheme.get("estimator", "uncorrelated") != "uncorrelated":
+        return
+    samples, antennas = channels.samples_per_drop, min(channels.bs_antennas)
+    h = channels.links["bs_to_user"][:samples, :_CHECKED_USERS, :, 0, :antennas]
+    h = h[:, np.arange(h.shape[1]), channels.serving_mask[0, :_CHECKED_USERS].argmax(axis=1)]
+    h = np.moveaxis(h / np.sqrt(np.mean(abs(h) ** 2, axis=0)), 0, -1)
+    squares = abs(h @ h.conj().mT / samples) ** 2
+    # The squared correlations of an antenna with all others, and what chance alone gives.
+    found, chance = squares.sum(axis=2).mean() - 1, (antennas - 1) / samples
+    if found > _NOTABLE_CORRELATION + chance + 5 / samples:
+        yield (
+            "The fading is correlated across the antennas, which the estimates ignore, so the "
+            "rates are too low. Give the scheme the option estimator: covariance."
         )

@@ -23,7 +23,13 @@ from sumrate.solver.result import Result, join, make_result, without_unsolved
 from sumrate.solver.scoring.linear_design import linear_design
 from sumrate.solver.scoring.moving import moving_inputs
 from sumrate.solver.scoring.once import prepared_values
-from sumrate.solver.scoring.scheme_notes import excess_power, fitted_samples, unread_keywords
+from sumrate.solver.scoring.scheme_notes import (
+    broken_by_hold,
+    excess_power,
+    fitted_samples,
+    ignored_correlation,
+    unread_keywords,
+)
 from sumrate.solver.user_code.functions import find_function, split_name
 from sumrate.status import CONSTRAINT_TOLERANCE, Status
 
@@ -225,7 +231,7 @@ class BoundScheme:
         )
 
     def fitted(self, where: str, values: object, is_complete: bool = True) -> dict[str, Array]:
-        """(drop, ...) copies of some variables. What `hold` gives may also be one for all drops."""
+        """(drop, ...) copies of some variables. What `hold` gives broadcasts to that."""
         if not isinstance(values, Mapping):
             raise InputError(
                 f"{where} must be a dict of the scheme's variables, got {type(values).__name__}"
@@ -236,16 +242,17 @@ class BoundScheme:
                 program.refuse_unknown(where, name)
             array = np.asarray(given)
             shape, kind = program.shapes[name].shape, program.shapes[name].dtype
-            allowed = [(self.count, *shape), *([] if is_complete else [shape, ()])]
-            if (
-                array.dtype.kind not in "biuf" + ("c" if kind.kind == "c" else "")
-                or array.shape not in allowed
-            ):
+            whole = (self.count, *shape)
+            pairs = zip(array.shape[::-1], whole[::-1], strict=False)
+            broadcasts = array.ndim <= len(whole) and all(own in (1, size) for own, size in pairs)
+            is_real_enough = array.dtype.kind in ("biufc" if kind.kind == "c" else "biuf")
+            if not is_real_enough or not (array.shape == whole if is_complete else broadcasts):
+                wanted = f"{whole}" if is_complete else f"{whole} or {shape}, or broadcast to that"
                 raise InputError(
-                    f"{where}[{name!r}] must be {kind.name} of shape "
-                    f"{' or '.join(map(str, allowed))}, got {array.dtype} of shape {array.shape}"
+                    f"{where}[{name!r}] must be {kind.name} of shape {wanted}, got {array.dtype} "
+                    f"of shape {array.shape}"
                 )
-            found[name] = np.broadcast_to(array, allowed[0]).astype(kind)
+            found[name] = np.broadcast_to(array, whole).astype(kind)
         if is_complete and (missing := program.variables.keys() - found.keys()):
             raise InputError(f"{where} lacks the scheme's variable {min(missing)!r}")
         return found
@@ -258,7 +265,7 @@ class BoundScheme:
         return function
 
     def _violations(
-        self, inputs: Inputs, values: dict[str, Any], sides: Sides, known: Any
+        self, inputs: Inputs, values: dict[str, Any], field: str, sides: Sides, known: Any
     ) -> Array:
         """(row,): by which share each is missed. Sensitivities are measured if they could tell."""
         if np.any((sides.violations(known) > CONSTRAINT_TOLERANCE) & (sides.floor > 0)):
@@ -273,7 +280,7 @@ class BoundScheme:
                     moved[name] = np.asarray(
                         value + _NEARBY * np.sqrt(np.mean(abs(value) ** 2)) * noise
                     )
-                near = self.program.score(inputs, moved)[0].limits
+                near = getattr(self.program.score(inputs, moved)[0], field)
                 changes.append(near.larger - near.smaller - (sides.larger - sides.smaller))
             known = np.fmax(known, np.sqrt(np.mean(np.square(changes), axis=0)) / _NEARBY)
         return np.asarray(sides.violations(known))
@@ -295,9 +302,11 @@ class BoundScheme:
                 f"{author}: {name!r} lies outside what choose.{program.variables[name].kind} "
                 f"allows, by {excess[name]:.3g} of its limit in drop {number}"
             )
-        missed = self._violations(inputs, values, outputs.limits, sensitivities)
+        missed = self._violations(inputs, values, "limits", outputs.limits, sensitivities)
         missed = np.where(missed <= CONSTRAINT_TOLERANCE, 0, missed)
-        rows = np.array(program.goal.rows)
+        rows = np.array(program.goal.rows + program.goal.waived_rows)
+        waived = self._violations(inputs, values, "waived", outputs.waived, 0.0)
+        every = np.r_[missed, np.where(waived <= CONSTRAINT_TOLERANCE, 0, waived)]
         status = Status.INFEASIBLE if missed.any() else Status.CLOSED_FORM
         if not np.isfinite(
             outputs.value + missed.sum() + (outputs.rates.sum() if program.goal.has_rates else 0)
@@ -316,8 +325,8 @@ class BoundScheme:
             power_used=outputs.power,
             objective_value=np.full(samples, outputs.value),
             violations={
-                name: np.full(samples, missed[rows == name].max())
-                for name in dict.fromkeys(program.goal.rows)
+                name: np.full(samples, every[rows == name].max())
+                for name in dict.fromkeys(rows.tolist())
             },
         )
 
@@ -336,6 +345,7 @@ class BoundScheme:
         """The result of all drops, with what could make it mislead."""
         request, program = self.request, self.program
         notes = (*unread_keywords(request, program), *excess_power(request, program, result))
+        notes += (*broken_by_hold(program, result), *ignored_correlation(request))
         if request.algorithm.takes_starts:
             notes += tuple(fitted_samples(request, program))
         return replace(result, notes=(*notes, *result.notes))

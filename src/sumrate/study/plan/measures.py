@@ -23,6 +23,7 @@ _NEWER = (
     "residual",
     "largest_residual",
     "objective_value",
+    "held_violations",
 )
 _ENDINGS = ("_ci_low", "_ci_high", "_difference", "_missing")
 

@@ -27,6 +27,7 @@ from sumrate.study.report.legend import add_legend
 from sumrate.study.report.measures import unit_of
 from sumrate.study.report.panels import Context, Rows
 from sumrate.study.report.style import COLUMN_INCHES, StyledFigure, styles, theme
+from sumrate.study.report.tables import BREAKS
 
 MAX_PANELS, _PRINTED_PANELS = 16, 4
 _UNSOLVED = ("failed", "infeasible")
@@ -68,12 +69,14 @@ def _legend_labels(config: Config, summary: Rows, context: Context, at_focus: bo
         if not at_focus or float(row[config.level_key]) == config.focus:
             failed.update({(row["algorithm"], why): int(row.get(why, 0)) for why in _UNSOLVED})
     labels, objectives = [], config.objectives
+    breaking = {row["algorithm"] for row in summary if int(row.get("held_violations", 0))}
     is_shared = context.is_for_print and len(set(objectives.values())) == 1
     for label in context.styles:
         objective = objectives[label]
         is_named = objective in plain_name(label) or "solver.objective" in config.sweep or is_shared
         notes = [objective.replace("_", " ")] if objective != "sum_rate" and not is_named else []
         notes += [f"{failed[label, why]} {why}" for why in _UNSOLVED if failed[label, why]]
+        notes += [BREAKS] if label in breaking else []
         labels.append(f"{label} ({', '.join(notes)})" if notes else label)
     return labels
 

@@ -45,7 +45,7 @@ def summary_columns(plan: Plan, row: Row) -> list[str]:
     newer = [
         name
         for name in names
-        if re.search("_difference|_missing$|^solved_|^paired_|^stalled$|^largest_", name)
+        if re.search("_difference|_missing$|^solved_|^paired_|^stalled$|^largest_|^held_v", name)
     ]
     older = [name for name in names if name not in (*newer, "cpu_seconds") and " " not in name]
     return older + newer
@@ -128,6 +128,7 @@ def collect_rows(plan: Plan, measures: Mapping[str, str]) -> tuple[list[Row], di
         )
 
     can_be_infeasible = config.has_scheme or config.values_of("min_rate")
+    can_hold = any(curve.settings.hold for curve in plan.curves)
     can_stall = any(curve.runs_jax and curve.algorithm.takes_starts for curve in plan.curves)
     rows: dict[Case, Row] = {}
     figures: dict[str, list[Row]] = {name: [] for name in DISTRIBUTIONS}
@@ -148,6 +149,9 @@ def collect_rows(plan: Plan, measures: Mapping[str, str]) -> tuple[list[Row], di
             rows[case] |= share_columns(plan, case, samples, upper_of)
             if can_be_infeasible:
                 rows[case]["infeasible"] = int(np.sum(samples.status == Status.INFEASIBLE))
+            if can_hold:
+                broken = sum(samples.violations.values(), np.zeros(len(samples.status))) > 0
+                rows[case]["held_violations"] = int(np.sum(broken & samples.solved))
             if can_stall:
                 rows[case]["stalled"] = int(np.sum(samples.status == Status.STALLED))
                 residuals = np.empty(0) if samples.residual is None else samples.residual

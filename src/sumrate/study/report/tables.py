@@ -14,6 +14,7 @@ from sumrate.study.report.measures import unit_of
 from sumrate.study.store.disk import write_atomically
 
 Row = dict[str, Any]
+BREAKS = "breaks a constraint"  # the mark of a baseline whose held variables do
 # A spreadsheet would run a cell that begins with one of these; an apostrophe keeps it text.
 _GUARDED = ("=", "+", "-", "@", "'")
 
@@ -105,7 +106,8 @@ def readable(rows: Sequence[Row], config: Config, measures: Sequence[str]) -> li
         header[header.index("Power used")] = "Budget used"
     cells = [header] + [
         [
-            *(cell_text(row[column]) for column in ("algorithm", *swept)),
+            row["algorithm"] + (f" ({BREAKS})" if row.get("held_violations") else ""),
+            *(cell_text(row[column]) for column in swept),
             f"{row[level_key]:g}",
             _with_margin(row["mean"], row["ci_high"]),
             _with_margin(row["difference"], row["difference_ci_high"], "+"),
@@ -145,6 +147,7 @@ def focus_table(
             )
             is_other, solved = row["algorithm"] != config.baseline, float(row["solved_share"])
             more = [f"{solved:.1%} solved"] if solved < 1 else []
+            more += [BREAKS] if int(row.get("held_violations", 0)) else []
             if int(row.get("stalled", 0)):
                 more.append(f"{row.get('stalled')} stalled")
             more += [
