@@ -114,6 +114,17 @@ def test_further_nodes_arrive_in_data():
         ({"user": {"rows": 4}}, "4 rows do not divide 6 elements"),
         ({"user": {"count": 2}}, "count: comes from `network`"),
         ({"user": {"radius": 2}}, "did you mean 'radius_m'"),
+        ({"user": {"distance_m": 5}}, "distance_m: cannot be used with at_m"),
+        ({"eve": {"azimuth_deg": 5}}, "azimuth_deg: needs distance_m"),
+        ({"eve": {"from": "usr"}}, "no node 'usr'.*'user'"),
+        ({"eve": {"from": "eve"}}, "leads in a circle"),
+        ({"eve": {"from": "bs"}, "bs_to_eve": LAW}, "stand at one place"),
+        ({"eve": {"distance_m": [1, 2, 3], "azimuth_deg": [1, 2]}}, "one for each of 3, got 2"),
+        ({"user": {"radius_m": [5, 2]}}, r"\[inner, outer\]"),
+        ({"user": {"sector_deg": [0, 90]}}, "sector_deg: needs radius_m"),
+        ({"bs_to_user": {"loss_between": "antennas"}}, "needs channel.carrier_ghz"),
+        ({"bs_to_user": {"delay_spread_ns": 5}}, "needs channel.subcarriers"),
+        ({"subcarriers": 4}, "bandwidth_mhz: is required"),
         ({"user": {"at_m": [1]}}, r"must be \[x, y\]"),
     ],
 )
@@ -149,3 +160,141 @@ def test_the_least_power_through_a_surface_is_the_published_formula():
             phases=phases,
         )
         assert 10 * np.log10(found.power_used) - 94 == pytest.approx(dbm, abs=0.01)
+
+
+def polar(node, snapshots=1, users=1, **changes):
+    """(drop, node, 3) of a scene whose user or eavesdropper has no `at_m`."""
+    changes[node] = {"at_m": None} | changes[node]
+    return draw(snapshots, NETWORK | {"users": users}, **changes).data[f"{node}_position_m"]
+
+
+def test_polar_places_run_from_x_towards_y_and_from_another_node():
+    keys = {"distance_m": [10, 20], "azimuth_deg": [90, -45], "elevation_deg": 30, "from": "bs"}
+    level = np.array([10j, 20 * (1 - 1j) / 2**0.5]) * 3**0.5 / 2
+    wanted = np.c_[level.real, level.imag, [15, 20]]
+    assert polar("user", users=2, user=keys)[0] == pytest.approx(wanted)
+    assert polar("eve", eve=keys | {"from": None, "z_m": 2})[0] == pytest.approx(
+        np.c_[wanted[:, :2], [2, 2]]
+    )
+
+
+def test_a_node_follows_one_that_is_dropped():
+    data = draw(5, user={"radius_m": 5}, eve={"from": "user", "distance_m": 2, "z_m": 1}).data
+    user, eve = (data[f"{each}_position_m"][:, 0] for each in ("user", "eve"))
+    assert eve == pytest.approx(user * [1, 1, 0] + [2, 0, 1])
+    assert len(set(eve[:, 0])) == 5
+
+
+def test_users_are_dropped_around_the_bs_of_their_cell():
+    network = {"cells": 2, "users": 4, "bs_antennas": 1, "user_antennas": 6}
+    user = {"at_m": None, "from": "bs", "radius_m": [3, 3]}
+    data = draw(1, network, bs={"at_m": [[0, 0], [100, 0]]}, user=user).data
+    away = data["user_position_m"][0] - data["bs_position_m"][0, [0, 0, 1, 1]]
+    assert np.linalg.norm(away, axis=1) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("sector", [[-30, 60], [330, 60]])
+def test_nodes_are_uniform_in_a_part_of_a_ring(sector):
+    x, y, _ = polar("user", 3000, user={"radius_m": [20, 50], "sector_deg": sector, "z_m": 0})[
+        :, 0
+    ].T
+    shares = (x**2 + y**2 - 20**2) / (50**2 - 20**2), (np.degrees(np.arctan2(y, x)) + 30) / 90
+    assert min(stats.kstest(each, "uniform").pvalue for each in shares) > 1e-3
+
+
+def test_an_array_along_y_is_one_along_x_turned_by_a_right_angle():
+    sight = {"k_factor_db": "inf"}
+    turned = draw(bs={"along": "x", "turn_deg": 90}, bs_to_user=sight).bs_to_user
+    assert turned == pytest.approx(draw(bs_to_user=sight).bs_to_user)
+
+
+def test_each_pair_of_antennas_has_the_loss_of_its_own_distance():
+    link = {"k_factor_db": "inf", "loss_between": "antennas"}
+    found = draw(bs_to_user=link, carrier_ghz=0.1)
+    metres = np.linalg.norm([3, 4, 12] + 2.99792458 * (AT_USER[:, None] - AT_BS), axis=-1)
+    assert abs(found.bs_to_user[0, 0, 0]) ** 2 == pytest.approx(10**-2.5 * metres**-3)
+    assert found.data["mean_gain"].item() == pytest.approx(np.mean(10**-2.5 * metres**-3))
+
+
+def local_scattering(offsets, way, spread_deg):
+    """E[a aᴴ], by Gauss and Hermite's rule."""
+    angles, weights = np.polynomial.hermite_e.hermegauss(80)
+    level = (way[0] + 1j * way[1]) * np.exp(1j * np.radians(spread_deg) * angles)
+    responses = np.exp(2j * np.pi * offsets @ [level.real, level.imag, way[2] + 0 * angles])
+    return responses * weights @ responses.conj().T / weights.sum()
+
+
+def correlation(h):
+    return (h := h.reshape(len(h), -1)).T @ h.conj() / len(h) / GAIN
+
+
+@pytest.mark.parametrize("paths", [None, 3])
+def test_a_spread_gives_the_covariance_of_local_scattering(paths):
+    way = np.array([3, 4, 12]) / 13
+    wanted = np.kron(local_scattering(AT_USER, -way, 40), local_scattering(AT_BS, way, 40))
+    h = draw(6000, bs_to_user={"angle_spread_deg": 40, "paths": paths}).bs_to_user
+    assert abs(correlation(h) - wanted).max() < 0.06
+
+
+def test_uniform_paths_correlate_as_the_sinc_of_the_distance_and_limit_the_rank():
+    def sinc(offsets):
+        return np.sinc(2 * np.linalg.norm(offsets[:, None] - offsets, axis=-1))
+
+    h = draw(6000, bs_to_user={"paths": 2}, carrier_ghz=3).bs_to_user
+    assert abs(correlation(h) - np.kron(sinc(AT_USER), sinc(AT_BS))).max() < 0.06
+    assert np.linalg.matrix_rank(h[0, 0, 0]) == 2
+
+
+@pytest.mark.parametrize("link", [{}, {"paths": 4}, {"angle_spread_deg": 10}])
+def test_a_delay_spread_gives_an_exponential_profile_after_the_line_of_sight(link):
+    network, link = {"cells": 1, "users": 1, "bs_antennas": 1}, link | {"delay_spread_ns": 50}
+    band = {"subcarriers": 8, "bandwidth_mhz": 20, "user": {"along": "x", "rows": 1}}
+    h = draw(6000, network, bs_to_user=link, **band).bs_to_user.reshape(-1, 8)
+    apart_hz = 2.5e6 * (np.arange(8)[:, None] - np.arange(8))
+    wanted = np.exp(-2j * np.pi * apart_hz * 13 / 299792458) / (1 + 2j * np.pi * apart_hz * 50e-9)
+    assert abs(correlation(h) - wanted).max() < 0.05
+
+
+@pytest.mark.parametrize("wave", ["plane", "spherical"])
+def test_each_subcarrier_is_a_scene_at_its_own_frequency(wave):
+    link = {"k_factor_db": "inf", "wave": wave}
+    wide = draw(bs_to_user=link, carrier_ghz=30, subcarriers=3, bandwidth_mhz=9000).bs_to_user
+    for h, ratio in zip(wide, (0.9, 1, 1.1), strict=True):
+        pitches = {"bs": {"pitch": 0.7 * ratio}, "user": {"pitch": 0.5 * ratio}}
+        assert h == pytest.approx(
+            draw(bs_to_user=link, carrier_ghz=30 * ratio, **pitches).bs_to_user[0]
+        )
+
+
+@pytest.mark.parametrize(
+    ("owner", "keys", "key"),
+    [
+        ("bs_to_user", {}, "angle_spread_deg"),
+        ("bs_to_user", {"paths": 3}, "angle_spread_deg"),
+        ("bs_to_user", {}, "delay_spread_ns"),
+        ("bs_to_user", {"paths": 3}, "delay_spread_ns"),
+        ("bs", {}, "turn_deg"),
+    ],
+)
+def test_a_small_change_of_a_key_is_a_small_change_of_each_drop(owner, keys, key):
+    def at(value):
+        changes = {"bs_to_user": {"delay_spread_ns": 20, "k_factor_db": 0}}
+        changes[owner] = changes.get(owner, {}) | keys | {key: value}
+        return draw(5, subcarriers=4, bandwidth_mhz=20, **changes).bs_to_user
+
+    assert 0 < np.linalg.norm(at(20) - at(20.1)) < 0.03 * np.linalg.norm(at(20))
+
+
+@pytest.mark.parametrize(
+    "link", [{"paths": 3}, {"angle_spread_deg": 20}, {"loss_between": "antennas"}]
+)
+def test_an_estimates_error_has_its_power_and_is_uncorrelated_with_it(link):
+    found = draw(1500, bs_to_user=link | {"k_factor_db": 0}, carrier_ghz=3, estimation_error=0.3)
+    known = found.estimate.bs_to_user
+    assert np.mean(abs(found.bs_to_user - known) ** 2) == pytest.approx(0.3 * GAIN, rel=0.05)
+    assert abs(np.mean((found.bs_to_user - known) * known.conj())) < 0.02 * GAIN
+
+
+def test_a_gain_above_one_is_noted():
+    with pytest.warns(UserWarning, match="mean gain of bs_to_user is above 1, up to 5 dB"):
+        draw(bs_to_user={"loss_1m_db": 0, "exponent": 0})
