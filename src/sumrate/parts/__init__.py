@@ -12,8 +12,16 @@ Powers are relative to the noise, unless a part is given a `noise`. That is alwa
 """
 
 from sumrate.parts.arrays import analog_array, analog_combiners
-from sumrate.parts.decoding import secrecy_rates, short_packet_rates, split_rates, successive_rates
+from sumrate.parts.decoding import (
+    multicast_rates,
+    secrecy_rates,
+    short_packet_rates,
+    split_rates,
+    successive_rates,
+)
+from sumrate.parts.places import flight, movable_array, time_division, waveguide
 from sumrate.parts.powers import harvested_power, noise_with, sensing_power
+from sumrate.parts.radar import cramer_rao_bound
 from sumrate.parts.surfaces import (
     active_surface,
     beyond_diagonal_surface,
@@ -22,6 +30,7 @@ from sumrate.parts.surfaces import (
     star_surface,
     surface,
     surface_phases,
+    uplink,
 )
 
 __all__ = [
@@ -29,9 +38,13 @@ __all__ = [
     "analog_array",
     "analog_combiners",
     "beyond_diagonal_surface",
+    "cramer_rao_bound",
     "downlink",
+    "flight",
     "harvested_power",
     "linear_start",
+    "movable_array",
+    "multicast_rates",
     "noise_with",
     "secrecy_rates",
     "sensing_power",
@@ -41,4 +54,7 @@ __all__ = [
     "successive_rates",
     "surface",
     "surface_phases",
+    "time_division",
+    "uplink",
+    "waveguide",
 ]

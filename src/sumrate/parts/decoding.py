@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sumrate.model.array_rates import rates
+from sumrate.model.checks import InputError
 from sumrate.modelling.arrays import ArrayLike, JaxArray, jnp, special
 from sumrate.modelling.choose import Choose
 from sumrate.modelling.drop import Drop
@@ -68,7 +69,13 @@ def split_rates(
 
 
 def successive_rates(
-    drop: Drop, h: ArrayLike, beams: ArrayLike, order: ArrayLike, noise: ArrayLike = 1.0
+    drop: Drop,
+    h: ArrayLike,
+    beams: ArrayLike,
+    order: ArrayLike,
+    noise: ArrayLike = 1.0,
+    *,
+    uplink: bool = False,
 ) -> JaxArray:
     """Successive decoding (NOMA): a user first removes its cell's earlier messages.
 
@@ -76,6 +83,7 @@ def successive_rates(
 
     Q_jk is the noise, with the later messages and those of other cells.
     order: a permutation matrix, as from `choose.order`, whose first row picks the first message.
+    uplink: whether h is that of `uplink`. Each message is then decoded by its own BSs alone.
     """
     order, member = jnp.asarray(order), _cells(drop) * 1.0
     heard = _by_message(jnp.asarray(h), jnp.asarray(beams))
@@ -86,8 +94,39 @@ def successive_rates(
     remaining *= 1 - np.eye(len(order))
     noise = jnp.einsum("ij,...jab->...iab", order, noise_at(h, noise))
     rest = jnp.einsum("ilm,simab->silab", remaining, heard) + noise[..., None, :, :]
+    if uplink:
+        own = (each[:, places, places] for each in (heard, rest))
+        return jnp.asarray(_log_det(*own) @ order)
     decodes = (together if member.shape[1] > 1 else 1.0) * (places[:, None] >= places)
     return jnp.asarray((_log_det(heard, rest) + _NO_LIMIT * (1 - decodes)).min(axis=1) @ order)
+
+
+def multicast_rates(
+    h: ArrayLike, beams: ArrayLike, groups: ArrayLike, noise: ArrayLike = 1.0
+) -> JaxArray:
+    """Each group shares one message, at the rate that its weakest user can decode.
+
+        R_k = min over the users j of k's group g of log2(1 + w_gᴴ H_jᴴ Q_j⁻¹ H_j w_g)
+
+    Q_j is the noise with the other groups' beams. A sum over the users counts a message once for
+    each of them.
+    beams: (sample or 1, port, group), as from `choose.power`.
+    groups: (user,) numbers from 0, which may differ from drop to drop.
+    """
+    h, beams, groups = map(jnp.asarray, (h, beams, groups))
+    if beams.ndim != 3 or beams.shape[1] != h.shape[-1] or groups.shape != h.shape[1:2]:
+        raise InputError(
+            f"multicast needs beams as (sample or 1, {h.shape[-1]} ports, group) and a group for "
+            f"each of {h.shape[1]} users, got the shapes {beams.shape} and {groups.shape}"
+        )
+    member = groups[:, None] == jnp.arange(beams.shape[-1])
+    arrivals = h @ beams[:, None]
+    wanted = jnp.sum(arrivals * member[:, None], axis=-1, keepdims=True)
+    rest = noise_at(h, noise) + covariance(arrivals * ~member[:, None])
+    decodable = _log_det(covariance(wanted), rest)
+    least = jnp.where(member.T, decodable[:, None], _NO_LIMIT).min(axis=-1)
+    # A user whose number is no group's must not pass for one that is served badly.
+    return jnp.where(member.any(axis=1), least @ member.T, jnp.nan)
 
 
 def secrecy_rates(

@@ -1,5 +1,6 @@
 """The power that beams bring to targets, to harvesters, and to users as noise."""
 
+import math
 from typing import Any
 
 from sumrate.model.checks import InputError
@@ -39,16 +40,18 @@ def noise_with(h: ArrayLike, extra: ArrayLike, noise: ArrayLike = 1.0) -> JaxArr
 def sensing_power(target: ArrayLike, beams: ArrayLike, extra: ArrayLike | None = None) -> JaxArray:
     """`Σ_t Σ_b ‖a_tb X_b‖²`, as a mean over the samples. X_b is all that BS b sends.
 
-    target: the array responses a, as (target, bs, bs_antenna). The BSs add up in power.
+    target: the array responses a, as (target, bs, bs_antenna), or with the sample first. The BSs
+        add up in power.
     """
     target, sent = jnp.asarray(target), side_by_side(beams, extra)
-    if target.ndim != 3 or target[0].size != sent.shape[-2]:
+    if target.ndim not in (3, 4) or math.prod(target.shape[-2:]) != sent.shape[-2]:
         raise InputError(
             f"target must be (target, bs, bs_antenna) for {sent.shape[-2]} antennas in all, got "
             f"{target.shape}"
         )
-    by_bs = sent.reshape(-1, *target.shape[1:], sent.shape[-1])
-    return jnp.asarray(energy(jnp.einsum("tba,sbac->stbc", target, by_bs)) / len(by_bs))
+    by_bs = sent.reshape(-1, *target.shape[-2:], sent.shape[-1])
+    arrivals = jnp.einsum("...tba,...bac->...tbc", target, by_bs)
+    return jnp.asarray(energy(arrivals) / len(arrivals))
 
 
 def harvested_power(

@@ -1,4 +1,4 @@
-"""Reconfigurable surfaces (RIS) in the downlink: `h = D + B Θ F`.
+"""Reconfigurable surfaces (RIS): `h = D + B Θ F` in the downlink.
 
 D is the direct link, F leads from the BSs to the elements of all surfaces, and B on to the users.
 """
@@ -57,6 +57,29 @@ def downlink(drop: Drop, phases: ArrayLike | None = None, to: str = "user") -> J
         raise InputError(f"the link ris_to_{to} needs the surface's phases")
     factors = jnp.reshape(phases, (-1, 1, 1, second.shape[-1]))
     return jnp.asarray(direct + (second * factors) @ first)
+
+
+def uplink(drop: Drop, phases: ArrayLike | None = None) -> JaxArray:
+    """(sample, user, bs_antenna, port): the `h` of `sumrate.rates` for direction="uplink".
+
+    Row k is what the BSs that serve user k hear, and a port is one antenna of one user. BSs that
+    serve jointly have their antennas one after the other. The phases are those of `downlink`.
+    """
+    if drop.bs_to_relay is not None or drop.has_surface != (phases is not None):
+        raise InputError("it cannot serve relays, and needs phases exactly if there is a surface")
+    if drop.budgets.direction != "uplink":
+        raise InputError("parts.uplink needs direction='uplink'")
+    h = 0 if drop.bs_to_user is None else _joined(drop.bs_to_user)
+    if phases is not None:
+        first, second = _joined(drop.bs_to_ris), _joined(drop.ris_to_user)
+        factors = jnp.reshape(phases, (-1, 1, 1, second.shape[-1]))
+        h = h + (second * factors) @ first.reshape(len(first), 1, -1, first.shape[-1])
+    (samples, users, antennas, _), serves = jnp.shape(h), drop.serving_mask * 1.0
+    by_bs = jnp.reshape(h, (samples, users * antennas, serves.shape[1], -1))
+    heard = jnp.einsum(
+        "kb,spba->skap" if drop.cluster_size == 1 else "kb,spba->skbap", serves, by_bs
+    )
+    return heard.reshape(samples, users, -1, users * antennas)
 
 
 def _has_phases_per_sample(drop: Drop, default: bool) -> bool:
