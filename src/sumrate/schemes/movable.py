@@ -1,6 +1,7 @@
 """Movable antennas: each BS places its antennas in a square, and then forms its beams.
 
-The channel of an antenna at (x, z) wavelengths is `Σ_l gain_l exp(-2πj (phi_l x + theta_l z))`.
+In a scene, the square is centred on the BS, and the link has `paths`. Elsewhere,
+the channel of an antenna at (x, z) wavelengths is `Σ_l gain_l exp(-2πj (phi_l x + theta_l z))`.
 The paths l come from `drop.data`, as `channel.model: multipath` leaves them:
 
     gain         (path, user, bs, user_antenna, sample)
@@ -16,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import sumrate
+from sumrate import parts
 
 
 def movable(
@@ -27,18 +29,16 @@ def movable(
             raise ValueError(f"{option} must be a number of wavelengths above 0, got {value!r}")
     if len(set(drop.bs_antennas)) > 1:
         raise ValueError("it cannot serve BSs with unequal numbers of antennas")
-    samples, users, heard, ports = drop.downlink.shape
-    cells, antennas = len(drop.bs_antennas), drop.bs_antennas[0]
-    gain = by_path(drop, "gain", (users, cells, heard, samples))
-    phi, theta = (by_path(drop, name, (users, cells))[..., None] for name in ("phi", "theta"))
+    cells, antennas, ports = len(drop.bs_antennas), drop.bs_antennas[0], drop.downlink.shape[-1]
+    fixed = np.tile(planar_array(antennas, side, spacing), (cells, 1))
+    if is_in_scene := "bs_position_m" in drop.data and "gain" not in drop.data:
+        fixed += side / 2 - fixed.max(axis=0) / 2
 
     def channel(places: Any) -> Any:
-        x, z = places.T.reshape(2, cells, antennas)
-        waves = jnp.exp(-2j * np.pi * (phi * x + theta * z))
-        by_bs = (gain[..., None] * waves[:, :, :, None, None]).sum(axis=0)
-        return by_bs.transpose(3, 0, 2, 1, 4).reshape(samples, users, heard, ports)
+        return (
+            parts.movable_array(drop, places - side / 2) if is_in_scene else of_paths(drop, places)
+        )
 
-    fixed = np.tile(planar_array(antennas, side, spacing), (cells, 1))
     beams = choose.linear_design(channel(fixed))
     places = choose.between("places", 0, side, (ports, 2), start=fixed, jumps=True)
     h = channel(places)
@@ -47,6 +47,17 @@ def movable(
     by_bs = places.reshape(cells, antennas, 2)
     squares = ((by_bs[:, first] - by_bs[:, second]) ** 2).sum(axis=-1)
     return sumrate.Score(bits, at_least={"spacing": (squares, spacing**2)})
+
+
+def of_paths(drop: sumrate.Drop, places: Any) -> Any:
+    """h from the paths in the drop's data."""
+    (samples, users, heard, ports), cells = drop.downlink.shape, len(drop.bs_antennas)
+    gain = by_path(drop, "gain", (users, cells, heard, samples))
+    phi, theta = (by_path(drop, name, (users, cells))[..., None] for name in ("phi", "theta"))
+    x, z = places.T.reshape(2, cells, -1)
+    waves = jnp.exp(-2j * np.pi * (phi * x + theta * z))
+    by_bs = (gain[..., None] * waves[:, :, :, None, None]).sum(axis=0)
+    return by_bs.transpose(3, 0, 2, 1, 4).reshape(samples, users, heard, ports)
 
 
 def by_path(drop: sumrate.Drop, name: str, shape: tuple[int, ...]) -> Any:

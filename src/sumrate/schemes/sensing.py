@@ -5,6 +5,7 @@ With a_tb as `drop.data["target"]`, (target, bs, bs_antenna), and V_b as all tha
     sensing_power = Σ_t Σ_b ‖a_tb V_b‖².
 
 V holds the users' `beams`, and one of the `sensing_beams` for each BS, which users hear as noise.
+In a scene, a_tb is the link `bs_to_target`, with any `ris_to_target` through the surface.
 """
 
 import math
@@ -20,9 +21,16 @@ def sensing(
     least = min_sensing_power
     if least is not None and (isinstance(least, str | bool) or not 0 <= least < math.inf):
         raise ValueError(f"min_sensing_power must be a number from 0, got {least!r}")
-    h, target = parts.surface(drop, choose, per_sample=True), drop.data["target"]
-    shape = len(drop.bs_antennas), max(drop.bs_antennas)
-    if target.shape[1:] != shape:
+    phases = parts.surface_phases(drop, choose, per_sample=True)
+    h, shape = parts.downlink(drop, phases), (len(drop.bs_antennas), max(drop.bs_antennas))
+    if "target" not in drop.data and any(
+        f"{each}_to_target" in drop.data for each in ("bs", "ris")
+    ):
+        target = parts.downlink(drop, phases, to="target")
+        target = target.reshape(len(target), -1, *shape)
+    elif "target" not in drop.data and "bs_position_m" in drop.data:
+        raise ValueError("it needs a node `target` in the scene, with the link bs_to_target")
+    elif (target := drop.data["target"]).shape[1:] != shape:
         raise ValueError(
             f"data['target'] must be (drop, target, *{shape}), got {target.shape} a drop"
         )
