@@ -25,19 +25,22 @@ def hardening(
     coherence: int = 200,
     pilot_power: float | None = None,
     filters: str = "matched",
+    estimator: str = "uncorrelated",
 ) -> sumrate.Score:
     """By default each user has a pilot of its own, sent with its share of the total power.
 
     pilots, coherence: in channel uses. `drop.data["pilot"]` may give each user's pilot, from 0.
     pilot_power: per channel use, over the noise.
     filters: "matched", "local_mmse" at each BS alone, or "mmse" across each user's BSs.
+    estimator: MMSE for "uncorrelated" fading, or from the mean and "covariance" of the samples.
     """
     if drop.bs_to_relay is not None or drop.has_surface:
         raise ValueError("it is written for direct links, and cannot serve relays or a surface")
     (samples, users), is_uplink = drop.bs_to_user.shape[:2], drop.budgets.direction == "uplink"
     pilots = users if pilots is None else pilots
     check(drop, choose, pilots, coherence, pilot_power, filters)
-
+    if estimator not in tuple(ESTIMATORS):
+        raise ValueError(f"estimator must be {' or '.join(ESTIMATORS)}, got {estimator!r}")
     most = (
         full_power(drop.loads(jnp.eye(users))) if is_uplink else jnp.full(users, drop.power / users)
     )
@@ -45,7 +48,9 @@ def hardening(
 
     def means() -> Any:
         assumed = most if is_uplink else pilot
-        return sample_means(drop, pilots, pilots * pilot, assumed, FILTERS[filters])
+        return sample_means(
+            drop, pilots, pilots * pilot, assumed, ESTIMATORS[estimator], FILTERS[filters]
+        )
 
     signal, interference, spread = choose.once(means)
     loads = drop.loads(jnp.eye(users) if is_uplink else spread)  # (user, budget), per unit of power
@@ -66,11 +71,12 @@ def full_power(loads: Any) -> Any:
     return alone / (alone @ loads).max()
 
 
-def sample_means(drop: sumrate.Drop, pilots: int, energy: Any, powers: Any, design: Any) -> Any:
+def sample_means(
+    drop: sumrate.Drop, pilots: int, energy: Any, powers: Any, estimator: Any, design: Any
+) -> Any:
     """|E g_kk|², E|g_ki|² less that where i is k, and each filter's (user, port) spread of power.
 
-    `energy` is that of each user's pilot. The filters reckon with these uplink `powers`. The
-    estimates are MMSE for uncorrelated fading.
+    `energy` is that of each user's pilot. The filters reckon with these uplink `powers`.
     """
     h, known = (each.bs_to_user[:, :, :, 0] for each in (drop, drop.estimate))
     exists = np.arange(h.shape[3]) < np.array(drop.bs_antennas)[:, None]
@@ -79,16 +85,13 @@ def sample_means(drop: sumrate.Drop, pilots: int, energy: Any, powers: Any, desi
     pilot = drop.data["pilot"] if "pilot" in drop.data else least_contaminated(gain, pilots)
     sends = (pilot[:, None] == jnp.arange(pilots)) * 1.0  # (user, pilot)
     root = jnp.sqrt(energy)[:, None]
-    weight = root * gain / (sends @ sends.T @ (root**2 * gain) + 1)
-    unknown = 1 + powers @ (
-        gain * (1 - root * weight)
-    )  # (bs,): the noise and the errors of the estimates
+    estimate, unknown = estimator(known, gain, sends @ sends.T, root, powers)
 
     def one_sample(sample: Any) -> Any:
         h, known, key = sample  # each (user, bs, antenna)
         noise = jax.random.normal(key, (pilots, *h.shape[1:]), complex) * exists
         heard = jnp.tensordot(sends, jnp.tensordot(sends.T, root[..., None] * known, 1) + noise, 1)
-        filters = design(weight[..., None] * heard, powers, unknown, drop.serving_mask)
+        filters = design(estimate(heard), powers, unknown, drop.serving_mask)
         filters = filters * drop.serving_mask[..., None]
         return jnp.einsum("kba,iba->ki", filters, h), abs(filters.reshape(len(h), -1)) ** 2
 
@@ -97,6 +100,32 @@ def sample_means(drop: sumrate.Drop, pilots: int, energy: Any, powers: Any, desi
     mean = jnp.diag(jnp.diagonal(gains.mean(axis=0)))
     interference = (abs(gains - mean) ** 2).mean(axis=0) / norms
     return abs(jnp.diagonal(mean)) ** 2 / norms[:, 0], interference, spread.mean(axis=0) / norms
+
+
+def uncorrelated(known: Any, gain: Any, shares_pilot: Any, root: Any, powers: Any) -> Any:
+    """What turns the (user, bs, antenna) signals on each user's pilot into estimates; and Z.
+
+    Z is the covariance of the noise and of the estimates' errors: here (bs,), times the identity.
+    """
+    weight = root * gain / (shares_pilot @ (root**2 * gain) + 1)
+    return lambda heard: weight[..., None] * heard, 1 + powers @ (gain * (1 - root * weight))
+
+
+def by_covariance(known: Any, gain: Any, shares_pilot: Any, root: Any, powers: Any) -> Any:
+    """The same with Z as (bs, antenna, antenna): `ĥ = E h + (y - E y) Ψ⁻¹ √e R`, for rows h."""
+    mean, identity = known.mean(axis=0), jnp.eye(known.shape[3])
+    covariance = jnp.einsum("skba,skbc->kbac", (known - mean).conj(), known - mean) / len(known)
+    scaled = root[..., None, None] * covariance
+    received = identity + jnp.tensordot(shares_pilot, root[..., None, None] * scaled, 1)
+    weight, expected = (
+        jnp.linalg.solve(received, scaled),
+        jnp.tensordot(shares_pilot, root[..., None] * mean, 1),
+    )
+
+    def estimate(heard: Any) -> Any:
+        return mean + jnp.einsum("kba,kbac->kbc", heard - expected, weight)
+
+    return estimate, identity + jnp.tensordot(powers, covariance - scaled @ weight, 1)
 
 
 def least_contaminated(gain: Any, pilots: int) -> Any:
@@ -117,13 +146,19 @@ def matched(estimates: Any, powers: Any, unknown: Any, serves: Any) -> Any:
 def local_mmse(estimates: Any, powers: Any, unknown: Any, serves: Any) -> Any:
     """(Σ_i p_i ĥ_iᴴ ĥ_i + Z)⁻¹ ĥ_kᴴ, at each BS."""
     covariance = jnp.einsum("i,iba,ibc->bac", powers, estimates.conj(), estimates)
-    covariance += unknown[:, None, None] * jnp.eye(estimates.shape[2])
+    covariance += (
+        unknown if unknown.ndim > 1 else unknown[:, None, None] * jnp.eye(estimates.shape[2])
+    )
     return jnp.linalg.solve(covariance, estimates.conj().transpose(1, 2, 0)).transpose(2, 0, 1)
 
 
 def mmse(estimates: Any, powers: Any, unknown: Any, serves: Any) -> Any:
     """The same over all BSs of user k, as Z⁻¹ Ĥᴴ (I + P Ĥ Z⁻¹ Ĥᴴ)⁻¹ e_k."""
-    whitened, identity = estimates.conj() / unknown[:, None], jnp.eye(len(powers))
+    if unknown.ndim > 1:
+        whitened = jnp.linalg.solve(unknown, estimates.conj().transpose(1, 2, 0)).transpose(2, 0, 1)
+    else:
+        whitened = estimates.conj() / unknown[:, None]
+    identity = jnp.eye(len(powers))
     by_bs = jnp.einsum("i,iba,jba->bij", powers, estimates, whitened)
     mixes = jnp.linalg.solve(identity + jnp.tensordot(serves * 1.0, by_bs, 1), identity[..., None])
     return jnp.tensordot(mixes[..., 0], whitened, 1)
@@ -161,3 +196,4 @@ def check(
 
 
 FILTERS = {"matched": matched, "local_mmse": local_mmse, "mmse": mmse}
+ESTIMATORS = {"uncorrelated": uncorrelated, "covariance": by_covariance}
