@@ -34,6 +34,8 @@ SHIPPED_SCHEMES = (
     "noma",
     "ofdma",
     "secrecy",
+    "trajectory",
+    "pinching",
 )
 Check = Callable[[str, Any], Any]  # from a name and a value to the value as it is used
 
