@@ -223,3 +223,34 @@ def solve_data(scheme, **data):
     drops = len(next(iter(data.values())))
     channels = sumrate.Channels(bs_to_user=np.ones((drops, 1, 1, 1, 1)), data=data)
     return sumrate.solve(channels, snr_db=0, scheme=scheme)
+
+
+def of_drop(channels, function, row=0, **keywords):
+    """What a function of a scheme's `drop` gives for the drop in this row."""
+    import jax
+
+    from sumrate.modelling.modes import Discovery
+    from sumrate.modelling.trace import Trace
+    from sumrate.solver.request import make_request
+    from sumrate.solver.scoring.variables import BoundScheme
+    from sumrate.solver.solve import run
+
+    def scheme(drop, choose):
+        return sumrate.Score(objective=abs(function(drop)).sum() * choose.between("x", 0, 1))
+
+    def on_inputs(inputs):
+        return function(sumrate.Drop(Trace(bound.program.context, inputs, Discovery())))
+
+    bound = BoundScheme(make_request(channels, "graduated", 0, {"scheme": scheme} | keywords), run)
+    with jax.enable_x64(True):
+        return np.asarray(jax.jit(on_inputs)(bound.inputs(row)))
+
+
+def moved_link(channels, name, places, row=0, **keywords):
+    """(2, ...): `drop.link` of the true channels, and of their estimate."""
+    import jax.numpy as jnp
+
+    def links(drop):
+        return jnp.stack([each.link(name, **places) for each in (drop, drop.estimate)])
+
+    return of_drop(channels, links, row, **keywords)

@@ -2,20 +2,15 @@
 
 import copy
 import warnings
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from support import moved_link, of_drop
 
 import sumrate
-from sumrate.compiler.program import in_double_precision
-from sumrate.modelling.drop import Drop
-from sumrate.modelling.modes import Discovery
-from sumrate.modelling.trace import Trace
-from sumrate.solver.request import make_request
-from sumrate.solver.scoring.variables import BoundScheme
-from sumrate.solver.solve import run
 
 NETWORK = {"cells": 2, "users": 2, "bs_antennas": [3, 2], "user_antennas": 2}
 PLACES = {
@@ -48,18 +43,7 @@ def scene(law, network=None, error=0, **nodes):
         return sumrate.draw_channels(NETWORK | (network or {}), channel, 3, seed=5)[4:]
 
 
-@in_double_precision
-def evaluated(channels, function, **keywords):
-    """What a scheme's function of the drop gives for the last drop."""
-
-    def scheme(drop, choose):
-        return sumrate.Score(objective=abs(function(drop)).sum() * choose.between("x", 0, 1))
-
-    bound = BoundScheme(make_request(channels, "graduated", 0, {"scheme": scheme} | keywords), run)
-    on_inputs = jax.jit(
-        lambda inputs: function(Drop(Trace(bound.program.context, inputs, Discovery())))
-    )
-    return np.asarray(on_inputs(bound.inputs(1)))
+evaluated = partial(of_drop, row=1)
 
 
 def last(channels, name):
@@ -83,10 +67,7 @@ def test_it_is_the_scene_with_its_nodes_there_and_so_is_its_estimate(law):
     )
     places = {f"{node}_m": np.array([PLACES[node], moved(node)]) for node in ("bs", "user")}
 
-    def links(drop):
-        return jnp.stack([each.link("bs_to_user", **places) for each in (drop, drop.estimate)])
-
-    found = evaluated(channels, links)
+    found = moved_link(channels, "bs_to_user", places, row=1)
     for number, own in enumerate((channels, there)):
         assert_equal(found[0, number], last(own, "bs_to_user"))
         assert_equal(found[1, number], last(own.estimate, "bs_to_user"))

@@ -21,7 +21,12 @@ from sumrate.solver.scoring.scheme_notes import unread_keywords
 from sumrate.solver.scoring.variables import BoundScheme
 from sumrate.solver.solve import run
 
-FILES = {name: ROOT / f"src/sumrate/schemes/{name}.py" for name in SHIPPED_SCHEMES} | {
+IN_SCENES = ("trajectory", "pinching")  # test_places.py and tests/seams/test_scenes.py have these
+FILES = {
+    name: ROOT / f"src/sumrate/schemes/{name}.py"
+    for name in SHIPPED_SCHEMES
+    if name not in IN_SCENES
+} | {
     name: path
     for path in sorted(ROOT.glob("examples/*.py"))
     if path.stem != "baselines"

@@ -177,3 +177,59 @@ def test_pilots_that_count_from_one_are_refused():
     )
     with pytest.raises(ValueError, match=r"the scheme hardening: .* a number from 0 to 1"):
         sumrate.evaluate(channels, {"powers": np.ones((1, 4))}, scheme=HARDENING, snr_db=100)
+
+
+def test_hardening_from_covariances_has_the_closed_form_and_the_default_warns():
+    nodes = {"bs": {"at_m": [0, 0]}, "user": {"distance_m": 100, "azimuth_deg": [60, 120]}}
+    link = {"loss_1m_db": 40, "exponent": 3, "angle_spread_deg": 10}
+    scene = {"model": "scene", "samples": 3000, "nodes": nodes, "links": {"bs_to_user": link}}
+    channels = sumrate.draw_channels({"cells": 1, "users": 2, "bs_antennas": 16}, scene, 1)
+
+    def rates(**options):
+        keywords = {"direction": "uplink", "power": "per_node", "hold": {"powers": "start"}}
+        scheme = {"name": "hardening", "pilots": 1} | options
+        return sumrate.solve(channels, snr_db=110, scheme=scheme, **keywords).user_rates[0]
+
+    # Corollary 4.5 of Björnson, Hoydis and Sanguinetti, Massive MIMO Networks.
+    angles, weights = np.polynomial.hermite_e.hermegauss(60)
+    cosines = np.cos(np.radians([[[60]], [[120]]] + 10 * angles))
+    responses, power = np.exp(1j * np.pi * np.arange(16)[:, None] * cosines), 5
+    r = responses * weights @ responses.conj().mT / weights.sum()
+    mixed = power * r[::-1] @ np.linalg.solve(power * r.sum(axis=0) + np.eye(16), r)
+    known = power * r @ np.linalg.solve(power * r.sum(axis=0) + np.eye(16), r)
+    signal = np.einsum("kaa->k", known).real
+    rest = np.einsum("iab,kba->k", r, known).real + abs(np.einsum("kaa->k", mixed)) ** 2
+    wanted = 199 / 200 * np.log2(1 + power * signal**2 / (power * rest + signal))
+    assert rates(estimator="covariance") == pytest.approx(wanted, rel=0.03)
+    with pytest.warns(UserWarning, match="correlated across the antennas"):
+        assert np.all(rates() < wanted / 2)
+
+
+def test_uplink_ofdma_is_the_best_of_all_assignments():
+    generator, count = np.random.default_rng(0), 4
+    h = gaussian(generator, 3 * count, 2, 1, 1, 1) * np.array([1e-5, 2e-6])[:, None, None, None]
+    channels = sumrate.Channels(bs_to_user=h, samples_per_drop=count)
+    found = sumrate.solve(
+        channels, snr_db=115, scheme="ofdma", direction="uplink", power="per_node"
+    )
+
+    def filled(gains):
+        """Water filling is the best of the levels that give no subcarrier a negative power."""
+        strongest = (np.sort(gains)[first:] for first in range(len(gains)))
+        snrs = [each * (10**11.5 * count / 2 + np.sum(1 / each)) / len(each) for each in strongest]
+        return max((np.log2(each).sum() for each in snrs if each.min() >= 1), default=0)
+
+    for gains, bits in zip(
+        abs(h.reshape(3, count, 2)) ** 2, found.objective_value[::count], strict=True
+    ):
+        owners = np.array(list(np.ndindex(*[2] * count)))
+        best = max(sum(filled(gains[own == user, user]) for user in (0, 1)) for own in owners)
+        assert bits == pytest.approx(best / count, rel=1e-5)
+
+
+def test_uplink_noma_reaches_the_sum_capacity():
+    h = 1e-5 * gaussian(np.random.default_rng(0), 2, 3, 1, 1, 2)
+    channels = sumrate.Channels(bs_to_user=h)
+    found = sumrate.solve(channels, snr_db=110, scheme="noma", direction="uplink", power="per_node")
+    heard = np.eye(2) + 1e11 / 3 * h[:, :, 0, 0].mT @ h[:, :, 0, 0].conj()
+    assert found.sum_rate == pytest.approx(np.log2(np.linalg.det(heard).real), rel=1e-5)

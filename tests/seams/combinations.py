@@ -23,6 +23,7 @@ FEATURES = {
     "phases": ("default", "random", "off", "two bits", "per drop", "per sample"),
 }  # fmt: skip
 LINEAR = ("graduated", "wmmse", "rzf")
+UPLINK_SCHEMES = ("hardening", "noma", "ofdma")
 OWN_SURFACES = ("star", "beyond_diagonal", "active_noma")
 
 
@@ -41,7 +42,9 @@ def refusals(case):
         )
         or (method in OWN_SURFACES and phases == "per sample" and case["samples"] > 1),
         "relays|needs a surface": is_scheme and topology == "relays",
-        "uplink|downlink": is_scheme and method != "hardening" and case["direction"] == "uplink",
+        "uplink|downlink": is_scheme
+        and method not in UPLINK_SCHEMES
+        and case["direction"] == "uplink",
         "surface": (method in ("movable", "ofdma", "hardening") and is_optimised)
         or (method in OWN_SURFACES and not has_surface),
         "phases.* cannot act": is_scheme
@@ -65,10 +68,10 @@ def _pairs(case):
     return set(itertools.combinations(case.items(), 2))
 
 
-def covering(seed=0):
+def covering(features=FEATURES, refusals=refusals, seed=0):
     """Each pair is in a combination that is solved, if it can be; else in one that is refused."""
-    generator, names = random.Random(seed), list(FEATURES)
-    drawn = [{name: generator.choice(FEATURES[name]) for name in names} for _ in range(30_000)]
+    generator, names = random.Random(seed), list(features)
+    drawn = [{name: generator.choice(features[name]) for name in names} for _ in range(30_000)]
     chosen, seen = [], set()
     for count in range(3):
         # Keywords for a surface truly meet the other features only where there is one.

@@ -184,8 +184,16 @@ def successive(h, beams, order, cell, noise):
 
 
 def noma(drop, values, joint):
-    h, beams = passive(drop, values), values["beams"]
-    bits = successive(h, beams, values["order"], cells_of(drop["mask"]), [white(h[0])] * len(h))
+    h, beams, cell = passive(drop, values), values["beams"], cells_of(drop["mask"])
+    if not drop["uplink"]:
+        return successive(h, beams, values["order"], cell, [white(h[0])] * len(h)), spent(beams), {}
+    place, bits = values["order"].argmax(axis=0), np.zeros(h.shape[:2])
+    for sample, user in np.ndindex(bits.shape):
+        listens = drop["mask"][user].repeat(h.shape[-1] // drop["mask"].shape[1])
+        heard = np.concatenate(h[sample]).T[listens] @ beams[sample]
+        is_left = (cell != cell[user]) | (place > place[user])
+        rest = np.eye(listens.sum()) + covariance(*heard[is_left])
+        bits[sample, user] = capacity(heard[user], rest)
     return bits, spent(beams), {}
 
 
@@ -206,9 +214,15 @@ def secrecy(drop, values, joint):
 
 def sensing(drop, values, joint):
     beams, probes, power = values["beams"], values["sensing_beams"], 0
-    for own, more in zip(beams, probes, strict=True):
-        by_bs = np.split(np.hstack([*own, more]), drop["target"].shape[1])
-        power += sum(np.sum(abs(drop["target"][:, bs] @ x) ** 2) for bs, x in enumerate(by_bs))
+    if "target" in drop:
+        targets = [drop["target"].reshape(len(drop["target"]), -1)] * len(beams)
+    else:
+        targets = passive(drop, values, "target")[:, :, 0]
+    for own, more, target in zip(beams, probes, targets, strict=True):
+        cells = drop["mask"].shape[1]
+        by_bs = np.split(np.hstack([*own, more]), cells)
+        pairs = zip(np.split(target, cells, axis=1), by_bs, strict=True)
+        power += sum(np.sum(abs(response @ x) ** 2) for response, x in pairs)
     bits = with_extra(passive(drop, values), beams, probes, joint)
     return bits, spent(beams, probes), {"sensing_power": power / len(beams)}
 
@@ -225,20 +239,30 @@ def movable(drop, values, joint):
 def ofdma(drop, values, joint):
     link, mask, known = drop["bs_to_user"], drop["mask"], drop["known"]["bs_to_user"]
     count, (users, cells) = len(link), mask.shape
-    powers = values["shares"].reshape(cells, count) * count * drop["budgets"][:, None]
-    bits, antenna_powers = np.zeros((count, users)), np.zeros((count, cells, link.shape[-1]))
+    owners, is_uplink = values["owner"].argmax(axis=2), drop["uplink"]
+    if "used" in values:  # each user has a budget
+        weights = values["shares"] * np.einsum("bsu,ub->us", values["owner"], mask)
+        weights *= (values["used"] * drop["budgets"] / (weights.sum(axis=1) + 1e-9))[:, None]
+        powers = count * weights[owners, np.arange(count)]
+    else:
+        budgets = drop["budgets"][: 1 if len(values["shares"]) == 1 else None]
+        powers = (values["shares"] * budgets[:, None]).reshape(cells, count) * count
+    senders = (users, link.shape[-2]) if is_uplink else (cells, link.shape[-1])
+    bits, antenna_powers = np.zeros((count, users)), np.zeros((count, *senders))
     for carrier in range(count):
-        owners = values["owner"][:, carrier].argmax(axis=1)
-        served = {bs: user for bs, user in enumerate(owners) if mask[user, bs]}
+        served = {bs: user for bs, user in enumerate(owners[:, carrier]) if mask[user, bs]}
         modes = {bs: np.linalg.svd(known[carrier, user, bs]) for bs, user in served.items()}
-        sent = {bs: np.sqrt(powers[bs, carrier]) * modes[bs][2][0].conj() for bs in served}
+        at_user = {bs: each[0][:, 0].conj() for bs, each in modes.items()}
+        at_bs = {bs: each[2][0].conj() for bs, each in modes.items()}
         for bs, user in served.items():
-            heard = {
-                each: abs(modes[bs][0][:, 0].conj() @ link[carrier, user, each] @ x) ** 2
-                for each, x in sent.items()
-            }
+            heard = {}
+            for other in served:
+                near, far = (other, bs) if is_uplink else (bs, other)
+                gain = at_user[near] @ link[carrier, served[near], far] @ at_bs[far]
+                heard[other] = powers[other, carrier] * abs(gain) ** 2
             bits[carrier, user] = np.log2(1 + heard.pop(bs) / (1 + sum(heard.values())))
-            antenna_powers[carrier, bs] = abs(sent[bs]) ** 2
+            sender, beam = (user, at_user[bs]) if is_uplink else (bs, at_bs[bs])
+            antenna_powers[carrier, sender] = powers[bs, carrier] * abs(beam) ** 2
     return bits, antenna_powers.reshape(count, -1), {"holds on average": True}
 
 

@@ -200,9 +200,9 @@ def reflected(links, phases):
     return links["bs_to_user"] + np.einsum("sukae,ske,skbem->subam", *paths)
 
 
-def check_variables(case, channels, result):
+def check_variables(case, channels, result, score=None):
     name = SCHEMES.get(case["method"], {"name": case["method"]})["name"]
-    score = getattr(scorer, getattr(name, "__name__", name))
+    score = score or getattr(scorer, getattr(name, "__name__", name))
     for number in range(2):
         rows = slice(number * case["samples"], (number + 1) * case["samples"])
         own = channels[rows]
@@ -211,6 +211,7 @@ def check_variables(case, channels, result):
             shares_of(case, channels) if case["power"] != "sum" else np.ones(len(own.bs_antennas))
         )
         drop |= {
+            "channels": own,
             "mask": own.serving_mask[0],
             "known": (own.estimate or own).links,
             "uplink": case["direction"] == "uplink",

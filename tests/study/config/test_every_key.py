@@ -87,6 +87,7 @@ OTHER = {
     "circuit_power": 2, "circuit_power_dbm": 30, "amplifier_efficiency": 0.5,
     "data": {"w": "w[snapshot, :]"}, "clusters": 2, "rays": 2, "angle_spread_deg": 1,
     "array": "planar", "subcarriers": 3, "max_delay": 2, "layout": "hexagonal", "carrier_ghz": 3,
+    "bandwidth_mhz": 20,
     "nodes": {"bs": {"at_m": [[0, 1], [5, 5]]}, "user": {"at_m": [7, 7], "radius_m": 1}},
     "links": {"bs_to_user": {"exponent": 3}},
     "estimate": {"bs_to_user": "2 * " + FILE["bs_to_user"]},
