@@ -22,7 +22,7 @@ from sumrate.solver.audit import audit, mostly_hit_limit, noticeable_gain
 from sumrate.solver.checks import check_settings
 from sumrate.solver.decibels import relative_to_noise, snr_of
 from sumrate.solver.request import make_request, unused_keywords
-from sumrate.solver.result import result_arrays
+from sumrate.solver.result import axis_arrays, result_arrays
 from sumrate.solver.solve import run
 from sumrate.solver.user_code.functions import load_function, split_name
 from sumrate.status import UNSOLVED, Status
@@ -161,7 +161,7 @@ def _solve_file(
         result = run(request)
         notes += result.notes
         parts.append(result_arrays(result) | audit(request, result))
-    arrays, label = _joined(parts), own[1] if own else entry.name
+    arrays, label = _joined(parts) | axis_arrays(result.report_axes), own[1] if own else entry.name
     if "max_iterations" not in keywords and mostly_hit_limit(arrays["status"]):
         notes.append(limit_note(label, entry, settings.start, ""))
     if lead := noticeable_gain(arrays["weighted_sum_rate"], arrays.get("rzf_rate")):

@@ -24,6 +24,7 @@ class Outputs(NamedTuple):
     value: Any  # the objective or the cost, as `history` holds it
     limits: Any  # pairs `larger ≥ smaller`, with None for a 0; or their `Sides`
     reports: dict[str, Any]
+    axes: Any = None  # by the name of each report that is an array, a list of its axes' values
     waived: Any = None  # as `limits`: those that bind no search; see `Program._of_held_alone`
 
 
@@ -112,7 +113,7 @@ def _reports(score: Score, trace: Trace) -> dict[str, Any]:
     for name in (name for name in reports if not name.isidentifier()):
         raise InputError(f"a report's name must be an identifier, got {name!r}")
     return {
-        name: _real(f"report[{name!r}]", each, ())
+        name: _real(f"report[{name!r}]", each, None if name in trace.report_axes else ())
         for name, each in (trace.reports | dict(reports)).items()
     }
 
@@ -173,5 +174,9 @@ def check_score(score: object, trace: Trace, waived: Collection[int]) -> tuple[O
     sign = -1 if "cost" in own or objective == "least_power" else 1
     has_rates, has_power = score.rates is not None, score.power is not None
     binding, free = ([each[1:] for each in group] for group in (limits, apart))
-    outputs = Outputs(rates, power, value, binding, _reports(score, trace), free)
+    axes = {
+        name: [_real(f"each axis of {name!r}", each) for each in own.values()]
+        for name, own in trace.report_axes.items()
+    }
+    outputs = Outputs(rates, power, value, binding, _reports(score, trace), axes, free)
     return outputs, Goal(sign, bool(own), has_rates, has_power, _rows(limits), _rows(apart))

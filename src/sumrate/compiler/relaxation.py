@@ -55,7 +55,7 @@ class Relaxation:
         self._forms: dict[tuple[bool, ...], Standardised] = {}
         self._graph = graph = Graph(
             lambda point, inputs: program.run(inputs, Search(point))[0]._replace(
-                power=None, reports={}, waived=None
+                power=None, reports={}, axes=None, waived=None
             ),
             np.zeros(program.size),
             program.example,

@@ -148,6 +148,7 @@ class Beams(Sets):
         value = self._trace.variable("beams", name, shape, start, make, excess)
         sent = value if behind is None else behind[..., None, :, :] @ value
         self._trace.allocate(energy(sent, (-3, -2, -1)))
+        trace.radiation.beams.append(sent.swapaxes(-3, -2).reshape(*leading, sent.shape[-2], -1))
         returned, load = sent if is_on_antennas else value, structure.loads(layout, value, behind)
         trace.fillings.append(Filling(returned, budget, None if is_on_antennas else behind, load))
         return returned
@@ -202,6 +203,7 @@ class Beams(Sets):
         )
         trace.fillings.append(filling._replace(load=filling.load + load(value)))
         trace.allocate(energy(sent := value if behind is None else behind @ value, (-2, -1)))
+        trace.radiation.beams.append(sent)
         return sent if is_on_antennas else value
 
     def _layout(self, shape: tuple[int, ...], budget: Any, behind: Any) -> Layout:

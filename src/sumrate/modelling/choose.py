@@ -1,9 +1,10 @@
 """`choose`, a scheme's second argument."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar, cast
 
 from sumrate.model.checks import InputError
+from sumrate.model.named_axes import check_axes
 from sumrate.modelling.arrays import ArrayLike, JaxArray, jnp
 from sumrate.modelling.beams import Beams
 from sumrate.modelling.discrete import Discrete
@@ -74,12 +75,24 @@ class Choose(Beams, Discrete):
         """The constraint `values = limit`, entry by entry, for real or complex numbers."""
         self._constrain("equal", name, values, limit)
 
-    def report(self, name: str, value: ArrayLike) -> None:
-        """One real number for the drop, which becomes a column, figures and an MLflow metric."""
+    def report(
+        self, name: str, value: ArrayLike, over: Mapping[str, ArrayLike] | None = None
+    ) -> None:
+        """One real number for the drop, which becomes a column, figures and an MLflow metric.
+
+        over: for an array of one or two axes, each axis's name and its values, which all drops
+            share, as `{"angle_deg": angles}`. It may have 100,000 entries, and becomes a figure.
+        """
         if not isinstance(name, str) or not name.isidentifier() or name in self._trace.reports:
             raise InputError(f"each report needs an identifier of its own as a name, got {name!r}")
-        if jnp.size(value) != 1 or jnp.iscomplexobj(value):
-            raise InputError(f"the report {name!r} must be one real number, got {jnp.shape(value)}")
+        if over is not None:
+            check_axes(f"the report {name!r}", jnp.shape(value), over)
+            self._trace.report_axes[name] = dict(over)
+        elif jnp.size(value) != 1 or jnp.iscomplexobj(value):
+            raise InputError(
+                f"the report {name!r} must be one real number, got {jnp.shape(value)}; an array "
+                "needs its axes, as over={'angle_deg': angles}"
+            )
         self._trace.reports[name] = value
 
     def _constrain(self, kind: str, name: str, values: ArrayLike, limit: ArrayLike) -> None:

@@ -3,17 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sumrate.ensembles.propagation import Draws, End, propagate
 from sumrate.ensembles.scene import Scene, ends_of
 from sumrate.model.checks import InputError, suggestion
 from sumrate.modelling.arrays import jax, jnp
 from sumrate.modelling.trace import OWN_SCOPE, MissingLink, Trace
-
-# Wavelengths. Moved antennas may lie further apart than the scene's own, and the angles of a
-# spread are chosen before their places are known.
-_MOVED_APERTURE = 32
 
 
 class Movable(NamedTuple):
@@ -66,12 +60,8 @@ def _end(scene: Scene, node: str, own_m: Any, places: dict[str, Any]) -> End:
     if antennas not in places:
         return end
     given = _places(antennas, places[antennas], (len(own_m), None, 3))
-    exists = (
-        end.exists if given.shape[-3:-1] == end.exists.shape else np.ones(given.shape[-3:-1], bool)
-    )
-    centre_m = jnp.sum(given * (exists / exists.sum(axis=1, keepdims=True))[..., None], axis=-2)
-    offsets = (given - centre_m[..., None, :]) / wavelength_of(scene, antennas)
-    return End(centre_m, offsets, exists, max(end.aperture, _MOVED_APERTURE), own_m)
+    wavelength_of(scene, antennas)
+    return scene.end_at_antennas(node, own_m, given)
 
 
 def _one_link(trace: Trace, scene: Scene, movable: Movable, name: str, places: Any) -> Any:
@@ -122,6 +112,7 @@ def moved_link(trace: Trace, is_estimate: bool, name: str, places: dict[str, Any
     for each in (each for each in names if each not in given):
         raise MissingLink(each)
     trace.data_reads.update(names)
+    trace.radiation.note_places(places, bool(trace.variables))
     links = {each: _one_link(trace, scene, given[each], each, places) for each in names}
     if not reflects:
         return links[name]

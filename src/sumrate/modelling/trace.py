@@ -12,6 +12,7 @@ from sumrate.model.checks import InputError
 from sumrate.model.system import System
 from sumrate.modelling.arrays import JaxArray, jax, jnp
 from sumrate.modelling.modes import Initialisation, Mode, Standard
+from sumrate.modelling.radiation import Radiation
 
 BUDGET_KEYWORDS = frozenset(("transmit", "power", "power_shares", "direction"))
 OWN_SCOPE = "sumrate_map"  # marks the operations that make variables, and are smooth as they are
@@ -115,6 +116,8 @@ class Trace:
         self.set_constraints: list[tuple[Any, Any, bool]] = []
         self.frequencies: list[tuple[slice, Any]] = []  # r, of the maps `sin²(r x)`
         self.reports: dict[str, Any] = {}
+        self.report_axes: dict[str, dict[str, Any]] = {}  # of the reports that are arrays
+        self.radiation = Radiation()
         self.allocated_power: Any = None  # (sample,)
 
     @property

@@ -120,11 +120,10 @@ def _direct_scene(drop: Drop, who: str) -> Scene:
     return scene
 
 
-def _along_axes(drop: Drop, scene: Scene, offsets_m: Any) -> Any:
-    """(sample, user, user_antenna, bs, antenna), at (bs, antenna, 1 or 2) metres on the axes."""
+def _on_axes(drop: Drop, scene: Scene, offsets_m: Any) -> Any:
+    """(bs, antenna, 3) places, from (bs, antenna, 1 or 2) metres along the axes of the arrays."""
     axes = scene.nodes["bs"].axes()[:, : offsets_m.shape[-1]]
-    places = drop.data["bs_position_m"][:, None] + offsets_m @ axes
-    return drop.link("bs_to_user", bs_antennas_m=places).swapaxes(2, 3)
+    return drop.data["bs_position_m"][:, None] + offsets_m @ axes
 
 
 def movable_array(drop: Drop, offsets: ArrayLike) -> JaxArray:
@@ -138,7 +137,8 @@ def movable_array(drop: Drop, offsets: ArrayLike) -> JaxArray:
             "bs_to_user needs `paths`, without which its fading does not change as an antenna moves"
         )
     offsets_m = jnp.reshape(offsets, (len(drop.bs_antennas), -1, 2)) * drop.wavelength_m
-    return jnp.reshape(_along_axes(drop, scene, offsets_m), drop.downlink.shape)
+    h = drop.link("bs_to_user", bs_antennas_m=_on_axes(drop, scene, offsets_m))
+    return h.swapaxes(2, 3).reshape(drop.downlink.shape)
 
 
 def waveguide(
@@ -159,6 +159,7 @@ def waveguide(
     axis, and is fed at its beginning. The variable `places`, (bs, antenna), has the metres x_n from
     there, which are `spacing_m` or half a wavelength apart.
     sites: the antennas take some of this many even places instead, by the variable `sites`.
+    It reports `antennas_m`, their (antenna, 3) places in the scene.
     """
     scene, length_m = (
         _direct_scene(drop, "a waveguide"),
@@ -174,16 +175,12 @@ def waveguide(
         "spacing_m", wavelength_m / 2 if spacing_m is None else spacing_m, 0, _LARGEST
     )
     waves = real_number("refractive_index", refractive_index, 0, 100) / wavelength_m
-    waves = waves * np.resize(scene.band.ratios, len(drop.downlink))[:, None, None, None, None]
+    waves = waves * np.resize(scene.band.ratios, len(drop.downlink))[:, None, None]
     decay = real_number("loss_db_per_m", loss_db_per_m, 0, 1000) * math.log(10) / 20
     cells, antennas = len(drop.bs_antennas), drop.bs_antennas[0]
     count = antennas if sites is None else whole_number("sites", sites, antennas, 10**5)
     if length_m < spacing_m * (count - 1):
         raise InputError(f"{count} places {spacing_m:g} m apart do not fit into {length_m:g} m")
-
-    def radiated(places: Any) -> Any:
-        h = _along_axes(drop, scene, places[..., None] - length_m / 2)
-        return h * jnp.exp(-(2j * np.pi * waves + decay) * places) / math.sqrt(antennas)
 
     # The start is the usual fixed array, in the middle.
     if sites is None:
@@ -191,10 +188,18 @@ def waveguide(
         places = choose.between("places", 0, length_m, (cells, antennas), start=middle, jumps=True)
         if antennas > 1 and spacing_m:
             choose.at_least("spacing", jnp.diff(jnp.sort(places, axis=1), axis=1), spacing_m)
-        h = radiated(places).sum(axis=-1)
+        taken: Any = 1.0
     else:
         grid = np.linspace(0, length_m, count) if count > 1 else np.array([length_m / 2])
         central = np.roll(np.arange(count) < antennas, (count - antennas) // 2) * 1.0
+        places = jnp.tile(grid, (cells, 1))
         taken = choose.subset("sites", count, antennas, cells, start=central)
-        h = (radiated(np.tile(grid, (cells, 1))) * taken).sum(axis=-1)
+    feeds = taken * jnp.exp(-(2j * np.pi * waves + decay) * places) / math.sqrt(antennas)
+    drop._trace.radiation.feeds = feeds
+    places_m = _on_axes(drop, scene, places[..., None] - length_m / 2)
+    h = jnp.einsum("subra,sba->surb", drop.link("bs_to_user", bs_antennas_m=places_m), feeds)
+    if sites is not None:
+        places_m = jnp.take_along_axis(places_m, jnp.argsort(-taken)[:, :antennas, None], axis=1)
+    axes = {"antenna": np.arange(cells * antennas), "coordinate": np.arange(3)}
+    choose.report("antennas_m", places_m.reshape(-1, 3), over=axes)
     return h, jnp.asarray(np.repeat(np.eye(cells), antennas, axis=0) / math.sqrt(antennas))

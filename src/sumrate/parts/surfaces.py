@@ -95,6 +95,7 @@ def surface_phases(
         return None
     samples, surfaces, _, elements, _ = drop.bs_to_ris.shape
     per_sample = _has_phases_per_sample(drop, per_sample)
+    drop._trace.radiation.has_passive_surface = True
     return choose.phases("phases", (samples if per_sample else 1, surfaces, elements), start=start)
 
 

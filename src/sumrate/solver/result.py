@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sumrate.engine.task import extend
 from sumrate.model.budgets import row_sums
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
+from sumrate.model.named_axes import Axes, same_axes
 from sumrate.status import UNSOLVED, Status
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ class Result:
         A snapshot that stops early repeats its last value.
     cpu_seconds: (most iterations + 1,) CPU time of all snapshots up to each column of `history`.
     filters: None with a scheme, which has `variables` and `reports` by name, with the drop first.
+    report_axes: for each report that is an array, the values along its axes, by their names.
     power_used: (snapshot,), of all transmitters and relays, relative to the noise.
     objective_value: (snapshot,), of a scheme. It is on the true channels, unlike `history`.
     residual: (snapshot,): how far the design is from the first-order conditions, as a share of the
@@ -54,6 +57,7 @@ class Result:
     residual: Any = None
     violations: dict[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    report_axes: dict[str, Axes] = field(default_factory=dict)
     _log_rows: tuple[tuple[Any, ...], ...] = ()
 
     @property
@@ -70,12 +74,16 @@ class Result:
         kinds["cpu_seconds"] = float
         return pd.DataFrame(list(self._log_rows), columns=list(kinds)).astype(kinds)
 
+    @property
+    def _numbers(self) -> dict[str, Array]:
+        return {name: each for name, each in self.reports.items() if each.ndim == 1}
+
     def __repr__(self) -> str:
         codes, counts = np.unique(self.status, return_counts=True)
         statuses = (
             f"{count:,} {Status(code).name}" for code, count in zip(codes, counts, strict=True)
         )
-        means = {"sum_rate": self.sum_rate, "objective_value": self.objective_value} | self.reports
+        means = {"sum_rate": self.sum_rate, "objective_value": self.objective_value} | self._numbers
         shown = (
             f"{name} {np.mean(each[np.isfinite(each)]):.5g}"
             for name, each in means.items()
@@ -109,7 +117,7 @@ class Result:
         columns = {name: each for name in names if (each := getattr(self, name)) is not None}
         columns["status"] = [Status(each).name for each in self.status]
         columns |= {f"rate_{user}": each for user, each in enumerate(self.user_rates.T)}
-        for name, each in self.reports.items():
+        for name, each in self._numbers.items():
             columns[f"{name}_report" if name in columns else name] = each.repeat(
                 len(self.status) // len(each)
             )
@@ -131,12 +139,17 @@ def make_result(weights: Array, user_rates: Array, **fields: Any) -> Result:
 def result_arrays(result: Result) -> dict[str, Array]:
     """The arrays of a result by their stored names."""
     arrays = {name: values for name, values in vars(result).items() if values is not None}
-    del arrays["notes"], arrays["_log_rows"]
+    del arrays["notes"], arrays["_log_rows"], arrays["report_axes"]
     groups = {name: arrays.pop(name) for name in ("variables", "reports", "violations")}
     groups["filters"] = arrays.pop("filters").arrays if "filters" in arrays else {}
     return arrays | {
         f"{group}/{name}": values for group, each in groups.items() for name, values in each.items()
     }
+
+
+def axis_arrays(axes: dict[str, Axes]) -> dict[str, Array]:
+    """The axes of some arrays, by their exported names."""
+    return {f"axes/{name}/{axis}": each for name in axes for axis, each in axes[name].items()}
 
 
 def without_unsolved(result: Result) -> Result:
@@ -184,5 +197,14 @@ def join(parts: Sequence[Result]) -> Result:
             return {name: joined([each[name] for each in values]) for name in first}
         return np.concatenate(values)
 
-    fields = joined([vars(part) | {"history": extend(part.history, length)} for part in parts])
-    return Result(**fields | {"cpu_seconds": seconds})
+    axes = {
+        name: reduce(partial(same_axes, name), (part.report_axes[name] for part in parts))
+        for name in parts[0].report_axes
+    }
+    fields = joined(
+        [
+            vars(part) | {"history": extend(part.history, length), "report_axes": None}
+            for part in parts
+        ]
+    )
+    return Result(**fields | {"cpu_seconds": seconds, "report_axes": axes})

@@ -11,10 +11,11 @@ import jax
 import numpy as np
 
 from sumrate.algorithms.table import Algorithm
-from sumrate.compiler.program import Program, in_double_precision
+from sumrate.compiler.program import Program, compiled, in_double_precision
 from sumrate.engine.constrained.inputs import shared_inputs
 from sumrate.engine.settings import SHIPPED_SCHEMES
 from sumrate.model.checks import Array, InputError
+from sumrate.modelling.modes import Scoring
 from sumrate.modelling.trace import Context, Inputs, MissingLink
 from sumrate.optimiser.lagrangian import Sides
 from sumrate.simd.layout import LANES
@@ -322,6 +323,10 @@ class BoundScheme:
             filters=None,
             variables={name: np.asarray(values[name])[None] for name in program.variables},
             reports={name: each[None] for name, each in outputs.reports.items()},
+            report_axes={
+                name: dict(zip(program.trace.report_axes[name], each, strict=True))
+                for name, each in outputs.axes.items()
+            },
             power_used=outputs.power,
             objective_value=np.full(samples, outputs.value),
             violations={
@@ -336,6 +341,25 @@ class BoundScheme:
             {name: each[drop] for name, each in variables.items()} for drop in range(self.count)
         )
         return join([self.scored_drop(*pair, author) for pair in enumerate(each_drop)])
+
+    @in_double_precision
+    def radiation(self, variables: dict[str, Array]) -> dict[str, Array]:
+        """`Radiation.arrays` with the drop first, for the (drop, ...) variables of all drops."""
+        program, cells = self.program, len(self.channels.bs_antennas)
+
+        def arrays(inputs: Inputs, given: dict[str, Any]) -> Any:
+            return program.run(inputs, Scoring(given=given))[1].radiation.arrays(
+                self.samples, cells
+            )
+
+        function = compiled(arrays, program.example, program.shapes)
+        drops = [
+            function(
+                self.inputs(row, True), {name: variables[name][row] for name in program.shapes}
+            )
+            for row in range(self.count)
+        ]
+        return {name: np.array([each[name] for each in drops]) for name in drops[0]}
 
     def score_returned(self, returned: object, name: str) -> Result:
         """The result of what the algorithm of this name has returned."""
