@@ -10,7 +10,7 @@ angular spread, or a sum of plane waves. docs/scene.md has their equations.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -170,18 +170,23 @@ def _outlooks(xp: Any, band: Band, heard: End, sent: End) -> tuple[Any, tuple[An
     return metres, (-forward, forward), _in_pairs(*offsets)
 
 
+def _spread_correlation(xp: Any, link: Link, band: Band, ends: tuple[End, End], end: int) -> Any:
+    """(..., 1, subcarrier, *pair, antenna, antenna): the mean of `a aᴴ`, at one of the ends."""
+    _, directions, offsets = _outlooks(xp, band, *ends)
+    angles, shares = gaussian_azimuths(link.angle_spread_deg or 0, ends[end].aperture)
+    responses = _responses(xp, band, offsets[end], turned(xp, directions[end], angles))
+    return (responses * shares) @ xp.swapaxes(responses, -1, -2).conj()
+
+
 def _correlated(xp: Any, link: Link, band: Band, ends: tuple[End, End], weights: Any) -> Any:
-    """`L_r W L_tᵀ`, where `L Lᴴ` is the mean of `a aᴴ` over the responses a of the spread."""
-    factors = []
-    for end, direction, offsets in zip(ends, *_outlooks(xp, band, *ends)[1:], strict=True):
-        angles, shares = gaussian_azimuths(link.angle_spread_deg or 0, end.aperture)
-        if offsets.shape[-2] == 1:
-            factors.append(np.ones((1, 1)))
-            continue
-        responses = _responses(xp, band, offsets, turned(xp, direction, angles))
-        correlation = (responses * shares) @ xp.swapaxes(responses, -1, -2).conj()
-        factors.append(cholesky_factor(xp, correlation))
-    return factors[0] @ weights @ xp.swapaxes(factors[1], -1, -2)
+    """`L_r W L_tᵀ`, where `L Lᴴ` is the correlation of the spread at each end."""
+    heard, sent = (
+        cholesky_factor(xp, _spread_correlation(xp, link, band, ends, end))
+        if ends[end].exists.shape[1] > 1
+        else np.ones((1, 1))
+        for end in range(2)
+    )
+    return heard @ weights @ xp.swapaxes(sent, -1, -2)
 
 
 def _plane_waves(xp: Any, link: Link, band: Band, ends: tuple[End, End], draws: Draws) -> Any:
@@ -220,3 +225,28 @@ def propagate(xp: Any, link: Link, band: Band, ends: tuple[End, End], draws: Dra
         turns = _per_sample(metres) * _by_subcarrier(band.detuning_ghz / LIGHT_M_GHZ)
         values = values * xp.exp(-2j * np.pi * turns)
     return values * (heard.exists[:, None, :, None] & sent.exists[None, :, None])
+
+
+def mean_arrivals(
+    link: Link, band: Band, ends: tuple[End, End], gain_1m: float, sent: Array
+) -> tuple[Array, Array]:
+    """What single antennas receive of (fading, subcarrier, transmitter, antenna, beam) beams.
+
+    These are the (fading, subcarrier, receiver, beam) amplitudes by the line of sight, and the
+    (fading, subcarrier, receiver) mean power of the scattered part. It is for NumPy alone.
+    """
+    gain, antennas = np.full((1, 1), gain_1m), ends[1].offsets[:, :, None]
+    sight = replace(link, sight_share=1, angle_spread_deg=None, paths=0)
+    h = propagate(np, sight, band, ends, Draws(gain, 1.0, None, None, None))[0, ..., 0, :]
+    direct = math.sqrt(link.sight_share) * np.einsum("srta,fstab->fsrb", h, sent, optimize=True)
+    if not link.scatters_by_direction:
+        power = np.einsum("rta,fsta->fsr", abs(h[0]) ** 2, np.sum(abs(sent) ** 2, axis=-1))
+        return direct, (1 - link.sight_share) * power
+    if link.angle_spread_deg is None:  # the mean over the sphere
+        apart = _length(np, antennas - antennas.swapaxes(1, 2))
+        correlation = np.sinc(2 * apart * _by_subcarrier(band.ratios))
+    else:
+        correlation = _spread_correlation(np, link, band, ends, 1)[0]
+    correlation = correlation * abs(h[..., None] * h[..., None, :])
+    power = np.einsum("srtab,fstab->fsr", correlation, sent @ sent.conj().mT, optimize=True)
+    return direct, (1 - link.sight_share) * power.real

@@ -29,6 +29,9 @@ from sumrate.model.network import Network
 from sumrate.model.randomness import complex_normal, nested_normal, nested_uniform
 
 _CHUNK_ENTRIES = 2**23  # of the drops that are drawn together, which bounds the memory
+# Wavelengths. Moved antennas may lie further apart than the scene's own, and the angles of a
+# spread are chosen before their places are known.
+_MOVED_APERTURE = 32
 
 
 def ends_of(link: str) -> list[str]:
@@ -88,6 +91,14 @@ class Scene:
         offsets = self.nodes[name].offsets()
         aperture = float(np.linalg.norm(np.ptp(offsets, axis=1), axis=-1).max())
         return End(centre_m, offsets, self.nodes[name].exists(), aperture, centre_m)
+
+    def end_at_antennas(self, name: str, own_m: Any, antennas_m: Any) -> End:
+        """These nodes, whose own centres are `own_m`, with (..., node, antenna, 3) antennas."""
+        own, shape = self.end(name, own_m), antennas_m.shape[-3:-1]
+        exists = own.exists if shape == own.exists.shape else np.ones(shape, bool)
+        centre_m = (antennas_m * (exists / exists.sum(axis=1, keepdims=True))[..., None]).sum(-2)
+        offsets = (antennas_m - centre_m[..., None, :]) / self.wavelength_m
+        return End(centre_m, offsets, exists, max(own.aperture, _MOVED_APERTURE), own_m)
 
     def ends(self, link: str, drops: range, seed: int) -> tuple[End, End]:
         """The receivers and the transmitters, with the drop first."""
