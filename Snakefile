@@ -18,6 +18,7 @@ report: "workflow/report/study.rst"
 
 include: "workflow/rules/channels.smk"
 include: "workflow/rules/solve.smk"
+include: "workflow/rules/measure.smk"
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/plot.smk"
 include: "workflow/rules/track.smk"
@@ -32,7 +33,7 @@ onsuccess:
     study.end()
 
 
-# Snakemake takes no rule with wildcards as a target, so these two stand in for them.
+# Snakemake takes no rule with wildcards as a target, so these three stand in for them.
 rule all_channels:
     input:
         study.drawn,
@@ -41,6 +42,11 @@ rule all_channels:
 rule all_solutions:
     input:
         study.solved,
+
+
+rule all_measures:
+    input:
+        study.measured,
 
 
 # With experiments, each has its own rules for the later stages, and these stand for all of them.

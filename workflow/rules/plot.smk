@@ -13,12 +13,12 @@ for part in study.parts:
                 [
                     report(
                         part.outputs.figure(name, "png").as_posix(),
-                        caption=f"../report/{kind}.rst",
+                        caption=f"../report/{part.outputs.caption(name)}.rst",
                         category="Figures",
                         subcategory=part.config.experiment,
                         labels={"figure": name},
                     )
-                    for name, kind in part.outputs.figures.items()
+                    for name in part.outputs.figures
                 ]
             ),
             study.declared(part.figures("pdf")),

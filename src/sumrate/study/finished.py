@@ -4,6 +4,7 @@ import json
 import os
 import textwrap
 import warnings
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,14 +12,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sumrate.measures import SHIPPED_MEASURES
+from sumrate.measures.apply import apply_measure
+from sumrate.measures.design import Solve
 from sumrate.model.channels import Channels
-from sumrate.model.checks import InputError, plain_name, suggestion
-from sumrate.solver.result import Result, result_arrays
-from sumrate.study.config.values import as_option, cell_text
+from sumrate.model.checks import InputError, one_of, plain_name, suggestion
+from sumrate.solver.result import Result, axis_arrays, result_arrays
+from sumrate.solver.user_code.functions import find_function, split_name
+from sumrate.study.config.values import as_option, cell_text, spellings
+from sumrate.study.plan.keys import scheme_code
+from sumrate.study.plan.watched_files import scheme_file
 from sumrate.study.report.finished_files import FinishedFiles
 from sumrate.study.report.index import EXPERIMENTS
+from sumrate.study.report.stored import StoredCase
 from sumrate.study.report.tables import spells
-from sumrate.study.store.blocks import Block, channel_arrays, covering_blocks
+from sumrate.study.store.blocks import Block, channel_arrays
 from sumrate.study.store.disk import StudyError, store_of
 from sumrate.study.store.outdated import read_outdated_note
 from sumrate.study.store.samples import (
@@ -26,7 +34,6 @@ from sumrate.study.store.samples import (
     read_ensemble,
     read_ensemble_weights,
     read_result,
-    read_samples,
 )
 
 if TYPE_CHECKING:
@@ -36,12 +43,6 @@ Curve = dict[str, Any]  # an entry of `report.index`
 _COUNTS = ("snapshots", "failed", "infeasible", "stalled", "drops", "held_violations")
 _COLUMNS = ("sum_rate", "weighted_sum_rate", "iterations", "status", "budget_used", "power_used")
 _NEWER_COLUMNS = ("objective_value", "residual")
-
-
-def _spellings(value: Any) -> set[str]:
-    """The ways to ask for a swept value: a file also goes by its name."""
-    text = cell_text(value)
-    return {text, plain_name(text), Path(text).name} if isinstance(value, str) else {text}
 
 
 def _cell(value: Any) -> Any:
@@ -74,6 +75,7 @@ class Study:
         """One of its figures, such as "sum_rate_vs_snr"; by default its objective's.
 
         options: the keys of a figure in the config, such as `x_label`; or `style` or `intervals`.
+            With `x` and `y`, `cdf` or `show`, it is a new figure, and needs no name.
         """
         from sumrate.study.report.figures import redrawn  # Matplotlib is slow to import
 
@@ -104,23 +106,24 @@ class Study:
     def rates(self) -> pd.DataFrame:
         """One row per algorithm, sweep point, SNR and snapshot. Only drops are independent."""
         tables = []
-        for curve in self._curves:
-            for level, snr_db, key in curve["cases"]:
-                blocks = self._blocks("solutions", key, curve)
-                samples = read_samples(blocks, curve["snapshots"], False)
-                columns = {"algorithm": curve["label"], **self._identity(curve, level, snr_db)}
-                columns |= {name: getattr(samples, name) for name in _COLUMNS}
-                columns |= {
-                    name: each
-                    for name in _NEWER_COLUMNS
-                    if (each := getattr(samples, name)) is not None
-                }
-                columns |= samples.reports
-                tables.append(
-                    pd.DataFrame(
-                        {name: np.nan if each is None else each for name, each in columns.items()}
-                    )
+        for case in self._files.cases:
+            curve, samples = case.curve, case.samples()
+            columns = {
+                "algorithm": curve["label"],
+                **self._identity(curve, case.level, case.snr_db),
+            }
+            columns |= {name: getattr(samples, name) for name in _COLUMNS}
+            columns |= {
+                name: each
+                for name in _NEWER_COLUMNS
+                if (each := getattr(samples, name)) is not None
+            }
+            columns |= samples.reports | samples.measures
+            tables.append(
+                pd.DataFrame(
+                    {name: np.nan if each is None else each for name, each in columns.items()}
                 )
+            )
         return pd.concat(tables, ignore_index=True)
 
     @cached_property
@@ -153,12 +156,7 @@ class Study:
         }
 
     def _blocks(self, kind: str, key: str, curve: Curve) -> list[Block]:
-        if not (blocks := covering_blocks(kind, key, curve["snapshots"], self._store)):
-            raise InputError(
-                f"{self._store / kind / key} lacks {kind} of {self._folder}. Keep `store` "
-                "beside the study's; blocks that were deleted come back when the study runs."
-            )
-        return blocks
+        return StoredCase(curve, 0, self._store).blocks(kind, key)
 
     def _matching(self, algorithm: str | None, point: dict[str, Any]) -> list[Curve]:
         curves = self._curves
@@ -185,7 +183,7 @@ class Study:
             )
             texts = {cell_text(plain), cell_text(as_option(plain))}
             options = _values(curves, name)
-            curves = [curve for curve in curves if texts & _spellings(curve["point"][name])]
+            curves = [curve for curve in curves if texts & spellings(curve["point"][name])]
             if not curves:
                 raise InputError(f"{name} must be one of {', '.join(options)}, got {wanted!r}")
         return curves
@@ -205,8 +203,8 @@ class Study:
         snr_db: float | None,
         power_dbm: float | None,
         point: dict[str, Any],
-    ) -> tuple[Curve, float, str]:
-        """The curve, the SNR and the key. What has only one value may be left out."""
+    ) -> StoredCase:
+        """What has only one value may be left out."""
         curves = self._matching(algorithm, point)
         if (labels := list(dict.fromkeys(curve["label"] for curve in curves)))[1:]:
             raise InputError(f"the study has several algorithms; give one of {', '.join(labels)}")
@@ -222,7 +220,7 @@ class Study:
             raise InputError(
                 f"{name} must be one of {', '.join(map(cell_text, levels))}, got {wanted}"
             )
-        return curve, found[0][1], found[0][2]
+        return StoredCase(curve, curve["cases"].index(found[0]), self._store)
 
     def _channels(self, curve: Curve) -> Channels:
         blocks = self._blocks("channels", curve["recipe"]["channels"], curve)
@@ -240,14 +238,66 @@ class Study:
 
         Its `filters` or `history` are None if the config's `store` left them out.
         """
-        curve, _, key = self._case(algorithm, snr_db, power_dbm, point)
-        return read_result(self._blocks("solutions", key, curve), curve["snapshots"])
+        case = self._case(algorithm, snr_db, power_dbm, point)
+        return read_result(case.blocks(), case.curve["snapshots"])
+
+    def measure(
+        self,
+        function: str | Callable[..., Any],
+        algorithm: str | None = None,
+        *,
+        snr_db: float | None = None,
+        power_dbm: float | None = None,
+        **keywords: Any,
+    ) -> Any:
+        """A measure of an algorithm's designs: (drop,) numbers, or `(values, {axis: numbers})`.
+
+        function: `function(channels, result, **options)`; a shipped name such as "beampattern"; or
+            the name of one of the config's `measures`, which is read from the store.
+        keywords: the sweep keys, as for `result`. All others are the measure's options.
+        """
+        swept = {name.replace(".", "_") for name in self._curves[0]["point"]}
+        point = {key: each for key, each in keywords.items() if key.replace(".", "_") in swept}
+        options = {key: each for key, each in keywords.items() if key not in point}
+        case, config = (
+            self._case(algorithm, snr_db, power_dbm, point),
+            self._files.record.get("config", {}),
+        )
+        if isinstance(function, str) and function in case.measure_keys and not options:
+            values, axes = case.measure(function)
+            return (values, axes) if axes else values
+        if isinstance(function, str):
+            options = config.get("measures", {}).get(function, {"name": function}) | options
+            function = options.pop("name")
+        if isinstance(function, str) and (own := split_name(function)):
+            function = find_function(*own)
+        elif isinstance(function, str):
+            function = one_of("the measure", function, SHIPPED_MEASURES)
+        result, recipe = read_result(case.blocks(), case.curve["snapshots"]), case.curve["recipe"]
+        if function in ("beampattern", "power_map") and not (result.filters or result.variables):
+            raise InputError(f"{function} needs the designs, which store.filters: false left out")
+        if recipe["settings"].get("scheme") and isinstance(function, str):
+            _check_scheme(recipe)
+        solve = Solve(
+            self._channels(case.curve), recipe["settings"], case.snr_db, config.get("noise_dbm")
+        )
+        values, axes = apply_measure(function, solve, result, options)
+        return (values, axes) if axes else values
 
     def channels(self, **point: Any) -> Channels:
         """The true channels, with any estimate. Give the sweep keys on which they depend."""
         curves = self._matching(None, point)
         is_shared = len({curve["recipe"]["channels"] for curve in curves}) == 1
         return self._channels(curves[0] if is_shared else self._only(curves))
+
+
+def _check_scheme(recipe: dict[str, Any]) -> None:
+    """A shipped measure runs the scheme again, to learn what it sends."""
+    scheme = recipe["settings"]["scheme"]
+    if (file := scheme_file(scheme)) and not (
+        file.is_file() and scheme_code(scheme) == recipe["scheme_code"]
+    ):
+        raise InputError(f"{file} or sumrate is not what solved the study; run it again from here")
 
 
 def _values(curves: list[Curve], name: str) -> list[str]:
@@ -262,10 +312,18 @@ def case_arrays(
     point: dict[str, Any],
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """One case's channels, filters and rates by name, and the settings that it was solved with."""
-    curve, snr_db, key = study._case(algorithm, snr_db, power_dbm, point)
-    result = read_result(study._blocks("solutions", key, curve), curve["snapshots"])
+    case = study._case(algorithm, snr_db, power_dbm, point)
+    curve, snr_db, result = (
+        case.curve,
+        case.snr_db,
+        read_result(case.blocks(), case.curve["snapshots"]),
+    )
     truth = study._channels(curve)
     arrays = channel_arrays(truth) | result_arrays(result) | {"snr_db": snr_db}
+    axes = dict(result.report_axes)
+    for name in case.measure_keys:
+        arrays[f"measures/{name}"], axes[name] = case.measure(name)
+    arrays |= axis_arrays(axes)
     arrays["drop"] = np.arange(len(truth)) // curve["channels"].get("samples_per_drop", 1)
     recipe = curve["recipe"]
     blocks = study._blocks("channels", recipe["channels"], curve)

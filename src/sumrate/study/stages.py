@@ -26,7 +26,7 @@ class Stages:
     outputs: Outputs
     suffix: str
     jobs: dict[str, Job]  # by stage
-    waits_for: list[str] = field(default_factory=list)  # the stamps of channels and solve jobs
+    waits_for: list[str] = field(default_factory=list)  # the stamps of the jobs that write blocks
     reminders: dict[str, list[str]] = field(default_factory=lambda: {"summarise": [], "plot": []})
 
     @classmethod
@@ -43,6 +43,7 @@ class Stages:
             "digest": plan.digest,
             "revisions": plan.revisions,
             "notes": plan.notes,
+            "unmeasured": plan.unmeasured,
             "measures": outputs.shown,
             "experiments": experiments,
         }
@@ -83,7 +84,8 @@ class Stages:
         if self.waits_for or not self.is_done("summarise") or is_edited(self.outputs.folder):
             return False
         written = Path(self.stamp("summarise")).stat().st_mtime
-        blocks = (block for case in plan.case_of.values() for block in plan.blocks(case))
+        cases = (*plan.case_of.values(), *plan.measure_cases)
+        blocks = (block for case in cases for block in plan.blocks(case))
         return all(block.path.stat().st_mtime <= written for block in blocks)
 
     def mark_outdated(self, plan: Plan, declares_files: bool) -> None:

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from sumrate.model.description import counted
 from sumrate.study.plan.rerun_reasons import plan_lines
 from sumrate.study.progress import Progress, say
-from sumrate.study.report.index import read_index
+from sumrate.study.report.index import outputs_of, read_index, read_record
 from sumrate.study.report.tables import focus_table, read_csv
 from sumrate.study.stages import STAGES, Stages
 from sumrate.study.store.disk import StudyError
@@ -20,6 +20,7 @@ from sumrate.study.workflow import Launch
 
 # The most lines of each kind, so that a whole run stays within 40.
 _PLAN_LINES, _RATE_LINES, _NOTE_LINES = 8, 13, 3
+_BLOCKS = {"channels": "channels", "measure": "measures"}  # what each rule writes
 
 
 def _at_most(lines: list[str], count: int, where: str = "") -> list[str]:
@@ -73,7 +74,9 @@ class LogHandler(LogHandlerBase):
         rules = [rule for rule in rules if rule in jobs]
         if "solve" not in jobs:
             stages = dict.fromkeys(STAGES[rule.partition("_")[0]] for rule in rules)
-            to_write = ", ".join([*(["channels"] if "channels" in jobs else []), *stages])
+            to_write = ", ".join(
+                [*(text for rule, text in _BLOCKS.items() if rule in jobs), *stages]
+            )
             say("Nothing to solve." + (f" To write: {to_write}." if to_write else ""))
         if not self.common_settings.dryrun and (rules or launch.pieces):
             self.progress = Progress(launch, rules)
@@ -106,12 +109,12 @@ class LogHandler(LogHandlerBase):
                 self.silent_failures.append(f"{heading}\nIt ended without a message.")
 
     def _say_results(self, part: Stages) -> None:
-        config, outputs = part.config, part.outputs
+        config, outputs = outputs_of(part.outputs.folder, read_record(part.outputs.folder))
         what = "Mean sum rate" if outputs.has_rates else "Means"
         if part.suffix:
             what += f" in {config.experiment}"
         say("", f"{what} at {config.focus:g} {config.level_unit}, with 95% intervals:")
-        rates = focus_table(read_csv(outputs.summary), config, outputs.compared)
+        rates = focus_table(read_csv(outputs.summary), config, outputs)
         say(*(f"  {line}" for line in _at_most(rates, _RATE_LINES, f" in {outputs.summary.name}")))
         notes = [f"Note: {note}" for note in outputs.read_notes()]
         say(*_at_most(notes, _NOTE_LINES, f" in {outputs.notes.name}"))

@@ -17,7 +17,13 @@ from sumrate.study.config.schema import Config, parse_config
 from sumrate.study.notes.introduction import introduction
 from sumrate.study.plan.batches import Job, Piece, batch_jobs, missing_solutions
 from sumrate.study.plan.cases import Plan, check_block_count, check_curve_count
-from sumrate.study.plan.figure_names import check_curves, unused_figure_lines
+from sumrate.study.plan.figure_names import (
+    check_curves,
+    check_drops,
+    check_figures,
+    unused_figure_lines,
+)
+from sumrate.study.plan.measure_needs import check_measures
 from sumrate.study.plan.measures import find_measures
 from sumrate.study.plan.other_experiments import outdated_experiments
 from sumrate.study.plan.outputs import Outputs
@@ -66,17 +72,17 @@ class Launch:
             self._thaw(frozen)
         else:
             self._plan()
-        self.drawn, self.solved = (
+        self.drawn, self.solved, self.measured = (
             [self.stamp(job) for job in self.jobs.values() if job.rule == rule]
-            for rule in ("channels", "solve")
+            for rule in ("channels", "solve", "measure")
         )
         self.overview = [self.stamp(job) for job in self.jobs.values() if job.rule == "overview"]
         self.python = [sys.executable]
         if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
             self.python = ["env", f"PYTHONPATH={_package_alone()}", "python"]
         if workflow.is_main_process:
-            for stamp in (*self.drawn, *self.solved):  # its blocks are missing, whatever is left
-                Path(stamp).unlink(missing_ok=True)
+            for stamp in (*self.drawn, *self.solved, *self.measured):
+                Path(stamp).unlink(missing_ok=True)  # its blocks are missing, whatever is left
             for part, plan in zip(self.parts, self.plans, strict=True):
                 part.mark_outdated(plan, self.declares_files)
             stamps = [part.stamp(stage) for part in self.parts for stage in ("summarise", "plot")]
@@ -111,6 +117,10 @@ class Launch:
                     inherited = self.study_file.inheritances[config.experiment if names else None]
                     raise explained(error, config.experiment, inherited) from None
             check_curves(configs)
+            if (
+                len(configs) == len(names or configs) and names is not None
+            ):  # else others may draw them
+                check_figures([part.outputs for part in self.parts])
         except InputError as error:
             files = ", ".join(map(str, self.files))
             raise InputError(f"Bad config {files}:\n{error}") from None
@@ -125,6 +135,7 @@ class Launch:
         self.jobs = {job.key: job for job in batch_jobs(self.plans, self.pieces, cores)}
         for part, plan in zip(self.parts, self.plans, strict=True):
             keys = {*plan.case_of, *(curve.ensemble.key for curve in plan.curves)}
+            keys |= {case.key for case in plan.measure_cases}
             part.waits_for = [
                 self.stamp(job)
                 for job in self.jobs.values()
@@ -143,7 +154,9 @@ class Launch:
         traced = trace_schemes(plan, {piece.source for piece in missing})
         plan.unused |= unread_data(plan, traced)
         plan.notes += phase_notes(plan, traced)
+        check_measures(plan)
         outputs, names = Outputs(config, find_measures(plan, traced)), self.study_file.experiments
+        check_drops(plan, outputs)
         current = names and [name for name in names if name not in self.outdated]
         self.parts.append(Stages.planned(plan, outputs, suffix, current))
 
@@ -167,6 +180,8 @@ class Launch:
         if len(self.experiments or "-") == len(self.parts) and self.experiments is not None:
             lines += unused_figure_lines([(part.config, part.outputs) for part in self.parts])
         for part in self.parts:
+            where = f" in {part.config.experiment}" if part.config.experiment else ""
+            lines += [f"No effect{where}: {each}." for each in part.outputs.mistakes.values()]
             files = (
                 path
                 for stage in ("summarise", "plot")

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from sumrate.model.checks import plain_name
 from sumrate.study.config.section import Section
-from sumrate.study.config.values import Real, as_list, as_word
+from sumrate.study.config.values import Real, Whole, as_list, as_word
 
 Text = Annotated[str, Field(max_length=200)]
 Limits = Annotated[tuple[Real | None, Real | None], BeforeValidator(as_list)]
@@ -27,8 +27,18 @@ def _labels(value: Any) -> Any:
 
 
 class FigureSection(Section):
-    """The axes, the legend and the curves of one figure."""
+    """What one figure shows; and its axes, its legend and its curves."""
 
+    x: Text | None = None
+    y: Text | None = None
+    cdf: Text | None = None
+    show: Text | None = None
+    draw: Annotated[tuple[str, ...], BeforeValidator(_labels), Field(min_length=1)] | None = None
+    at: dict[str, Any] | None = None
+    drop: Annotated[Whole, Field(ge=0)] | None = None
+    decibels: bool | None = None
+    colour_label: Text | None = None
+    colour_limits: Limits | None = None
     x_label: Text | None = None
     y_label: Text | None = None
     x_limits: Limits | None = None
@@ -40,13 +50,13 @@ class FigureSection(Section):
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
-        for side in "xy":
+        for side in ("x", "y", "colour"):
             limits = [each for each in getattr(self, f"{side}_limits") or () if each is not None]
             if limits[1:] and limits[0] >= limits[1]:
                 raise ValueError(
                     f"{side}_limits must be the lower and then the upper, got {limits}"
                 )
-            if limits and limits[0] <= 0 and getattr(self, f"log_{side}"):
+            if limits and limits[0] <= 0 and getattr(self, f"log_{side}", False):
                 raise ValueError(f"{side}_limits must be above 0 with log_{side}, got {limits}")
         return self
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from sumrate.algorithms.table import find_algorithm
 from sumrate.engine.settings import KEYWORDS
 from sumrate.ensembles.files.paths import matching
+from sumrate.measures import SHIPPED_MEASURES
 from sumrate.model.checks import InputError, plain_name, suggestion
 from sumrate.study.config.locate import study_name
 from sumrate.study.config.powers import with_total_power
@@ -20,7 +21,7 @@ from sumrate.study.config.precedence import FLAG, Loss, Merged, Rank, Source, pr
 from sumrate.study.config.schema import AlgorithmEntry, Config, parse_config
 from sumrate.study.config.sweep import with_flat_sweep
 from sumrate.study.config.text import parse_yaml, read_yaml
-from sumrate.study.config.values import as_option, as_real
+from sumrate.study.config.values import as_list, as_option, as_real
 
 MAX_LEVELS, MAX_EXPERIMENTS = 1000, 100
 _RESERVED = {
@@ -146,6 +147,33 @@ def _resolve_algorithms(config: Config, folders: Sequence[Path]) -> dict[str, An
             f"{suggestion(wanted, labels)}"
         )
     return {"algorithms": entries, "baseline": baseline}
+
+
+def _resolve_measures(config: Config, folders: Sequence[Path]) -> dict[str, Any]:
+    """Each with its function's name, and with its options as the function gets them."""
+    measures = {}
+    for key, given in config.measures.items():
+        if not (key.isidentifier() and key.isascii()):
+            raise InputError(
+                f"measures.{key}: a name must be a word of ASCII letters, digits and _"
+            )
+        name, options = str(given.get("name", key)), as_option(given)
+        if re.search(r":|\.py$", name):
+            name = _locate_function(f"measures.{key}.name", name, folders)
+        elif (name := plain_name(name)) not in SHIPPED_MEASURES:
+            raise InputError(
+                f"measures.{key}: must be {', '.join(SHIPPED_MEASURES)}, or have your own function "
+                f"as name: file.py:function{suggestion(name, SHIPPED_MEASURES)}"
+            )
+        else:  # their options are numbers, which may be ranges as in a sweep
+            options = {
+                option: as_option(as_list(each))
+                if re.search(r"\d[: ]", str(each)) and isinstance(each, str)
+                else each
+                for option, each in options.items()
+            }
+        measures[key] = options | {"name": name}
+    return {"measures": measures} if measures else {}
 
 
 def _resolve_levels(config: Config, may_move_focus: bool) -> dict[str, Any]:
@@ -292,4 +320,4 @@ def resolved_config(
         {"experiment": _check_name(config.experiment, "experiments")} if config.experiment else {}
     )
     resolved |= _resolve_algorithms(config, folders) | _resolve_levels(config, may_move_focus)
-    return parse_config(resolved)
+    return parse_config(resolved | _resolve_measures(config, folders))

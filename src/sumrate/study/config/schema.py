@@ -153,6 +153,16 @@ class BoundEntry(Section):
     max_boxes: Whole | None = None
 
 
+def _measures(value: Any) -> Any:
+    """By each one's name, its function under "name" if that is another, and its options."""
+    if not isinstance(value, dict):
+        value = dict.fromkeys(map(str, value if isinstance(value, list | tuple) else [value]))
+    return {
+        name: {"name": each} if isinstance(each, str) else {} if each is None else each
+        for name, each in value.items()
+    }
+
+
 def _entries(value: Any) -> list[Any]:
     items = value if isinstance(value, list | tuple) else [value]
     if isinstance(value, str):
@@ -178,6 +188,7 @@ class Config(Section):
     noise_dbm: Decibels | None = None
     algorithms: Annotated[tuple[AlgorithmEntry, ...], BeforeValidator(_entries)]
     bounds: Annotated[tuple[BoundEntry, ...], BeforeValidator(_entries)] = ()
+    measures: Annotated[dict[str, dict[str, Any]], BeforeValidator(_measures)] = Field(default={})
     solver: SolverSection = SolverSection()
     baseline: str | None = None
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list)]] = Field(default={})

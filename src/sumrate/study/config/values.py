@@ -137,3 +137,9 @@ def _picked(value: Any) -> Any:
 
 
 Picked = Annotated[tuple[int, ...] | str, BeforeValidator(_picked)]
+
+
+def spellings(value: Any) -> set[str]:
+    """The ways to ask for a swept value: a file also goes by its name."""
+    text = cell_text(value)
+    return {text, plain_name(text), Path(text).name} if isinstance(value, str) else {text}

@@ -4,10 +4,10 @@ import io
 from pathlib import Path
 from typing import Any
 
-from sumrate.study.config.schema import parse_config
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.figures import draw_figure
 from sumrate.study.report.finished_files import FinishedFiles
+from sumrate.study.report.pages import edit_page, with_pictures
 from sumrate.study.store.disk import STATE, clear_stamps, write_atomically
 
 
@@ -23,11 +23,10 @@ def _remove_outdated(outputs: Outputs) -> None:
 
 def draw_study(job: dict[str, Any]) -> None:
     """Write every figure as PNG and PDF."""
-    config = parse_config(job["config"])
-    outputs, stamp = Outputs(config, job["measures"]), Path(job["stamp"])
-    clear_stamps(stamp)
+    clear_stamps(stamp := Path(job["stamp"]))
+    files = FinishedFiles(stamp.parents[1])
+    config, outputs = files.outputs()
     _remove_outdated(outputs)
-    files = FinishedFiles(outputs.folder)
     for name in outputs.figures:
         figure = draw_figure(config, outputs, files, name)
         for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
@@ -37,3 +36,4 @@ def draw_study(job: dict[str, Any]) -> None:
             )
             write_atomically(outputs.figure(name, suffix), buffer.getvalue())
             figure.set_layout_engine("none")  # the layout is found once
+    edit_page(outputs.page, lambda text: with_pictures(text, outputs.folder))

@@ -7,7 +7,7 @@ from typing import Any
 from filelock import FileLock
 
 from sumrate.study.plan.cases import plan_of_job
-from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report.finished_files import FinishedFiles
 from sumrate.study.store.disk import RESULTS, StudyError, clear_stamps, write_atomically
 from sumrate.study.tracking import backend
 from sumrate.study.tracking.runs import synchronise
@@ -19,7 +19,7 @@ def log_study(job: dict[str, Any]) -> None:
     clear_stamps(receipt)
     try:
         with FileLock(RESULTS / ".tracking.lock"):
-            runs = synchronise(plan, Outputs(plan.config, job["measures"]), job["experiments"])
+            runs = synchronise(plan, FinishedFiles(receipt.parents[1]), job["experiments"])
     except Exception as error:  # MLflow passes on the errors of its database, server and disk
         remedy = ""
         if not backend.configured_uri() and backend.is_damaged(backend.DATABASE.resolve()):

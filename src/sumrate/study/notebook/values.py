@@ -33,7 +33,10 @@ def _plain(key: str, value: Any, name_of: Callable[[Any], str]) -> Any:
         }
     if isinstance(value, list | tuple | range):
         return [_plain(key, each, name_of) for each in value]
-    if callable(value) and key.rpartition(".")[2] in _FUNCTION_KEYS and "options." not in key:
+    is_named = key.rpartition(".")[2] in _FUNCTION_KEYS or key.rpartition(".")[0].endswith(
+        "measures"
+    )
+    if callable(value) and is_named and "options." not in key:
         return name_of(value)
     if not isinstance(value, str | int | float | os.PathLike | None):
         raise InputError(

@@ -36,12 +36,13 @@ def search_notes(label: str, rows: list[Row]) -> Iterator[str]:
 def report_notes(rows: list[Row], measures: Mapping[str, str]) -> Iterator[str]:
     """Of reports that are not finite somewhere, or whose column has another name."""
     for column, measure in measures.items():
-        if (name := measure.removeprefix("reports/")) not in (column, measure):
+        group, _, name = measure.rpartition("/")
+        if group and name != column:
             yield f"The report {name} is shown as {column}, since its name could be another's."
         if missing := sum(row.get(f"{column}_missing", 0) for row in rows):
             yield (
-                f"The report {name} is NaN or infinite in {missing} solutions, which its means "
-                f"leave out; see `{column}_missing`."
+                f"The {group[:-1]} {name} is NaN or infinite in {missing} solutions, which its "
+                f"means leave out; see `{column}_missing`."
             )
 
 

@@ -102,7 +102,7 @@ class Curve:
         return float(seconds * (3000 if settings["engine"] == "cvxpy" or self.file else 1))
 
 
-def _check_function(path: Path, function: str) -> None:
+def check_function(path: Path, function: str) -> None:
     """Find a misspelt function before any job starts, without running the user's code."""
     nodes = list(ast.walk(ast.parse(path.read_bytes())))
     functions = [node.name for node in nodes if isinstance(node, ast.FunctionDef)]
@@ -156,7 +156,7 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     if settings.scheme and config.noise_dbm is not None:
         recipe["noise_dbm"] = config.noise_dbm  # for `drop.noise_watts`
     if file:
-        _check_function(file, name)
+        check_function(file, name)
         # Equal code in another folder may find other files beside it.
         recipe["folder"] = str(from_here(file).parent)
     return Curve(

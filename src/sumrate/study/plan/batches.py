@@ -13,8 +13,10 @@ from sumrate.study.store.blocks import Block
 from sumrate.study.store.digests import digest
 
 _BASE_MEGABYTES = 700
+_MEASURE_BYTES = 4 * 10**8  # for a block of arrays
 # In seconds as `Curve` guesses them, which are several times too long.
 _LEAST_SECONDS = 0.02  # of a block
+_MEASURE_SECONDS = 0.002  # of a snapshot
 _LOCAL_JOB_SECONDS = (5, 600)
 _CLUSTER_JOB_SECONDS = 120  # shorter jobs would spend longer in the queue
 _JOBS_PER_CORE = 3  # so that all cores finish at about the same time
@@ -39,7 +41,7 @@ class Job:
     megabytes: int
     minutes: int
     threads: int = 1
-    needs: list[str] = field(default_factory=list)  # the keys of `channels` jobs
+    needs: list[str] = field(default_factory=list)  # the keys of the jobs that write what it reads
     work: dict[str, Any] = field(default_factory=dict)
 
 
@@ -145,8 +147,43 @@ def _solve_job(batch: list[Piece], units: dict[Case, str], writers: dict[Block, 
     )
 
 
+def measure_jobs(plans: list[Plan], solving: list[Job], cores: int | None) -> list[Job]:
+    """The jobs of the rule `measure`. Each waits for those that write what it reads."""
+    pieces: dict[Block, Piece] = {}
+    coming: dict[str, list[Block]] = defaultdict(list)
+    writers = defaultdict(list)
+    for job in solving:
+        for task in job.work["tasks"]:
+            writers[task["block"][1]].append(job.key)
+    for plan in plans:
+        for case in plan.measure_cases:
+            for block in plan.blocks(case, coming[case.key]):
+                if block not in pieces and not block.path.exists():
+                    curve, count = (
+                        case.solutions.curve if case.solutions else case.curve,
+                        block.stop - block.start,
+                    )
+                    size = 5 * count * curve.snapshot_bytes + curve.working_bytes + _MEASURE_BYTES
+                    seconds = _LEAST_SECONDS + count * _MEASURE_SECONDS
+                    pieces[block] = Piece(block, seconds, size // 10**6, case)
+                    coming[case.key].append(block)
+    jobs = []
+    for batch in _pack(list(pieces.values()), lambda piece: piece.source.curve.file, cores):
+        cases: list[Case] = [piece.source for piece in batch]
+        tasks = [
+            {"block": piece.block[:4], "recipe": case.recipe, "name": case.curve.name}
+            | {"file": case.curve.file and str(case.curve.file)}
+            for piece, case in zip(batch, cases, strict=True)
+        ]
+        keys = (case.recipe[kind] for case in cases for kind in ("channels", "solutions"))
+        message = "\n".join(dict.fromkeys(f"Measure {case.curve.label}" for case in cases))
+        needs = sorted({each for key in keys for each in writers[key]})
+        jobs.append(_job("measure", batch, message, tasks, needs=needs))
+    return jobs
+
+
 def batch_jobs(plans: list[Plan], solutions: list[Piece], cores: int | None) -> list[Job]:
-    """The jobs of the rules `channels` and `solve`."""
+    """The jobs of the rules `channels`, `solve` and `measure`."""
     jobs = []
     writers: dict[Block, str] = {}
     for batch in _pack(missing_channels(plans, solutions), lambda piece: None, cores):
@@ -164,7 +201,8 @@ def batch_jobs(plans: list[Plan], solutions: list[Piece], cores: int | None) -> 
 
     batches = _pack(solutions, kind, cores)
     units = {case: plan.config.level_unit for plan in plans for case in plan.case_of.values()}
-    return jobs + [_solve_job(batch, units, writers) for batch in batches]
+    jobs += [_solve_job(batch, units, writers) for batch in batches]
+    return jobs + measure_jobs(plans, jobs, cores)
 
 
 def summarise_resources(plan: Plan) -> tuple[int, int]:

@@ -15,6 +15,7 @@ from sumrate.study.config.sweep import sweep_points
 from sumrate.study.plan.algorithms import Curve, plan_curve
 from sumrate.study.plan.bounds import BoundCurve, plan_bounds
 from sumrate.study.plan.ensembles import plan_ensemble
+from sumrate.study.plan.measure_curves import BLOCK_DROPS, plan_measures
 from sumrate.study.plan.unused_keys import unused_settings
 from sumrate.study.plan.watched_files import Revisions, named_paths, records_of, revision_key
 from sumrate.study.store.blocks import Block, stored_blocks
@@ -39,11 +40,13 @@ class Case:
     level: float  # the value of `snr_db` or `power_dbm`, whichever the config uses
     snr_db: float
     revision: int | None = None  # of a user's function; see `watched_files`
+    solutions: "Case | None" = None  # that a measure is taken of
 
     @cached_property
     def recipe(self) -> dict[str, Any]:
         """All that determines the solutions, besides the files that a user's function reads."""
-        return self.curve.recipe | {"snr_db": self.snr_db}
+        measured = {"solutions": self.solutions.key} if self.solutions else {}
+        return self.curve.recipe | {"snr_db": self.snr_db} | measured
 
     @cached_property
     def key(self) -> str:
@@ -151,21 +154,45 @@ class Plan:
             case: [self.bounds[each, case.level] for each in above[case.curve]]
             for case in self.cases
         }
+        measures = {curve: plan_measures(config, curve) for curve in self.curves}
+        self.unmeasured: list[list[str]] = []  # pairs of a measure's name and a curve's
+        self.measures_of = {
+            case: {
+                name: self._case(each, case.level, case.snr_db, case)
+                for name, each in measures[case.curve].items()
+            }
+            for case in self.cases
+        }
         self.case_of = {case.key: case for case in (*self.cases, *self.bounds.values())}
 
     @cached_property
     def _stored(self) -> Revisions:
         return Revisions()
 
-    def _case(self, curve: Curve, level: float, snr_db: float) -> Case:
+    def _case(
+        self, curve: Curve, level: float, snr_db: float, solutions: Case | None = None
+    ) -> Case:
+        case = Case(curve, level, snr_db, None, solutions)
         if not curve.functions:
-            return Case(curve, level, snr_db)
-        if (key := Case(curve, level, snr_db).key) in self.revisions:
-            records = records_of(revision_key(key, self.revisions[key]))
+            return case
+        if (key := case.key) in self.revisions:
+            records = records_of(curve.kind, revision_key(key, self.revisions[key]))
         else:
-            self.revisions[key], records = self._stored.choose(key)
-        self.records[case := Case(curve, level, snr_db, self.revisions[key])] = records
+            self.revisions[key], records = self._stored.choose(curve.kind, key)
+        self.records[case := Case(curve, level, snr_db, self.revisions[key], solutions)] = records
         return case
+
+    @property
+    def measure_cases(self) -> list[Case]:
+        """Those of all measures."""
+        return [each for own in self.measures_of.values() for each in own.values()]
+
+    def leave_out(self, unmeasured: list[list[str]]) -> None:
+        """Drop the measures of those curves that lack what they need."""
+        self.unmeasured = unmeasured
+        for case, own in self.measures_of.items():
+            for name in [name for name in own if [name, case.curve.name] in unmeasured]:
+                del own[name]
 
     def changed_files(self, case: Case) -> list[Path]:
         """Those that a user's function read when it last solved the case, and that differ now."""
@@ -189,7 +216,7 @@ class Plan:
     def input_files(self) -> dict[Path, str]:
         """The same for all curves, with the channel files."""
         found: dict[Path, str] = {}
-        for curve in self.curves:
+        for curve in dict.fromkeys([*self.curves, *(each.curve for each in self.measure_cases)]):
             found = dict.fromkeys(curve.ensemble.files, "") | found
             found |= {k: v for k, v in self.read_files(curve).items() if found.get(k) != UNSTEADY}
         return found
@@ -220,6 +247,10 @@ class Plan:
     def blocks(self, case: Case, coming: Sequence[Block] = ()) -> list[Block]:
         """The solution files of a case, in order. Another experiment writes the `coming` ones."""
         curve = case.curve
+        if case.solutions:
+            samples = curve.ensemble.samples_per_drop
+            size = samples * min(max(self.block_size // samples, 1), BLOCK_DROPS)
+            return cover(curve.kind, case.key, curve.ensemble.snapshots, size, coming=coming)
         # A summed history holds for a whole block only.
         can_cut = case.recipe["store"]["history"] or not curve.algorithm.max_iterations
         return cover(
@@ -231,7 +262,7 @@ class Plan:
         """Changes whenever the study's tables would, or its `config.yaml`."""
         rows = [
             (case.key, case.curve.label, case.curve.ensemble.snapshots, case.level)
-            for case in (*self.cases, *self.bounds.values())
+            for case in (*self.cases, *self.bounds.values(), *self.measure_cases)
         ]
         points = [list(curve.point.items()) for curve in self.curves]
         described = self.config.model_dump(exclude={"sweep"})
@@ -270,6 +301,7 @@ def check_block_count(plans: Sequence[Plan]) -> None:
 def plan_of_job(job: dict[str, Any]) -> Plan:
     """The plan that a job belongs to, if nothing has changed since Snakemake made it."""
     plan = Plan(parse_config(job["config"]), job["revisions"])
+    plan.leave_out(job["unmeasured"])
     if plan.digest != job["digest"]:
         raise StudyError("source code or an input file changed while the study ran; run again")
     plan.notes = job["notes"]

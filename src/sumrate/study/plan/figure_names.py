@@ -2,6 +2,7 @@
 
 from sumrate.model.checks import InputError, suggestion
 from sumrate.study.config.schema import Config
+from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.outputs import Outputs
 
 
@@ -17,6 +18,23 @@ def check_curves(configs: list[Config]) -> None:
                 )
 
 
+def check_figures(parts: list[Outputs]) -> None:
+    """Refuse a figure that none of a study's experiments can draw."""
+    for name, mistake in (pair for outputs in parts for pair in outputs.mistakes.items()):
+        if not any(name in each.figures and name not in each.mistakes for each in parts):
+            raise InputError(mistake)
+
+
+def check_drops(plan: Plan, outputs: Outputs) -> None:
+    """Refuse a figure of a drop that the study does not have."""
+    drops = min(each.ensemble.snapshots // each.ensemble.samples_per_drop for each in plan.curves)
+    for name, subject in outputs.figures.items():
+        if (subject.drop or 0) >= drops:
+            raise InputError(
+                f"figures.{name}.drop: must be from 0 to {drops - 1}, got {subject.drop}"
+            )
+
+
 def unused_figure_lines(parts: list[tuple[Config, Outputs]]) -> list[str]:
     """One for each figure that is named and not drawn."""
     drawn = list(dict.fromkeys(name for _, outputs in parts for name in outputs.figures))
@@ -25,5 +43,5 @@ def unused_figure_lines(parts: list[tuple[Config, Outputs]]) -> list[str]:
         f"No effect: figures.{name} (there is no such figure"
         f"{suggestion(name, drawn) or '; there are ' + ', '.join(drawn)})."
         for name in named
-        if name not in drawn
+        if not any(outputs.may_have(name) for _, outputs in parts)
     ]

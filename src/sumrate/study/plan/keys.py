@@ -50,6 +50,13 @@ def bound_code(name: str) -> str:
     )
 
 
+def measure_code(function: str, file: Path | None) -> str:
+    """The same for a measure."""
+    own = user_code_digest(file) if file else code_digest(f"sumrate.measures.{function}")
+    shared = code_digest("sumrate.measures.apply"), module_digest("sumrate.study.jobs.measure")
+    return digest([own, *shared])
+
+
 def start_code(start: object) -> str | None:
     """The digest of the source of the closed form that an algorithm starts from, if it does."""
     closed_form = find_start(start)

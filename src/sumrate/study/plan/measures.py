@@ -1,11 +1,11 @@
-"""What a study shows besides rates."""
+"""What a study shows besides rates: its further columns, and its arrays."""
 
 from sumrate.model.checks import InputError
 from sumrate.model.objectives import RATE_OBJECTIVES
 from sumrate.study.config.sweep import swept_names
 from sumrate.study.plan.algorithms import Curve
 from sumrate.study.plan.cases import Plan
-from sumrate.study.plan.outputs import COST, RATES
+from sumrate.study.plan.outputs import COST, PRESETS, RATES
 from sumrate.study.plan.schemes import TracedScheme
 
 # The summary has these columns already, or their stems.
@@ -25,6 +25,7 @@ _NEWER = (
     "objective_value",
     "held_violations",
 )
+_SHIPPED_SHAPES = {"beampattern": (9,), "outage": (9,), "power_map": (9, 9)}  # any sizes will do
 _ENDINGS = ("_ci_low", "_ci_high", "_difference", "_missing")
 
 
@@ -49,7 +50,7 @@ def _scheme_measures(curve: Curve, scheme: TracedScheme) -> list[str]:
 
 
 def find_measures(plan: Plan, traced: dict[Curve, TracedScheme]) -> dict[str, str]:
-    """What each holds, by its column."""
+    """What each holds, by its column; and the arrays, as `Outputs` takes them."""
     config, measures = plan.config, []
     for name in (
         name
@@ -75,4 +76,19 @@ def find_measures(plan: Plan, traced: dict[Curve, TracedScheme]) -> dict[str, st
             columns[_column_of(measure.removeprefix("reports/"), taken)] = measure
         else:
             columns["objective" if measure == COST else measure] = measure
-    return columns
+    arrays = {path: shape for each in traced.values() for path, shape in each.arrays.items()}
+    reported = {path.removeprefix("reports/") for path in arrays}
+    for name in reported & {each.removeprefix("reports/") for each in measures if "/" in each}:
+        raise InputError(f"the report {name!r} is a number in one scheme, and an array in another")
+    for name, entry in config.measures.items():
+        taken = {*_TAKEN.split(), *_NEWER, *swept_names(config), *columns, *reported, *PRESETS}
+        if _column_of(name, {each.lower() for each in taken}) != name:
+            raise InputError(
+                f"measures.{name}: a column, a report or a figure has this name; take another"
+            )
+        reported.add(name)
+        if entry["name"] == "outage" and not isinstance(entry.get("rate"), list):
+            columns[name] = f"measures/{name}"
+        else:
+            arrays[f"measures/{name}"] = _SHIPPED_SHAPES.get(entry["name"], ())
+    return columns | {path: " ".join(map(str, shape)) for path, shape in arrays.items()}

@@ -1,11 +1,13 @@
 """The files of one study under `results/<name>/`."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from sumrate.model.checks import InputError, plain_name
 from sumrate.study.config.schema import Config
 from sumrate.study.config.sweep import swept_names
+from sumrate.study.plan.subjects import Catalogue, Subject, has_layout
 from sumrate.study.store.disk import RESULTS, STATE
 
 RATES = "sum_rate"  # among the measures, unless every scheme leaves the rates out
@@ -17,12 +19,14 @@ OF_OBJECTIVE = {
     "least_power": "power_used",
     "energy_efficiency": "energy_efficiency",
 }
-_RATE_FIGURES = {
-    "sum_rate_vs_snr": "mean",
-    "weighted_sum_rate_vs_snr": "weighted_mean",
-    "least_user_rate_vs_snr": "least_user_rate",
-    "geometric_mean_vs_snr": "geometric_mean_rate",
+# The presets that are no means. All but the last are drawn from the summary's own samples.
+PRESETS = ("density", "convergence", "sum_rate_vs_cpu_time", "user_rates", "layout")
+_STEMS = {  # of the names of a column's figures, where that is not its own
+    "mean": "sum_rate",
+    "weighted_mean": "weighted_sum_rate",
+    "geometric_mean_rate": "geometric_mean",
 }
+_OWN_NAME = re.compile(r"\w[\w.-]{0,99}")
 
 
 def headline_measure(config: Config, measures: Mapping[str, str]) -> str:
@@ -40,14 +44,25 @@ def headline_measure(config: Config, measures: Mapping[str, str]) -> str:
 
 
 class Outputs:
-    """Which tables and figures a config gets, and where."""
+    """Which tables and figures a config gets, and where.
+
+    measures: by each further column, what it holds. And by the path of each array, such as
+        `reports/<name>`, its sizes as text; that is empty for a measure that has not run yet.
+    """
 
     def __init__(
         self, config: Config, measures: Mapping[str, str] | None = None, folder: Path | None = None
     ) -> None:
-        self.shown = {RATES: RATES} if measures is None else measures  # by column
+        self.shown = {RATES: RATES} if measures is None else measures
         self.has_rates = RATES in self.shown
-        self.measures = measures = {key: each for key, each in self.shown.items() if key != RATES}
+        self.measures = {
+            key: each for key, each in self.shown.items() if key != RATES and "/" not in key
+        }
+        self.arrays = {
+            path: tuple(map(int, sizes.split()))
+            for path, sizes in self.shown.items()
+            if "/" in path
+        }
         self.folder = folder or RESULTS / config.title
         self.summary = self.folder / "summary.csv"
         self.latex = self.folder / "summary.tex"
@@ -59,75 +74,90 @@ class Outputs:
         self.reported = [self.page, self.summary, self.latex, self.timing, self.config]
         if config.bounds:
             self.reported.append(self.bounds)
-        # Each figure's name, and its kind, which names its caption.
-        self.figures = {
-            name: name
-            for name in (
-                "sum_rate_vs_snr",
-                "density",
-                "convergence",
-                "sum_rate_vs_cpu_time",
-                "user_rates",
-            )
-        }
-        weighted = any(section.weights for section in (config.solver, *config.algorithms))
-        if weighted or config.channel.weights or "solver.weights" in config.sweep:
-            self.figures["weighted_sum_rate_vs_snr"] = "weighted_sum_rate_vs_snr"
-        if config.has_fair_objective:
-            self.figures |= {
-                name: name for name in ("least_user_rate_vs_snr", "geometric_mean_vs_snr")
-            }
-        self.figures |= {f"sum_rate_vs_{name}": "sweep" for name in swept_names(config)}
-        objectives = config.values_of("objective")
+        objectives, sections = config.values_of("objective"), (config.solver, *config.algorithms)
+        is_weighted = any(section.weights for section in sections) or config.channel.weights
+        self.is_weighted = bool(is_weighted or "solver.weights" in config.sweep)
         # The columns besides the sum rate whose paired differences people are shown.
         self.compared = [
-            *(["weighted_mean"] if "weighted_sum_rate_vs_snr" in self.figures else []),
+            *(["weighted_mean"] if self.is_weighted else []),
             *(["least_user_rate"] if "max_min" in objectives else []),
             *(["geometric_mean_rate"] if "proportional_fair" in objectives else []),
-            *measures,
+            *self.measures,
         ]
-        # For each figure of means: its column, and the swept setting that it is drawn against.
-        self.subjects = {
-            f"{measure}_vs_{swept or 'snr'}": (measure, swept)
-            for measure in measures
-            for swept in ("", *swept_names(config))
-        }
-        if config.has_fair_objective:
-            self.subjects |= {
-                f"least_user_rate_vs_{swept}": ("least_user_rate", swept)
-                for swept in swept_names(config)
-            }
-        for column, stem in (
-            ("weighted_mean", "weighted_sum_rate"),
-            ("geometric_mean_rate", "geometric_mean"),
-        ):
-            if column in self.compared:
-                self.subjects |= {
-                    f"{stem}_vs_{swept}": (column, swept) for swept in swept_names(config)
-                }
-        self.figures |= dict.fromkeys(self.subjects, "measure")
-        self.subjects |= {f"sum_rate_vs_{name}": ("mean", name) for name in swept_names(config)}
-        self.subjects |= {
-            name: (column, "") for name, column in _RATE_FIGURES.items() if name in self.figures
-        }
-        if not self.has_rates:
-            kept = ("convergence", "sum_rate_vs_cpu_time", "measure")
-            self.figures = {name: kind for name, kind in self.figures.items() if kind in kept}
-        if config.channel.model in ("hexagonal", "cell_free", "scene") or config.channel.layout:
-            self.figures["layout"] = "layout"
+        self.figures = self._presets(config)
+        self.mistakes: dict[str, str] = {}  # by name, why a figure of the config cannot be drawn
+        self._add_own(config)
+
+    def _presets(self, config: Config) -> dict[str, Subject]:
+        figures: dict[str, Subject] = {}
+
+        def add_means(column: str, is_swept: bool = True) -> None:
+            for name in (config.level_key, *(swept_names(config) if is_swept else ())):
+                against = "snr" if name == config.level_key else name
+                figures[f"{_STEMS.get(column, column)}_vs_{against}"] = Subject(
+                    "means", column, name
+                )
+
+        if self.has_rates:
+            add_means("mean", is_swept=False)
+        kinds = PRESETS[:-1] if self.has_rates else ("convergence", "sum_rate_vs_cpu_time")
+        figures |= {name: Subject(name) for name in kinds}
+        fair = ["least_user_rate", "geometric_mean_rate"] if config.has_fair_objective else []
+        for column in dict.fromkeys(["mean", *fair, *self.compared]):
+            if self.has_rates or column in self.measures:
+                add_means(column, column != "geometric_mean_rate" or column in self.compared)
+        if has_layout(config):
+            figures["layout"] = Subject("layout")
+        for path, shape in self.arrays.items():
+            group, _, name = path.partition("/")
+            is_places = name.endswith("_m") and shape[1:] in ((2,), (3,))
+            if group != "variables" and shape and not is_places:
+                figures.setdefault(name, Subject("array", path))
+        return figures
+
+    def _add_own(self, config: Config) -> None:
+        catalogue = Catalogue(config, self.measures, self.arrays, self.has_rates)
+        for name, options in config.figures.by_name.items():
+            preset = self.figures.get(name)
+            if not preset and not options.given().keys() & {"x", "y", "cdf", "show", "draw"}:
+                continue
+            try:
+                others = {each.lower() for each in self.figures if each != name}
+                if not preset and (not _OWN_NAME.fullmatch(name) or name.lower() in others):
+                    raise InputError("a name must be a file's own, of letters, digits and _ . -")
+                self.figures[name] = catalogue.subject(options, preset)
+            except InputError as error:
+                dot = "." if re.match(r"[\w.]+: ", str(error)) else ": "
+                self.mistakes[name] = f"figures.{name}{dot}{error}"
+
+    def may_have(self, name: str) -> bool:
+        """Whether it has this figure, or may get it from a measure that has not run yet."""
+        path = f"measures/{name.partition('_vs_')[0]}"
+        return name in self.figures or self.arrays.get(path) == ()
+
+    def caption(self, name: str) -> str:
+        """The name of a figure's file in workflow/report."""
+        subject = self.figures[name]
+        if subject.kind != "means":
+            return subject.kind
+        if subject.is_own or subject.y in self.measures:
+            return "measure"
+        return name if name.endswith("_vs_snr") else "sweep" if subject.y == "mean" else "measure"
 
     def main_figures(self, config: Config) -> list[str]:
         """Those that answer the study's question: its objective against each thing that varies."""
-        measure = headline_measure(config, self.measures)
-        against = {
-            *swept_names(config),
-            *([""] if len(config.levels) > 1 or not config.sweep else []),
-        }
+        measure, against = headline_measure(config, self.measures), swept_names(config)
+        if len(config.levels) > 1 or not config.sweep:
+            against.append(config.level_key)
         return [
             name
-            for name, (column, swept) in self.subjects.items()
-            if name in self.figures and column == measure and swept in against
+            for name, each in self.figures.items()
+            if each.y == measure and each.along in against and not each.is_own
         ] or list(self.figures)[:1]
+
+    def is_lower_better(self, column: str) -> bool:
+        """For a column of an objective."""
+        return self.measures.get(column) in ("power_used", COST)
 
     def check_apart_from(self, inputs: Iterable[Path]) -> None:
         """Refuse to write over an input. A study may be run from its own config.yaml, though."""

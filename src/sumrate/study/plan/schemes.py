@@ -16,7 +16,8 @@ class TracedScheme(NamedTuple):
 
     has_rates: bool
     own_sign: int  # 1 for an objective of its own, -1 for a cost, and 0 for neither
-    reports: list[str]
+    reports: list[str]  # those that are numbers
+    arrays: dict[str, tuple[int, ...]]  # the shapes, by `reports/<name>` and `variables/<name>`
     unread_data: set[str]
     phases_per: str | None
 
@@ -42,11 +43,13 @@ def _traced(case: Case, is_thorough: bool) -> TracedScheme:
             raise InputError(
                 "an estimate or estimation_error cannot act: the scheme does not read the links"
             )
-    program = scheme.program
+    program, axes = scheme.program, scheme.program.trace.report_axes
     return TracedScheme(
         program.goal.has_rates,
         program.goal.sign if program.goal.is_own else 0,
-        program.reports,
+        [name for name in program.reports if name not in axes],
+        {f"reports/{name}": tuple(map(len, each.values())) for name, each in axes.items()}
+        | {f"variables/{name}": each.shape for name, each in program.variables.items()},
         request.channels.data.keys() - program.data_reads,
         scheme.phases_per,
     )

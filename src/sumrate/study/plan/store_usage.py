@@ -13,7 +13,7 @@ from sumrate.study.store.housekeeping import remember_inputs
 def mark_in_use(plan: Plan, config_files: Sequence[Path] = ()) -> Path:
     """Record what a study needs as it starts, so that an unfinished one is safe from pruning."""
     needs: dict[str, int] = {}
-    for case in (*plan.cases, *plan.bounds.values()):
+    for case in (*plan.cases, *plan.bounds.values(), *plan.measure_cases):
         needs[case.key] = needs[case.recipe["channels"]] = case.curve.ensemble.snapshots
     path = Outputs(plan.config).stamp("uses", plan.digest)
     write_atomically(path, json.dumps(needs))

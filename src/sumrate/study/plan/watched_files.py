@@ -61,9 +61,9 @@ def revision_key(key: str, revision: int) -> str:
     return f"{key}-{revision}"
 
 
-def records_of(key: str) -> list[Record]:
+def records_of(kind: str, key: str) -> list[Record]:
     """What the blocks of one revision were solved from."""
-    return [read_inputs(block) for block in stored_blocks("solutions", key)]
+    return [read_inputs(block) for block in stored_blocks(kind, key)]
 
 
 class Revisions:
@@ -72,7 +72,7 @@ class Revisions:
     def __init__(self) -> None:
         self.present = Present()
         self.stored: dict[str, list[int]] = defaultdict(list)
-        for folder in (STORE / "solutions").glob("*-*"):
+        for folder in STORE.glob("*/*-*"):
             key, _, number = folder.name.partition("-")
             if number.isdecimal():
                 self.stored[key].append(int(number))
@@ -81,11 +81,11 @@ class Revisions:
         """The files that no longer hold what the records say."""
         return list(dict.fromkeys(path for each in records for path in self.present.changed(each)))
 
-    def choose(self, key: str) -> tuple[int, list[Record]]:
+    def choose(self, kind: str, key: str) -> tuple[int, list[Record]]:
         """The revision to use; and its records, or those of the latest if it is new."""
         numbers, records = sorted(self.stored[key]), []
         for number in numbers:
-            records = records_of(revision_key(key, number))
+            records = records_of(kind, revision_key(key, number))
             if not self.changed(records):
                 return number, records
         return max(numbers, default=-1) + 1, records

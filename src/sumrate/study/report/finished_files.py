@@ -8,21 +8,27 @@ from sumrate.study.config.schema import Config
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.earlier_releases import recover_bounds
 from sumrate.study.report.index import outputs_of, read_index, read_record
+from sumrate.study.report.stored import stored_cases
 from sumrate.study.report.tables import parse_csv, read_csv
-from sumrate.study.store.disk import StudyError
+from sumrate.study.store.disk import StudyError, store_of
 
 
 class FinishedFiles:
     """`curves` is its index, and `summary` the rows of that table."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.curves, self.record = folder, read_index(folder), read_record(folder)
+    def __init__(self, folder: Path, record: dict[str, Any] | None = None) -> None:
+        """record: that of a summary whose figures have no data yet."""
+        self.folder, self.record = folder, record or read_record(folder)
+        self.curves = record["curves"] if record else read_index(folder)
+        self.cases = stored_cases(self.curves, store_of(folder))
         self.summary = read_csv(folder / "summary.csv")
+        self.timing = read_csv(path) if (path := folder / "cpu_time.csv").exists() else []
         self._bounds = self.record.get("bounds")
         if self._bounds is None:
             with suppress(StudyError):  # it is told to whoever asks for the bounds
                 self._bounds = recover_bounds(folder, self.curves)
-        self._figures = {path.stem: path.read_bytes() for path in folder.glob("figures/*.csv")}
+        paths = () if record else folder.glob("figures/*.csv")
+        self._figures = {path.stem: path.read_bytes() for path in paths}
 
     def bounds(self) -> list[list[Any]]:
         """See `index.bound_entries`."""

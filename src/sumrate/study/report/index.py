@@ -1,8 +1,8 @@
 """Which store keys lie behind the rows of a finished study's summary.
 
 An index is a list of curves, each with `label`, `point`, `snapshots`, `recipe`, the recipe of its
-`channels`, and `cases` of `[level, snr_db, key]`. It needs neither the config's files nor the code
-that solved it.
+`channels`, `cases` of `[level, snr_db, key]`, its `counting`, and a key for each case of its
+`measures`. It needs neither the config's files nor the code that solved it.
 """
 
 import json
@@ -13,6 +13,7 @@ from sumrate.study.config.schema import Config, parse_config
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.earlier_releases import Index, recover_index
+from sumrate.study.report.measures import counting_of
 from sumrate.study.store.digests import file_digest
 from sumrate.study.store.disk import STATE, StudyError, write_atomically
 
@@ -25,25 +26,35 @@ def remove_index(folder: Path) -> None:
     (folder / _FILE).unlink(missing_ok=True)
 
 
-def write_index(plan: Plan, outputs: Outputs) -> None:
-    """Write the index of the summary that was just written."""
+def index_of(plan: Plan) -> Index:
+    """That of a plan whose blocks are all in the store."""
     curves: dict[Any, dict[str, Any]] = {}
     for case in plan.cases:
         curve, ensemble = case.curve, case.curve.ensemble
-        entry = {"label": curve.label, "point": curve.point, "snapshots": ensemble.snapshots}
-        entry |= {"recipe": curve.recipe, "channels": ensemble.recipe, "cases": []}
-        curves.setdefault(curve, entry)["cases"].append([case.level, case.snr_db, case.key])
-    content: dict[str, Any] = {
-        "summary": file_digest(outputs.summary),
-        "curves": list(curves.values()),
-    }
-    content |= {
-        "config": plan.config.given(),
-        "measures": outputs.shown,
-        "bounds": bound_entries(plan),
-    }
-    (outputs.folder / EXPERIMENTS).unlink(missing_ok=True)
-    write_atomically(outputs.folder / _FILE, json.dumps(content))
+        entry: dict[str, Any] = {
+            "label": curve.label,
+            "point": curve.point,
+            "snapshots": ensemble.snapshots,
+        }
+        entry |= {"recipe": curve.recipe, "channels": ensemble.recipe, "cases": [], "measures": {}}
+        entry = curves.setdefault(curve, entry | {"counting": counting_of(plan.config, case)})
+        entry["cases"].append([case.level, case.snr_db, case.key])
+        for name, measure in plan.measures_of[case].items():
+            entry["measures"].setdefault(name, []).append(measure.key)
+    return list(curves.values())
+
+
+def record_of(plan: Plan, outputs: Outputs) -> dict[str, Any]:
+    """The index of the summary that was just written, with all else that its readers need."""
+    record: dict[str, Any] = {"summary": file_digest(outputs.summary), "curves": index_of(plan)}
+    record |= {"config": plan.config.given(), "measures": outputs.shown}
+    return dict(json.loads(json.dumps(record | {"bounds": bound_entries(plan)})))
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    """Last of a summary's files."""
+    (folder / EXPERIMENTS).unlink(missing_ok=True)
+    write_atomically(folder / _FILE, json.dumps(record))
 
 
 def bound_entries(plan: Plan) -> list[list[Any]]:
@@ -60,7 +71,7 @@ def bound_entries(plan: Plan) -> list[list[Any]]:
 
 
 def read_record(folder: Path) -> dict[str, Any]:
-    """All that `write_index` wrote; nothing for a study of release 0.1.0."""
+    """All that `write_record` wrote; nothing for a study of release 0.1.0."""
     return dict(json.loads((folder / _FILE).read_bytes())) if (folder / _FILE).exists() else {}
 
 

@@ -7,7 +7,8 @@ from matplotlib.mathtext import MathTextParser
 
 # Pandoc's rule: no space within the signs, and no digit after them. So "$5 or $6" stays text.
 _MATHEMATICS = re.compile(r"(?<!\\)(\$(?![\s$])[^$\n]*?(?<![\s\\])\$)(?!\d)")
-_UNITS = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "deg": "degrees"}
+_UNITS = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "deg": "degrees", "s": "s"}
+_UNITS |= {"ns": "ns", "mhz": "MHz"}
 _UNITS_BY_NAME = {"min_rate": "bit/channel use", "pitch": "wavelengths", "max_delay": "samples"}
 _WORDS = {"bs": "BS", "ris": "surface", "rf": "RF", "k": "Rician", "1m": "at 1 m", "1km": "at 1 km"}
 
@@ -39,8 +40,12 @@ def setting_label(name: str) -> str:
     """`user.x_m` as "User x (m)"."""
     words = re.split(r"[._]", name)
     unit = _UNITS[words.pop()] if words[1:] and words[-1] in _UNITS else None
+    if name.endswith("_m_s"):
+        words, unit = words[:-1], "m/s"
     unit = _UNITS_BY_NAME.get(name.rpartition(".")[2], unit)
     label = " ".join(
         _WORDS.get(word, word) if word != "k" or "factor" in words else word for word in words
     )
-    return label[:1].upper() + label[1:] + (f" ({unit})" if unit else "")
+    return (label if len(label) == 1 else label[:1].upper() + label[1:]) + (
+        f" ({unit})" if unit else ""
+    )

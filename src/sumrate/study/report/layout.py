@@ -1,23 +1,23 @@
-"""The figure `layout`: where the nodes stand in the first drop, seen from above."""
+"""The rows of a layout: where the nodes stand in one drop, and the designs to draw on that."""
 
 import math
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import product
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.markers import MarkerStyle
-from matplotlib.patches import Patch, Rectangle, RegularPolygon, Wedge
 
 from sumrate.ensembles.models import ChannelModel
 from sumrate.ensembles.scene import Scene, ends_of
+from sumrate.model.checks import Array, InputError
 from sumrate.model.network import Network
-from sumrate.study.plan.algorithms import Curve
-from sumrate.study.plan.cases import Plan
+from sumrate.model.topology import network_topology
+from sumrate.study.plan.subjects import Subject
+from sumrate.study.report.stored import StoredCase
 from sumrate.study.report.tables import Row
 
 # A row is a node; a "link"; an "array", whose direction is to_x_m and to_y_m; or a "region".
+# The points of a design are a "path <number>" or "places", and have an algorithm.
 COLUMNS: tuple[str, ...] = (
     "x_m",
     "y_m",
@@ -30,32 +30,28 @@ COLUMNS: tuple[str, ...] = (
 )
 COLUMNS += ("inner_radius_m", "from_deg", "to_deg")
 _MOST_LINKS = 300
-_KINDS = {
-    "bs": ("BS", "^", "#000000", 45),
-    "relay": ("Relay", "s", "#d55e00", 22),
-    "ris": ("Surface", "D", "#009e73", 22),
-    "user": ("User", "o", "#0072b2", 12),
-}
-_FURTHER = (("X", "#b2182b"), ("*", "#6a3d9a"), ("P", "#e69f00"), ("v", "#8c564b"))
+_LEAST_PATH, _LONGEST_STEP = 5, 0.55  # its points; and as a share of its extent
 
 
 def _line(kind: str, start: Any, end: Any) -> Row:
     return {"node": kind, "x_m": start[0], "y_m": start[1], "to_x_m": end[0], "to_y_m": end[1]}
 
 
-def _scene_rows(scene: Scene, seed: int) -> Iterator[Row]:
-    places = {name: each[0] for name, each in scene.positions(range(1), seed).items()}
+def scene_rows(scene: Scene, seed: int, drops: range) -> Iterator[Row]:
+    """For a range of one drop."""
+    places = {name: each[0] for name, each in scene.positions(drops, seed).items()}
     for name, node in scene.nodes.items():
         for place, offsets in zip(places[name], node.offsets(), strict=True):
             yield {"node": name, "x_m": place[0], "y_m": place[1], "z_m": place[2]}
             level = offsets[:, :2]
             if np.linalg.matrix_rank(level - level[0]) == 1:  # a line, seen from above
-                yield _line("array", place, level[-1] - level[0])
+                along = level[-1] - level[0]
+                yield _line("array", place, (along / np.linalg.norm(along)).round(9) + 0.0)
         if not (node.radius_m or any(node.box_m[:2])):
             continue
         first, last = node.sector_deg or (0, 360)
         ring = {"radius_m": node.radius_m, "inner_radius_m": node.inner_radius_m}
-        for centre in np.unique(scene.centres(name, range(1), seed)[0], axis=0):
+        for centre in np.unique(scene.centres(name, drops, seed)[0], axis=0):
             half = np.array(node.box_m) / 2
             yield (
                 _line("region", centre - half, centre + half)
@@ -68,20 +64,22 @@ def _scene_rows(scene: Scene, seed: int) -> Iterator[Row]:
             yield from (_line("link", start, end) for start in starts for end in ends)
 
 
-def _model_rows(curve: Curve) -> Iterator[Row]:
-    recipe = curve.ensemble.recipe
+def _model_rows(recipe: dict[str, Any], drops: range) -> Iterator[Row]:
     model = ChannelModel.from_dict(recipe["model"])
     if (layout := model.layout) is None:
         return
     network, seed, rule = Network(**recipe["network"]), recipe["seed"], recipe["serving_bs"]
     shared = {name: getattr(layout, name, math.nan) for name in ("cell_radius_m", "side_m")}
-    places = {node: at[0] for node, at in layout.positions(network, range(1), seed, rule).items()}
+    places = {node: at[0] for node, at in layout.positions(network, drops, seed, rule).items()}
     for node, own in places.items():
         yield from (shared | {"node": node, "x_m": place.real, "y_m": place.imag} for place in own)
-    if curve.system.has_clusters:
-        first = model.draw(
-            network, range(1), seed, rule, recipe["cluster_size"], recipe["samples_per_drop"]
-        )
+    serving, samples = (
+        network_topology(network, rule, recipe["cluster_size"]).serving,
+        recipe["samples_per_drop"],
+    )
+    if serving.fixed is None and serving.least < network.cells:
+        snapshots = range(drops.start * samples, drops.start * samples + 1)
+        first = model.draw(network, snapshots, seed, rule, recipe["cluster_size"], samples)
         users, bss = np.nonzero(first.serving_mask[0])
         starts = places["user"][users]
         for start, end in zip(
@@ -90,78 +88,31 @@ def _model_rows(curve: Curve) -> Iterator[Row]:
             yield shared | _line("link", (start.real, start.imag), (end.real, end.imag))
 
 
-def layout_rows(plan: Plan) -> Iterator[Row]:
-    """Those of each sweep point."""
-    for curve in {id(curve.point): curve for curve in plan.curves}.values():
-        recipe, rows = curve.ensemble.recipe, iter(list[Row]())
+def _design_rows(values: Array) -> Iterator[Row]:
+    """Of (..., 2 or 3) metres. They are paths along their longest axis, if its steps are short."""
+    points = values.reshape(*values.shape[:-1] or (1,), -1)[..., :2]
+    points = np.moveaxis(points, int(np.argmax(points.shape[:-1])), -2)
+    points = points.reshape(-1, *points.shape[-2:])
+    steps, extent = np.linalg.norm(np.diff(points, axis=1), axis=-1), np.ptp(points, axis=1).max()
+    is_path = points.shape[1] >= _LEAST_PATH and 0 < steps.max() <= _LONGEST_STEP * extent
+    for number, own in enumerate(points):
+        for x, y in own.tolist():
+            yield {"node": f"path {number}" if is_path else "places", "x_m": x, "y_m": y}
+
+
+def layout_rows(cases: list[StoredCase], subject: Subject, level_key: str) -> Iterator[Row]:
+    """The nodes of each sweep point, and what each case has of the arrays to draw."""
+    drop, blank = subject.drop or 0, dict.fromkeys((*COLUMNS, "algorithm", level_key), math.nan)
+    for curve in {repr(case.curve["point"]): case.curve for case in cases}.values():
+        recipe, drops = curve["channels"], range(drop, drop + 1)
         if "scene" in recipe:
-            rows = _scene_rows(Scene.from_dict(recipe["scene"]), recipe["seed"])
-        elif "model" in recipe:
-            rows = _model_rows(curve)
-        yield from (dict.fromkeys(COLUMNS, math.nan) | curve.point | row for row in rows)
-
-
-def _outline(row: dict[str, float], kind: str) -> Patch | None:
-    corner = row["x_m"], row["y_m"]
-    style: dict[str, Any] = {"fill": False, "edgecolor": "0.5", "linewidth": 0.7}
-    if kind == "bs" and row["cell_radius_m"] > 0:
-        return RegularPolygon(
-            corner, 6, radius=row["cell_radius_m"], orientation=np.pi / 6, **style
-        )
-    if kind == "region" and row["radius_m"] > 0:
-        # A study of an earlier release has only the radius.
-        first, last = np.nan_to_num(row["from_deg"]), np.nan_to_num(row["to_deg"], nan=360)
-        width = row["radius_m"] - row["inner_radius_m"] if row["inner_radius_m"] > 0 else None
-        return Wedge(corner, row["radius_m"], first, last, width=width, linestyle="--", **style)
-    if kind == "region":
-        return Rectangle(
-            corner, row["to_x_m"] - corner[0], row["to_y_m"] - corner[1], linestyle="--", **style
-        )
-    return None
-
-
-def draw_layout(axes: Axes, rows: list[dict[str, str]]) -> None:
-    """The nodes with their heights, their cells or regions, their arrays' axes, and the links."""
-    by_kind: dict[str, list[dict[str, float]]] = {}
-    for row in rows:
-        numbers = {name: float(row.get(name) or "nan") for name in COLUMNS}
-        by_kind.setdefault(row["node"], []).append(numbers)
-        if outline := _outline(numbers, row["node"]):
-            axes.add_patch(outline)
-    further = cycle(_FURTHER)
-    has_heights = any(row.get("z_m") not in (None, "", "0") for row in rows)
-    for kind, own in by_kind.items():
-        x, y, to_x, to_y, z = (
-            np.array([row[name] for row in own])
-            for name in ("x_m", "y_m", "to_x_m", "to_y_m", "z_m")
-        )
-        if kind == "link":
-            axes.plot([x, to_x], [y, to_y], color="#b3d5e8", linewidth=0.5, zorder=0)
-        elif kind == "array":
-            angles = np.degrees(np.arctan2(to_y, to_x)).round()
-            for angle in np.unique(angles):
-                dash, chosen = MarkerStyle("_").rotated(deg=angle), angles == angle
-                axes.scatter(x[chosen], y[chosen], 260, "0.3", marker=dash, linewidths=1.2)
-        elif kind != "region":
-            label, marker, colour, size = _KINDS.get(kind) or (
-                kind.capitalize(),
-                *next(further),
-                30,
-            )
-            heights = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (z.min(), z.max())))
-            if has_heights:
-                label += f", z = {heights} m"
-            axes.scatter(x, y, size, colour, marker=marker, label=label, linewidths=0, zorder=3)
-    if rows and rows[0]["side_m"]:
-        half = float(rows[0]["side_m"]) / 2
-        axes.add_patch(Rectangle((-half, -half), 2 * half, 2 * half, fill=False, edgecolor="0.5"))
-        nodes = [row for kind, own in by_kind.items() if kind != "link" for row in own]
-        for name, limit in (("x_m", axes.set_xlim), ("y_m", axes.set_ylim)):
-            places = [-half, half, *(row[name] for row in nodes)]
-            limit(min(places) - half / 10, max(places) + half / 10)
-        axes.set_aspect("equal")
-    else:
-        axes.margins(0.08)
-        axes.set_aspect("equal", adjustable="datalim")
-    axes.grid(visible=False)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
+            rows = scene_rows(Scene.from_dict(recipe["scene"]), recipe["seed"], drops)
+        else:
+            rows = _model_rows(recipe, drops) if "model" in recipe else iter([])
+        yield from (blank | curve["point"] | row for row in rows)
+    for case, path in product(cases, subject.draw):
+        identity = case.curve["point"] | {"algorithm": case.curve["label"], level_key: case.level}
+        for (values,), _ in case.parts(path, drop):
+            if values.shape[-1:] not in ((2,), (3,)) or np.iscomplexobj(values):
+                raise InputError(f"draw: {path} must end in x and y, but is {values.shape}")
+            yield from (blank | identity | row for row in _design_rows(values))

@@ -40,6 +40,10 @@ def add_legend(figure: Figure, handles: list[Artist], labels: list[str], place: 
         legend.get_frame().set_linewidth(0.5)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(for_matplotlib(label))
+    if place == "below":  # the figure grows, so that the panels keep their height
+        figure.set_figheight(
+            figure.get_figheight() + legend.get_window_extent().height / figure.dpi
+        )
     if place == "free" and _hides_a_curve(figure, legend):
         legend.remove()
         add_legend(figure, handles, labels, "below")

@@ -1,10 +1,12 @@
 """The numbers that a study compares: rates, power, energy efficiency, and a scheme's reports."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sumrate.model.channels import drop_means
 from sumrate.model.checks import Array
-from sumrate.model.objectives import objective_value
+from sumrate.model.objectives import OBJECTIVES, objective_value
 from sumrate.study.config.schema import Config
 from sumrate.study.plan.cases import Case
 from sumrate.study.plan.outputs import COST
@@ -16,6 +18,12 @@ RATES = {
     "weighted_mean": "weighted_",
     "least_user_rate": "least_",
     "geometric_mean_rate": "geometric_",
+}
+RATE_NAMES = {
+    "mean": "sum rate",
+    "weighted_mean": "weighted sum rate",
+    "least_user_rate": OBJECTIVES["max_min"],
+    "geometric_mean_rate": OBJECTIVES["proportional_fair"],
 }
 
 
@@ -55,24 +63,37 @@ def counts_drops(config: Config, case: Case) -> bool:
     )
 
 
-def _samples_per_mean(config: Config, case: Case) -> int:
-    return case.curve.ensemble.samples_per_drop if counts_drops(config, case) else 1
+class Counting(NamedTuple):
+    """What a case's numbers depend on, besides its samples."""
+
+    samples_per_mean: int  # those of a drop if `counts_drops`, and else 1
+    circuit_power: float | None
+    amplifier_efficiency: float
 
 
-def counted_user_rates(config: Config, case: Case, samples: Samples) -> Array:
-    """(snapshot or drop, user), as `counts_drops` says, without those that have no rates."""
-    size = _samples_per_mean(config, case)
-    rates = samples.user_rates.reshape(-1, size, samples.user_rates.shape[1])
-    return np.asarray(rates[samples.has_rates.reshape(-1, size).all(axis=1)].mean(axis=1))
+def counting_of(config: Config, case: Case) -> Counting:
+    """From the plan."""
+    size = case.curve.ensemble.samples_per_drop if counts_drops(config, case) else 1
+    return Counting(
+        size, case.curve.settings.circuit_power, case.curve.settings.amplifier_efficiency
+    )
 
 
-def values_of(measure: str, config: Config, case: Case, samples: Samples) -> Array | None:
+def counted_user_rates(counting: Counting, samples: Samples) -> Array:
+    """(snapshot or drop, user), as `counts_drops` says; NaN where there are no rates."""
+    rates = np.where(samples.has_rates[:, None], samples.user_rates, np.nan)
+    return np.asarray(rates.reshape(-1, counting.samples_per_mean, rates.shape[1]).mean(axis=1))
+
+
+def values_of(measure: str, config: Config, counting: Counting, samples: Samples) -> Array | None:
     """(snapshot,), in the table's unit and NaN where unsolved; None if the algorithm has none."""
-    settings = case.curve.settings
 
     def counted(values: Array) -> Array:
-        return drop_means(values, _samples_per_mean(config, case))
+        return drop_means(values, counting.samples_per_mean)
 
+    if measure.startswith("measures/"):  # they have left out what is unsolved themselves
+        own = samples.measures.get(measure.removeprefix("measures/"))
+        return None if own is None else np.where(np.isfinite(own), own, np.nan)
     values: Array | None
     if measure == "least_user_rate":
         values = counted(samples.user_rates).min(axis=1)
@@ -80,12 +101,13 @@ def values_of(measure: str, config: Config, case: Case, samples: Samples) -> Arr
         rates = counted(samples.user_rates)
         values = objective_value("proportional_fair", rates, np.ones_like(rates[:1]))
     elif measure == "energy_efficiency":
-        if settings.circuit_power is None or samples.power_used is None:
+        if counting.circuit_power is None or samples.power_used is None:
             return None
-        spent = counted(samples.power_used) / settings.amplifier_efficiency
-        values = counted(samples.weighted_sum_rate) / (spent + settings.circuit_power)
+        spent = counted(samples.power_used) / counting.amplifier_efficiency
+        values = counted(samples.weighted_sum_rate) / (spent + counting.circuit_power)
     else:
         values = {
+            "mean": samples.sum_rate,
             "weighted_mean": samples.weighted_sum_rate,
             "power_used": samples.power_used,
             "objective": samples.objective_value,

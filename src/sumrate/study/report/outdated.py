@@ -1,19 +1,15 @@
 """Mark the experiments whose results are outdated, for programs and on their pages."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from sumrate.study.report.pages import with_warnings
+from sumrate.study.report.pages import edit_page, with_warnings
 from sumrate.study.store.disk import write_atomically
 from sumrate.study.store.outdated import MARK, REMOVED, finished_experiments, outdated_note
 
 
 def _show(page: Path, notes: list[str]) -> None:
-    if page.exists() and (text := with_warnings(old := page.read_text("utf-8"), notes)) != old:
-        before = page.stat()
-        write_atomically(page, text)
-        os.utime(page, ns=(before.st_atime_ns, before.st_mtime_ns))  # else Snakemake would rerun
+    edit_page(page, lambda text: with_warnings(text, notes))
 
 
 def mark_experiments(study: Path, reasons: Mapping[str, str]) -> None:

@@ -17,15 +17,19 @@ from sumrate.study.plan.outputs import OF_OBJECTIVE
 from sumrate.study.report import statistics
 from sumrate.study.report.bound_shares import read_uppers, share_columns
 from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
+from sumrate.study.report.index import index_of
 from sumrate.study.report.measures import (
     RATES,
     columns_of,
     counted_user_rates,
+    counting_of,
     difference_columns,
     unit_of,
     values_of,
 )
+from sumrate.study.report.stored import stored_cases
 from sumrate.study.report.tables import Row
+from sumrate.study.store.disk import STORE
 from sumrate.study.store.samples import Samples, read_samples
 
 # A row's keys with a space are for the notes, and are no columns. No report has such a name.
@@ -104,8 +108,11 @@ def _compared(
     case, samples = own
     found: Row = {}
     for column, measure in measures.items():
-        values, other = (values_of(measure, config, *each) for each in (own, baseline))
-        if measure.startswith("reports/"):
+        values, other = (
+            values_of(measure, config, counting_of(config, each[0]), each[1])
+            for each in (own, baseline)
+        )
+        if measure.startswith(("reports/", "measures/")):
             lacks = values is not None and samples.solved & np.isnan(values)
             found[f"{column}_missing"] = int(np.sum(lacks))
         values, other = (
@@ -122,10 +129,11 @@ def collect_rows(plan: Plan, measures: Mapping[str, str]) -> tuple[list[Row], di
     for case in plan.cases:
         together[id(case.curve.point), case.level].append(case)
 
+    stored = dict(zip(plan.cases, stored_cases(index_of(plan), STORE), strict=True))
+
     def read(case: Case) -> Samples:
-        return read_samples(
-            plan.blocks(case), case.curve.ensemble.snapshots, case.level == config.focus
-        )
+        snapshots, is_in_focus = case.curve.ensemble.snapshots, case.level == config.focus
+        return stored[case].with_measures(read_samples(plan.blocks(case), snapshots, is_in_focus))
 
     can_be_infeasible = config.has_scheme or config.values_of("min_rate")
     can_hold = any(curve.settings.hold for curve in plan.curves)
@@ -139,7 +147,8 @@ def collect_rows(plan: Plan, measures: Mapping[str, str]) -> tuple[list[Row], di
         for case in cases:
             samples = baseline if case.curve.label == config.baseline else read(case)
             identity = _identity(plan, case) | case.curve.point
-            user_rates = counted_user_rates(config, case, samples)
+            user_rates = counted_user_rates(counting_of(config, case), samples)
+            user_rates = user_rates[~np.isnan(user_rates).any(axis=1)]
             rows[case] = (
                 identity
                 | summary_row(samples, baseline, case.curve.ensemble.samples_per_drop)

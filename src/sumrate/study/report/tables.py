@@ -10,6 +10,7 @@ from typing import Any
 from sumrate.study.config.schema import Config
 from sumrate.study.config.sweep import swept_names
 from sumrate.study.config.values import cell_text
+from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.measures import unit_of
 from sumrate.study.store.disk import write_atomically
 
@@ -19,8 +20,8 @@ BREAKS = "breaks a constraint"  # the mark of a baseline whose held variables do
 _GUARDED = ("=", "+", "-", "@", "'")
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
-    """Write the listed columns."""
+def csv_text(columns: Sequence[str], rows: Sequence[Row]) -> str:
+    """Of the listed columns."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
@@ -31,7 +32,12 @@ def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
             else cell_text(value)
             for value in values
         )
-    write_atomically(path, text.getvalue())
+    return text.getvalue()
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Row]) -> None:
+    """The same as a file."""
+    write_atomically(path, csv_text(columns, rows))
 
 
 def parse_csv(content: bytes) -> list[dict[str, str]]:
@@ -78,9 +84,10 @@ def _in_unit(measure: str, config: Config, template: str) -> str:
     return template.format(unit) if unit else ""
 
 
-def readable(rows: Sequence[Row], config: Config, measures: Sequence[str]) -> list[list[str]]:
+def readable(rows: Sequence[Row], config: Config, outputs: Outputs) -> list[list[str]]:
     """The summary for people: a header, then rounded rows."""
     swept, level_key, baseline = swept_names(config), config.level_key, config.baseline
+    measures = outputs.compared
     level = "SNR (dB)" if level_key == "snr_db" else "Power (dBm)"
     header = [
         "Algorithm",
@@ -125,15 +132,14 @@ def readable(rows: Sequence[Row], config: Config, measures: Sequence[str]) -> li
         ]
         for row in rows
     ]
-    # Without rates, five columns would say nothing.
-    has_rates = any(not math.isnan(row["mean"]) or not row["snapshots"] for row in rows)
-    first = len(swept) + 2
-    return cells if has_rates else [row[:first] + row[first + 5 :] for row in cells]
+    # Without rates, several columns would say nothing.
+    columns = [
+        each for each in zip(*cells, strict=True) if outputs.has_rates or set(each[1:]) != {"n/a"}
+    ]
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
-def focus_table(
-    rows: Sequence[dict[str, str]], config: Config, measures: Sequence[str] = ()
-) -> list[str]:
+def focus_table(rows: Sequence[dict[str, str]], config: Config, outputs: Outputs) -> list[str]:
     """Aligned lines for a terminal, from the rows of `summary.csv` at the SNR in focus."""
     cells = []
     for row in rows:
@@ -153,7 +159,7 @@ def focus_table(
             more += [
                 f"{each} {float(row[each]):.4g}{_in_unit(each, config, ' {}')}"
                 + (f" ({_difference(row, each)})" if is_other else "")
-                for each in measures
+                for each in outputs.compared
                 if row[each]
             ]
             if config.bounds:
@@ -163,7 +169,7 @@ def focus_table(
             cells.append(
                 (
                     name,
-                    f"{_with_margin(mean, high)} bit  " if row["mean"] or not solved else "",
+                    f"{_with_margin(mean, high)} bit  " if row["mean"] else "",
                     "  ".join(more),
                 )
             )

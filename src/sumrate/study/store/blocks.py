@@ -16,6 +16,7 @@ from sumrate.ensembles.files.hdf5_locks import is_unavailable, open_for_reading
 from sumrate.ensembles.scene import with_scene
 from sumrate.model.channels import Channels, from_ensemble, in_drops, topology_of, with_estimate
 from sumrate.model.checks import Array
+from sumrate.model.named_axes import Axes
 from sumrate.model.serving import Serving
 from sumrate.solver.bound import Bound
 from sumrate.solver.result import Result, result_arrays
@@ -33,7 +34,7 @@ _ANTENNAS = ("bs_antennas", "user_antennas")
 class Block(NamedTuple):
     """One store file: the snapshots from `start` up to `stop` of what the key stands for."""
 
-    kind: str  # "channels", "solutions" or "bounds"
+    kind: str  # "channels", "solutions", "bounds" or "measures"
     key: str
     start: int
     stop: int
@@ -217,7 +218,25 @@ def write_solution(
         datasets["history_sum"] = result.history[~np.isin(result.status, UNSOLVED)].sum(axis=0)
         if result.history.shape[1] == 1:  # so that fewer snapshots can still be averaged
             datasets["objective"] = result.history
-    _write(block, recipe, datasets, inputs=inputs, notes=result.notes)
+    axes = {name: _listed(each) for name, each in result.report_axes.items()}
+    _write(block, recipe, datasets, inputs=inputs, notes=result.notes, axes=axes)
+
+
+def _listed(axes: Axes) -> dict[str, list[float]]:
+    return {name: each.tolist() for name, each in axes.items()}
+
+
+def read_axes(file: h5py.File) -> dict[str, Axes]:
+    """By the name of each array that has some."""
+    listed = json.loads(file.attrs.get("axes", "{}"))
+    return {name: {axis: np.array(each) for axis, each in listed[name].items()} for name in listed}
+
+
+def write_measure(
+    block: Block, recipe: Mapping[str, Any], values: Array, axes: Axes, inputs: Record | None
+) -> None:
+    """Store a measure's (drop, ...) values."""
+    _write(block, recipe, {"values": values}, inputs=inputs, axes={"values": _listed(axes)})
 
 
 def read_inputs(block: Block) -> Record:

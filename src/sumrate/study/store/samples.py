@@ -12,11 +12,12 @@ from sumrate.engine.task import extend
 from sumrate.model.channels import Channels, join_channels
 from sumrate.model.checks import Array
 from sumrate.model.filters import Filters
+from sumrate.model.named_axes import Axes, same_axes
 from sumrate.solver.audit import AUDITED
 from sumrate.solver.bound import Bound
 from sumrate.solver.result import Result
 from sumrate.status import UNSOLVED
-from sumrate.study.store.blocks import Block, open_block, read_channels, read_weights
+from sumrate.study.store.blocks import Block, open_block, read_axes, read_channels, read_weights
 
 _PER_SNAPSHOT = ("sum_rate", "weighted_sum_rate", "user_rates", "iterations", "status")
 _OPTIONAL = ("power_used", "objective_value", "residual")
@@ -42,6 +43,7 @@ class Samples:
     residual: Array | None = None
     violations: dict[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    measures: dict[str, Array] = field(default_factory=dict)  # those that are numbers, as reports
 
     @property
     def has_rates(self) -> Array:
@@ -54,8 +56,8 @@ class Samples:
         return np.asarray(~np.isin(self.status, UNSOLVED))
 
 
-def read_samples(blocks: list[Block], snapshots: int, with_history: bool) -> Samples:
-    """The first `snapshots` snapshots, from blocks that cover them in order and may overlap."""
+def read_samples(blocks: list[Block], snapshots: int | range, with_history: bool) -> Samples:
+    """These or the first so many, from blocks that cover them in order and may overlap."""
     parts: dict[str, list[Array]] = defaultdict(list)
     groups: dict[str, Any] = {group: defaultdict(list) for group in ("reports", "violations")}
     sums, clocks, notes = [], [], []
@@ -68,7 +70,9 @@ def read_samples(blocks: list[Block], snapshots: int, with_history: bool) -> Sam
                 parts[name].append(file[name][rows])
             for group, own in groups.items():
                 for name, values in file.get(group, {}).items():
-                    own[name].append(np.repeat(values, len(file["status"]) // len(values))[rows])
+                    if values.ndim == 1:
+                        each = len(file["status"]) // len(values)
+                        own[name].append(np.repeat(values, each)[rows])
             notes += json.loads(file.attrs.get("notes", "[]"))
             clocks.append(
                 file["cpu_seconds"][()] * (rows.stop - rows.start) / (block.stop - block.start)
@@ -95,21 +99,53 @@ def read_samples(blocks: list[Block], snapshots: int, with_history: bool) -> Sam
     return Samples(**arrays | fields)
 
 
-def _rows(blocks: list[Block], snapshots: int) -> Iterator[tuple[Block, slice]]:
+def _rows(blocks: list[Block], snapshots: int | range) -> Iterator[tuple[Block, slice]]:
     """Each block with its rows that are wanted. The blocks are in order, and may overlap."""
-    position = 0
+    wanted = range(snapshots) if isinstance(snapshots, int) else snapshots
+    position = wanted.start
     for block in blocks:
-        stop = min(block.stop, snapshots)
-        yield block, slice(position - block.start, stop - block.start)
-        position = stop
+        if (stop := min(block.stop, wanted.stop)) > position:
+            yield block, slice(position - block.start, stop - block.start)
+            position = stop
 
 
-def read_result(blocks: list[Block], snapshots: int) -> Result:
-    """The first `snapshots` snapshots. `filters` and `history` are None if not stored."""
+def array_parts(
+    blocks: list[Block], snapshots: int | range, path: str
+) -> Iterator[tuple[Array, Axes]]:
+    """A dataset with a row for each drop, block by block, and its axes. Nothing if it is absent."""
+    first = None
+    for block, rows in _rows(blocks, snapshots):
+        with open_block(block) as file:
+            if path not in file:
+                return
+            each, axes = (block.stop - block.start) // len(file[path]), read_axes(file)
+            own = {} if path.startswith("variables/") else axes.get(path.rpartition("/")[2], {})
+            values = file[path][rows.start // each : rows.stop // each]
+        first = same_axes(
+            path.rpartition("/")[2].replace("values", "a measure"),
+            own if first is None else first,
+            own,
+        )
+        yield values, first
+
+
+def read_array(blocks: list[Block], snapshots: int | range, path: str) -> tuple[Array, Axes]:
+    """The same as one array."""
+    values, axes = zip(*array_parts(blocks, snapshots, path), strict=True)
+    return np.concatenate(values), axes[0]
+
+
+def read_result(blocks: list[Block], snapshots: int | range) -> Result:
+    """These or the first so many snapshots. `filters` and `history` are None if not stored."""
     samples, parts = read_samples(blocks, snapshots, with_history=False), defaultdict(list)
+    axes: dict[str, Axes] = {}
     by_drop: dict[str, Any] = {group: defaultdict(list) for group in ("variables", "reports")}
     for block, rows in _rows(blocks, snapshots):
         with open_block(block) as file:
+            found = read_axes(file)
+            axes = {
+                name: same_axes(name, axes.get(name, found[name]), found[name]) for name in found
+            }
             direction = json.loads(file.attrs["recipe"])["settings"]["direction"]
             for name, values in file.get("filters", {}).items():
                 parts[name].append(values[rows])
@@ -128,7 +164,7 @@ def read_result(blocks: list[Block], snapshots: int) -> Result:
         fields[group] = {name: np.concatenate(part) for name, part in own.items()}
     fields["history"] = arrays.pop("history", None)
     fields["filters"] = Filters(**arrays, direction=direction) if arrays else None
-    return Result(**fields)
+    return Result(**fields, report_axes=axes)
 
 
 def read_bound(blocks: list[Block], snapshots: int) -> tuple[Bound, float]:
@@ -145,8 +181,8 @@ def read_bound(blocks: list[Block], snapshots: int) -> tuple[Bound, float]:
     return Bound(**arrays), seconds
 
 
-def read_ensemble(blocks: list[Block], snapshots: int) -> Channels:
-    """The first `snapshots` snapshots of the true channels, with any estimate."""
+def read_ensemble(blocks: list[Block], snapshots: int | range) -> Channels:
+    """These or the first so many snapshots of the true channels, with any estimate."""
     return join_channels([read_channels(block)[rows] for block, rows in _rows(blocks, snapshots)])
 
 

@@ -1,6 +1,7 @@
 """What the MLflow run of one algorithm at one sweep point holds."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +10,11 @@ from sumrate.study.config.values import cell_text
 from sumrate.study.plan.algorithms import Curve
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.outputs import Outputs, headline_measure
+from sumrate.study.report.figure_data import array_table
+from sumrate.study.report.finished_files import FinishedFiles
+from sumrate.study.report.lines import styles
 from sumrate.study.report.measures import difference_columns
-from sumrate.study.report.tables import read_csv
+from sumrate.study.report.tables import csv_text, read_csv
 from sumrate.study.store.digests import digest
 from sumrate.version import __version__
 
@@ -18,6 +22,7 @@ Rows = list[dict[str, str]]
 Series = dict[int, float]  # values by step
 _FAIRNESS = ("user_rate_p5", "jain_index", "least_user_rate", "geometric_mean_rate")
 GAIN_TAG = "gain"
+_BOUND_COLOUR = "#666666"
 _SHOWN_LETTERS = 10  # of a name, in MLflow's page that compares runs
 AT_FOCUS = {"sum_rate": "mean"} | {name: name for name in _FAIRNESS}
 
@@ -33,6 +38,8 @@ class RunContent:
     metrics: dict[str, Series]
     cpu_seconds: float
     gain: str  # over the baseline. It changes with that, so it is a tag and no metric.
+    colour: str  # of its curve in the figures
+    arrays: dict[str, str]  # CSV text of each one's mean at the level in focus, by its name
     prefix: str = ""  # of the name that is shown
 
 
@@ -95,7 +102,29 @@ def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
     return _as_text(values | _flat("options.", recipe["options"]))
 
 
-def run_contents(plan: Plan, outputs: Outputs) -> list[RunContent]:
+def _arrays(plan: Plan, outputs: Outputs, files: FinishedFiles) -> dict[Curve, dict[str, str]]:
+    found: dict[Curve, dict[str, str]] = defaultdict(dict)
+    paths = [path for path in outputs.arrays if not path.startswith("variables/")]
+    for case, stored in zip(plan.cases, files.cases, strict=True):
+        for path in paths if case.level == plan.config.focus else ():
+            columns, rows = array_table(plan.config, [stored], path, None)
+            found[case.curve] |= {path.partition("/")[2]: csv_text(columns, rows)} if rows else {}
+    return found
+
+
+def _measure_codes(plan: Plan) -> dict[Curve, dict[str, str]]:
+    """Parameters that tell an edited measure, whose metrics cannot be changed, from a new one."""
+    return {
+        case.curve: {
+            f"measure.{name}": digest([each.recipe["code"], each.recipe["options"], each.revision])
+            for name, each in own.items()
+        }
+        for case, own in plan.measures_of.items()
+        if case.level == plan.config.focus
+    }
+
+
+def run_contents(plan: Plan, outputs: Outputs, files: FinishedFiles) -> list[RunContent]:
     """One run per algorithm or bound and sweep point, from the study's tables."""
     config = plan.config
     key, names = config.level_key, ["algorithm", *plan.curves[0].point]
@@ -142,9 +171,10 @@ def run_contents(plan: Plan, outputs: Outputs) -> list[RunContent]:
         }
 
     # Under the algorithms' name a bound shares their chart; but with weights it is no sum rate.
-    weighted = "weighted_" if "weighted_sum_rate_vs_snr" in outputs.figures else ""
+    weighted = "weighted_" if outputs.is_weighted else ""
     bounded = f"{weighted}sum_rate_vs_{axis}"
-    contents = []
+    contents, arrays, codes = [], _arrays(plan, outputs, files), _measure_codes(plan)
+    colours = {label: style["color"] for label, style in styles(config).items()}
     for curve in (*plan.curves, *plan.bound_curves):
         identity = (curve.label, *map(cell_text, curve.point.values()))
         summary, timing, convergence, bounds = (table.get(identity, []) for table in tables)
@@ -154,10 +184,21 @@ def run_contents(plan: Plan, outputs: Outputs) -> list[RunContent]:
         metrics[f"cpu_seconds_vs_{axis}"] = by_level(timing, "cpu_seconds")
         seconds = math.fsum(metrics[f"cpu_seconds_vs_{axis}"].values())
         own, levels = _parameters(plan, curve), f"{key}={cell_text(config.levels)}"[:500]
-        parameters = own | _as_text(curve.point)
+        parameters = own | _as_text(curve.point) | codes.get(curve, {})
         gain = _gain(config, outputs, summary)
+        colour = colours.get(curve.label, _BOUND_COLOUR)
         contents.append(
-            RunContent(curve.name, digest(own), levels, parameters, metrics, seconds, gain)
+            RunContent(
+                curve.name,
+                digest(own),
+                levels,
+                parameters,
+                metrics,
+                seconds,
+                gain,
+                colour,
+                arrays[curve],
+            )
         )
     if len({each.name[:_SHOWN_LETTERS] for each in contents}) == len(contents):
         return contents

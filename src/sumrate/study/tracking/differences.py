@@ -24,6 +24,8 @@ def _differences(
             continue
         if key in _HASHES:
             found.append(_HASHES[key])
+        elif key.startswith("measure."):
+            found += [f"other {key[8:]}"] if key in parameters and key in now else []
         elif key in parameters:
             found.append(f"{key.rpartition('.')[2]}={parameters[key]}")
         elif same_code:  # else the key may be new in this release

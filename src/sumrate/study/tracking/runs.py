@@ -10,6 +10,7 @@ from typing import Any
 
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.outputs import Outputs
+from sumrate.study.report.finished_files import FinishedFiles
 from sumrate.study.store.digests import digest
 from sumrate.study.tracking import backend, view
 from sumrate.study.tracking.backend import STATE_TAG
@@ -19,6 +20,7 @@ from sumrate.study.tracking.owner import is_own, owner_tags
 
 _IDENTITY, _CURVE, _LEVELS = "sumrate.identity", "sumrate.curve", "sumrate.levels"
 _DIFFERS, _GIVEN_NAME, _FIGURES = "sumrate.differs", "sumrate.name", "sumrate.figures"
+_ARRAYS, _COLOUR, _GIVEN_COLOUR = "sumrate.arrays", "mlflow.runColor", "sumrate.colour"
 _OWN_METRICS = re.compile(
     r"((weighted_)?sum_rate|cpu_seconds|failed)_vs_(snr|power_dbm)(_x1000)?|convergence"
     rf"|focus/({'|'.join(AT_FOCUS)})"
@@ -123,7 +125,7 @@ class _Experiment:
             found, key=lambda each: (_is_active(each[0]), len(each[1])), default=(None, set())
         )
 
-    def _log_files(self, run: Any) -> None:
+    def _log_files(self, run: Any, content: RunContent) -> None:
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
         for path in (self.outputs.summary, self.outputs.config):
@@ -132,9 +134,15 @@ class _Experiment:
             self.client.log_artifact(
                 run.info.run_id, str(self.outputs.figure(name, "png")), "figures"
             )
-        for name in set(run.data.tags.get(_FIGURES, "").split()) - set(self.outputs.figures):
-            place = get_artifact_repository(run.info.artifact_uri, backend.tracking_uri())
-            place.delete_artifacts(f"figures/{name}.png")
+        for name, text in content.arrays.items():
+            self.client.log_text(run.info.run_id, text, f"arrays/{name}.csv")
+        for tag, kept, pattern in (
+            (_FIGURES, self.outputs.figures, "figures/{}.png"),
+            (_ARRAYS, content.arrays, "arrays/{}.csv"),
+        ):
+            for name in set(run.data.tags.get(tag, "").split()) - set(kept):
+                place = get_artifact_repository(run.info.artifact_uri, backend.tracking_uri())
+                place.delete_artifacts(pattern.format(name))
 
     def _fill(self, run: Any, content: RunContent, logged: Points) -> None:
         from mlflow.entities import Metric, Param
@@ -154,13 +162,16 @@ class _Experiment:
                 if pair[0] not in run.data.params
             ],
         )
-        self._log_files(run)
+        self._log_files(run, content)
         tags = {STATE_TAG: "current", _DIFFERS: "", _CURVE: content.name, _LEVELS: content.levels}
         tags |= {
             _FIGURES: " ".join(self.outputs.figures),
+            _ARRAYS: " ".join(content.arrays),
             GAIN_TAG: content.gain,
             "cpu_seconds": f"{content.cpu_seconds:.3f}",
         }
+        if run.data.tags.get(_COLOUR) == run.data.tags.get(_GIVEN_COLOUR):  # else it is the user's
+            tags |= dict.fromkeys((_COLOUR, _GIVEN_COLOUR), content.colour)
         self._tag(run, tags | self.owner | _naming(run, content.prefix + content.name))
 
     def make_current(self, content: RunContent) -> str:
@@ -215,9 +226,10 @@ class _Experiment:
         return [run.info.run_id for run in own if run.info.status == "FINISHED"]
 
 
-def synchronise(plan: Plan, outputs: Outputs, experiments: list[str] | None) -> dict[str, Any]:
+def synchronise(plan: Plan, files: FinishedFiles, experiments: list[str] | None) -> dict[str, Any]:
     """Log what is missing. Returns the IDs of the experiment and its current and earlier runs."""
-    experiment, contents = _Experiment(plan, outputs), run_contents(plan, outputs)
+    outputs = files.outputs()[1]
+    experiment, contents = _Experiment(plan, outputs), run_contents(plan, outputs, files)
     current = [experiment.make_current(content) for content in contents]
     earlier = experiment.mark_earlier(
         contents,

@@ -7,7 +7,7 @@ import json
 from typing import Any
 
 from sumrate.study.config.schema import Config
-from sumrate.study.plan.outputs import COST, Outputs, headline_measure
+from sumrate.study.plan.outputs import Outputs, headline_measure
 from sumrate.study.report.measures import unit_of
 from sumrate.study.store.digests import digest
 from sumrate.study.tracking.backend import STATE_TAG
@@ -65,7 +65,7 @@ def view_state(config: Config, outputs: Outputs, contents: list[RunContent]) -> 
         {
             "searchFilter": f"tags.`{STATE_TAG}` = 'current'{own}",
             "orderByKey": f"metrics.`{focus}`",
-            "orderByAsc": outputs.measures.get(column) in ("power_used", COST),
+            "orderByAsc": outputs.is_lower_better(column),
             "selectedColumns": [f"metrics.`{focus}`", f"tags.`{GAIN_TAG}`"],
             "runsHiddenMode": "SHOW_ALL" if len(contents) <= 40 else "FIRST_20_RUNS",
             "compareRunCharts": charts,
