@@ -212,6 +212,7 @@ def test_it_is_refused_or_scored_right(case):
     scheme = SCHEMES.get(case["method"], case["method"])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One design of|.* delay_spread_ns|power(_shares)? has no")
+        warnings.filterwarnings("ignore", "The fading of bs_to_ris")
         channels = channels_of(case)
         keywords = keywords_of(case, channels) | {"max_iterations": 4, "starts": 2}
         keywords |= {"scheme": scheme, "power_dbm": POWER_DBM, "noise_dbm": NOISE_DBM}

@@ -16,7 +16,7 @@ from sumrate.study.plan.batches import batch_jobs, missing_solutions
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.measures import find_measures
 from sumrate.study.plan.schemes import trace_schemes
-from sumrate.study.report.measures import values_of
+from sumrate.study.report.measures import counting_of, values_of
 from sumrate.study.store.disk import StudyError
 from sumrate.study.store.samples import read_result, read_samples
 
@@ -97,7 +97,7 @@ BY_ENDING |= {"_to_relay": "h[snapshot, relay, bs, relay_antenna, bs_antenna]", 
 # These shape the outputs or the jobs and no number, and have tests of their own.
 PRESENTATION = {"name", "label", "baseline", "focus_snr_db", "focus_power_dbm", "store"}
 PRESENTATION |= {"block_size", "threads", "network", "channel", "solver", "algorithms", "sweep"}
-PRESENTATION |= {"figures", "experiments", "experiment"}
+PRESENTATION |= {"figures", "experiments", "experiment", "measures"}
 PLACES = {
     "": schema.Config,
     "algorithms": schema.AlgorithmEntry,
@@ -136,7 +136,7 @@ def computed(config):
     numbers = [result.user_rates, result.history, np.array(len(plan.bounds))]
     samples = read_samples(plan.blocks(case), case.curve.ensemble.snapshots, False)
     measures = (
-        values_of(each, plan.config, case, samples)
+        values_of(each, plan.config, counting_of(plan.config, case), samples)
         for each in find_measures(plan, trace_schemes(plan, set()))
     )
     return plan, [each.tobytes() for each in (*numbers, *measures) if each is not None]
