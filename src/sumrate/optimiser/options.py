@@ -58,12 +58,10 @@ class Scales:
     constant_share: float = 0.1  # an objective that varies less is mostly a constant
     constant_range: float = 10  # such a one is linear over this many times its spread
     constant_size: float = 100  # and its size is taken as this many times its spread
-    cost_ceiling: float = 100  # over the least cost, since a cost may explode at most designs
     shrinking: float = 1e-4  # of the variables, to see whether a cost vanishes with them
     vanishing_share: float = 1e-2  # of the cost, which then counts as vanished
     bounded_margin: float = -3  # a margin that stays above this cannot hold back a logarithm
     offset_share: float = 1e-4  # of a constraint's smaller side, so that its margin stays finite
-    pooled_share: float = 0.1  # of a constraint's mean offset: the least for one of its terms
     most_growth: float = 10  # of a direction's length; a long one has gradients that seem to be 0
 
 
@@ -216,8 +214,6 @@ class Lagrangian:
     first_smoothing: float = 3e-3  # the error that smoothing and the barrier may cause
     least_smoothing: float = 1e-7
     smoothing_factor: float = 4  # by which it falls
-    narrowings: int = 4  # of kinks that are this many times too wide:
-    too_wide: float = 10
     width_change: float = 10  # at most, at a time, since sensitivities are noisy
     least_barrier: float = 1e-5
     penalty: float = 300.0
@@ -258,9 +254,6 @@ class Curvature:
     krylov_gain: float = 1e-6 * SIZE
     krylov_rest: float = 1e-9  # of a product; with less left over, the space is whole
     least_hidden_gain: float = 1e-3 * SIZE  # constraints deny less than this at an optimum too
-    sampled_gradients: int = 64  # around a kink that is not smoothed
-    sampling_distance: float = 1e-7
-    sampling_damping: float = 1e-2
 
 
 @dataclass(frozen=True)
@@ -283,8 +276,6 @@ class Moves:
     corrected_steps: int = 16  # the first ones, of which every other is corrected
     correction_lengths: tuple[float, ...] = 0.3, 1, 3, 10
     correction_damping: float = 3 * SIZE
-    searching_share: float = 0.2  # of the promised gain; with less, the line is searched
-    line: tuple[float, float] = 1e-3, 4  # the lengths that it tries, in steps
     projections: int = 3  # Gauss-Newton steps onto the constraints
     projected_margin: float = 1e-3  # a constraint with less takes part in them
     projection_loss: float = 1e-5 * SIZE  # at most
@@ -324,7 +315,6 @@ class Newton:
 class Refine:
     """Which points Newton's method is given."""
 
-    candidates: int = 3
     worthwhile_gain: float = 1e-3
     near_violation: float = 1e-2  # from here, a design is worth projecting or refining
     resting_gain: float = 1e-3 * SIZE
@@ -392,7 +382,6 @@ class Restore:
 
     seekers: int = 8
     rescalings: int = 5  # the feasible set may lie decades from the starts
-    pooled_rescalings: int = 2
     rounds: int = 5
     sharpness: int = 4
     surrogate_steps: int = 200

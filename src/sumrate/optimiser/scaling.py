@@ -65,7 +65,6 @@ def _with_utility(instance: Instance, values: Array, first: Array, can_vanish: b
         return instance.rescaled(gain=gain, linear_range=abs(values).max())
     share = guidance.least_share
     if gain * values.sum() < 0:  # a cost
-        typical = min(typical, options.cost_ceiling * abs(values[values != 0]).min())
         share = 1 if can_vanish else share
     instance = instance.rescaled(gain=gain, linear_range=share * typical)
     return instance.rescaled(shift=instance.scaling.utility(np.sign(values.sum()) * largest))
@@ -82,19 +81,12 @@ def _offsets(probe: Probe, options: Scales) -> Array:
     return np.where(offsets > 0, offsets, NARROW)
 
 
-def scaling_at(instance: Instance, designs: Array, is_pooled: bool) -> Scaling:
-    """With the sizes of the unbounded variables and of the constraints at these designs.
-
-    is_pooled: whether single terms of one constraint share a size, as eigenvalues should.
-    """
+def scaling_at(instance: Instance, designs: Array) -> Scaling:
+    """With the sizes of the unbounded variables and of the constraints at these designs."""
     options, units = instance.options.scales, instance.scaling.units.copy()
     for part in instance.structure.free_parts(instance.free, *UNBOUNDED):
         units[part] *= _typical(np.linalg.norm(designs[:, part], axis=1)) or 1
-    probe = instance.probe(designs)
-    offsets, names = _offsets(probe, options), np.array(instance.structure.constraints)
-    for name in set(names) if is_pooled else ():
-        if (own := (names == name) & (probe.floor[0] == 1)).any():
-            offsets[own] = offsets[own].clip(options.pooled_share * offsets[own].mean())
+    offsets = _offsets(instance.probe(designs), options)
     return instance.scaling._replace(units=units, offsets=offsets)
 
 

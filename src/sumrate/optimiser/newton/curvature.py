@@ -10,7 +10,6 @@ from scipy.optimize import nnls
 
 from sumrate.optimiser.lagrangian import Array, Probe
 from sumrate.optimiser.newton.iterate import Iterate
-from sumrate.optimiser.options import TINY
 
 _geometric_series = cache(np.geomspace)
 
@@ -127,21 +126,3 @@ def model_at(iterate: Iterate) -> Model:
     basis = np.eye(len(gradient))[iterate.free]
     differences = _differences(iterate, basis, is_active * 1.0, iterate.at)
     return _on_basis(iterate, basis, differences, gradient)
-
-
-def with_sampled_gradient(iterate: Iterate, model: Model) -> Model:
-    """For a kink that is not smoothed: with the shortest convex mix of the gradients around it."""
-    options = iterate.instance.options.curvature
-    around = iterate.nearby(options.sampled_gradients, options.sampling_distance).gradient
-    around = np.where(iterate.free, around, 0)
-    around = around[
-        np.isfinite(around).all(axis=1)
-    ]  # the edge of the objective's domain is no kink
-    gradients = np.vstack([model.gradient, around @ model.directions.T])
-    scaled = gradients / np.sqrt(abs(model.curvatures) + options.sampling_damping)
-    system = np.vstack([scaled.T / (abs(scaled).max() + TINY), np.ones(len(gradients))])
-    try:
-        mix = nnls(system, np.r_[np.zeros(scaled.shape[1]), 1])[0]
-    except RuntimeError:  # it has run out of iterations
-        return model
-    return model._replace(gradient=mix @ gradients / mix.sum(), slack=0.0)

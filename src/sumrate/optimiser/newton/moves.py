@@ -34,8 +34,8 @@ def _first_steps(model: Model, longest: float, options: Moves) -> Array:
     return np.asarray(steps @ model.directions)
 
 
-def _try(iterate: Iterate, steps: Array, preference: float = 0.0) -> tuple[_Trial, Array, Probe]:
-    """The best of the steps, and the gains of all. The first may be worse by the `preference`."""
+def _try(iterate: Iterate, steps: Array, preference: float = 0.0) -> tuple[_Trial, Probe]:
+    """The best of the steps, and all their probes. The first may be worse by the `preference`."""
     options, here = iterate.instance.options.moves, iterate.at
     probe = iterate.probe(iterate.point + steps)
     lowest = min(options.lowest_margin, here.margins.min(initial=0) - options.margin_loss)
@@ -47,7 +47,7 @@ def _try(iterate: Iterate, steps: Array, preference: float = 0.0) -> tuple[_Tria
     gains = np.where(is_sound, probe.lagrangian - here.lagrangian, -np.inf)
     gains[0] += preference
     row = int(gains.argmax())
-    return _Trial(float(gains[row]), steps[row], probe.row(row)), gains, probe
+    return _Trial(float(gains[row]), steps[row], probe.row(row)), probe
 
 
 def _corrected(iterate: Iterate, model: Model, steps: Array, gradients: Array) -> Iterator[_Trial]:
@@ -58,22 +58,11 @@ def _corrected(iterate: Iterate, model: Model, steps: Array, gradients: Array) -
         along = np.nan_to_num(gradients) @ model.directions.T
         back = along / (abs(model.curvatures) + options.correction_damping) @ model.directions
         steps = np.reshape(steps[:, None] + lengths[:, None] * back[:, None], (-1, back.shape[1]))
-        best, _, probe = _try(iterate, steps)
+        best, probe = _try(iterate, steps)
         yield best
         values = np.nan_to_num(probe.lagrangian, nan=-np.inf).reshape(len(back), -1)
         rows = values.argmax(axis=1) + len(lengths) * np.arange(len(back))
         steps, gradients = steps[rows], probe.gradient[rows]
-
-
-def _line_search(iterate: Iterate, step: Array) -> Iterator[_Trial]:
-    """Close in on a kink or an edge that the model does not see, so that the next one does."""
-    options = iterate.instance.options.moves
-    lengths = np.geomspace(*options.line, options.batch)
-    for _ in range(2):
-        best, gains, _ = _try(iterate, lengths[:, None] * step)
-        yield best
-        row = int(gains.argmax())
-        lengths = np.linspace(lengths[max(row - 1, 0)], lengths[row : row + 2][-1], len(lengths))
 
 
 def move(iterate: Iterate, model: Model) -> float:
@@ -82,7 +71,7 @@ def move(iterate: Iterate, model: Model) -> float:
     steps = _first_steps(model, iterate.longest, options)
     batch = options.batch if iterate.is_dense else options.large_batch
     for first in range(0, len(steps), batch):
-        best, _, probe = _try(
+        best, probe = _try(
             iterate, steps[first : first + batch], 0 if first else options.preference
         )
         falls_short = best.gain < options.correcting_share * promised - options.rounding_gain
@@ -90,9 +79,6 @@ def move(iterate: Iterate, model: Model) -> float:
             rows = slice(0, options.corrected_steps, 2)
             corrected = _corrected(iterate, model, steps[rows], probe.gradient[rows])
             best = max([best, *corrected], key=attrgetter("gain"))
-            if best.gain < options.searching_share * promised:
-                line = best.step if best.gain > options.preference else steps[0]
-                best = max(best, *_line_search(iterate, line), key=attrgetter("gain"))
         if best.gain > options.least_gain:
             iterate.point, iterate.at = iterate.point + best.step, best.at
             return best.gain

@@ -6,7 +6,7 @@ import numpy as np
 
 from sumrate.optimiser.design import MOST_RESIDUAL, Design, better
 from sumrate.optimiser.lagrangian import Array
-from sumrate.optimiser.newton.curvature import model_at, with_sampled_gradient
+from sumrate.optimiser.newton.curvature import model_at
 from sumrate.optimiser.newton.iterate import Errors, Iterate
 from sumrate.optimiser.newton.moves import move, onto_constraints
 from sumrate.optimiser.options import FEASIBLE, SIZE
@@ -148,10 +148,6 @@ def refine(iterate: Iterate) -> Generator[None, None, Design]:
         if control.should_project(here) and not best.is_feasible:
             return here
         gained = move(iterate, model)
-        has_failed = gained < options.failing_share * promised and promised > control.no_gain
-        if has_failed and iterate.is_dense and instance.options.curvature.sampled_gradients:
-            model = with_sampled_gradient(iterate, model)
-            promised, gained = model.gain(), max(gained, move(iterate, model))
         # A step off a saddle finds more than the model has promised.
         left = promised + model.hidden_gain + errors.complementarity + errors.smoothing
         residual = max(left, gained) / SIZE

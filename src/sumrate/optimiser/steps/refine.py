@@ -1,4 +1,4 @@
-"""Finish the best candidates by Newton's method."""
+"""Finish the best candidate by Newton's method."""
 
 from sumrate.kernels.optimiser.step import INFEASIBLE
 from sumrate.optimiser.search import Rounds, Search, Step
@@ -16,15 +16,9 @@ def _applies(search: Search) -> bool:
 
 
 def _run(search: Search) -> Rounds:
-    candidates = search.candidates
-    most = search.options.refine.candidates if search.structure.is_dense else 1
-    for row in range(min(len(candidates), most)):
-        if (best := search.best) is not None:
-            if row and not best.is_feasible:
-                continue  # the others are no nearer to the feasible set
-            if best.has_converged and not _may_beat_best(search, candidates.utilities[row]):
-                continue
-        yield from search.refine(candidates.row(row))
+    leader, best = search.candidates, search.best
+    if best is None or not best.has_converged or _may_beat_best(search, leader.utilities[0]):
+        yield from search.refine(leader.row(0))
     assert search.best is not None
     passed = search.passed
     if passed.merit > INFEASIBLE and (

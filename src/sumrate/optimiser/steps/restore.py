@@ -38,10 +38,8 @@ def _seekers(search: Search, closest: Array) -> Iterator[Candidates]:
 def _sought(search: Search, seekers: Candidates) -> Array:
     """The point that they bring closest to the feasible set."""
     options = search.options.restore
-    for turn in range(options.rescalings):
-        scaling = scaling_at(
-            seekers.instance, seekers.state.point, turn < options.pooled_rescalings
-        )
+    for _ in range(options.rescalings):
+        scaling = scaling_at(seekers.instance, seekers.state.point)
         seekers = seekers.restarted(**scaling._asdict())
         seekers.enter(Stage(sharpness=options.sharpness))
         seekers.hold_penalty(seekers.options.penalty)  # a high one would throw them far inside
