@@ -98,8 +98,8 @@ def draw_design(axes: Axes, rows: list[dict[str, str]], style: Style) -> None:
                 if row["node"] == kind
             ]
         ).T
-        own = {"linestyle": "none"} if kind == "places" else {"markevery": 0.14}
-        axes.plot(x, y, zorder=2.5, **style | own)
+        own = {"linestyle": "none", "zorder": 4} if kind == "places" else {"markevery": 0.14}
+        axes.plot(x, y, **style | own)
 
 
 def mark_nodes(axes: Axes, rows: list[dict[str, Any]]) -> None:
