@@ -38,7 +38,7 @@ def _seekers(search: Search, closest: Array) -> Iterator[Candidates]:
 def _sought(search: Search, seekers: Candidates) -> Array:
     """The point that they bring closest to the feasible set."""
     options = search.options.restore
-    for _ in range(options.rescalings):
+    for turn in range(options.rescalings):
         scaling = scaling_at(seekers.instance, seekers.state.point)
         seekers = seekers.restarted(**scaling._asdict())
         seekers.enter(Stage(sharpness=options.sharpness))
