@@ -29,6 +29,9 @@ def test_labels_become_plain_latex():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_pdflatex_compiles_every_character(tmp_path):
     cells = [[label] for label in LABELS] + [[chr(code)] for code in range(32, 0x2300)]
+    cells += [
+        [rf"$\{name}$"] for name in ("lesssim", "degree", "mathscr{A}", "frac{1}{2}", "text{a}")
+    ]
     table = latex_table(cells)
     (tmp_path / "t.tex").write_text(
         rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}"

@@ -39,7 +39,8 @@ _TEXT |= {word[0]: rf"$\{word[1:]}$" for word in _SYMBOLS.split()}
 _TEXT |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 # What stands in for a command of amsmath or amssymb, if the document has neither.
 _OF_PACKAGES = {"text": "mbox", "operatorname": "mathrm", "dfrac": "frac"}
-_OF_PACKAGES |= dict.fromkeys(("boldsymbol", "mathbb", "mathfrak"), "mathbf")
+_OF_PACKAGES |= dict.fromkeys(("boldsymbol", "mathbb", "mathfrak", "mathbfit"), "mathbf")
+_OF_PACKAGES |= {"mathscr": "mathcal"} | dict.fromkeys(("mathdefault", "mathregular"), "mathrm")
 _MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvc", strict=True))
 
@@ -71,11 +72,13 @@ def _cell(text: str) -> str:
 def latex_table(cells: list[list[str]]) -> str:
     """A `tabular` in ASCII, from a header and rows of text, which may hold `$mathematics$`."""
     header, *body = (" & ".join(map(_cell, row)) + r" \\" for row in cells)
-    used = set(re.findall(r"\\([a-z]+)", " ".join([header, *body])))
-    lines = [
-        rf"\providecommand{{\{name}}}{{\{plain}}}"
-        for name, plain in _OF_PACKAGES.items()
-        if name in used
+    runs = (run for row in cells for cell in row for run, is_own in pieces(cell) if is_own)
+    used = sorted({name for run in runs for name in re.findall(r"\\([A-Za-z]+)", run)})
+    lines = ["% Its mathematics looks best with the packages amsmath and amssymb."] if used else []
+    # LaTeX takes these only for the commands that it lacks, which then show their names.
+    lines += [
+        rf"\providecommand{{\{name}}}{{\{_OF_PACKAGES.get(name, f'mathrm{{{name}}}')}}}"
+        for name in used
     ]
     lines.append(rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}")
     return "\n".join([*lines, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
