@@ -107,10 +107,8 @@ class Catalogue(NamedTuple):
             values = config.levels if name == config.level_key else [each[name] for each in points]
 
             def matching(value: Any, values: Any = values) -> list[str]:
-                text = cell_text(as_option(value))
-                return [
-                    cell_text(each) for each in values if {text, plain_name(text)} & spellings(each)
-                ]
+                texts = {cell_text(as_option(value)), cell_text(value), plain_name(str(value))}
+                return [cell_text(each) for each in values if texts & spellings(each)]
 
             # A list is one value if the sweep has it, and else several.
             for value in [wanted] if matching(wanted) else as_list(wanted) or [wanted]:
