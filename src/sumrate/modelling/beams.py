@@ -186,7 +186,7 @@ class Beams(Sets):
             else np.ones((1, ports)),
             is_used=np.ones((1, count), bool),
         )
-        # At 0, the slope of its root would be infinite.
+        # At 0, the gradient of its root would be infinite.
         room = jnp.where(filling.load < 1, 1 - filling.load, 0) + 1e-10
 
         def load(value: Any) -> Any:

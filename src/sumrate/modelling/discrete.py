@@ -1,4 +1,4 @@
-"""Discrete variables. Each is relaxed by a smooth map, which is exact at some of its free numbers.
+"""Discrete variables. Each is relaxed by a smooth map, which is exact at some of its coordinates.
 
 `optimiser.choices` knows which numbers those are.
 """
@@ -13,7 +13,7 @@ from sumrate.modelling.arrays import TINY, ArrayLike, JaxArray, jax, jnp
 from sumrate.modelling.sets import Sets, Shape, checked_shape, uniform
 
 _SPREAD = 0.4  # of the logarithms of a random start's numbers
-_SOFTNESS = 0.1  # the share of a start that is spread evenly, since a corner has no slope
+_SOFTNESS = 0.1  # the share of a start that is spread evenly, since a corner has no gradient
 _ROUNDING = 1e-13  # of the largest value
 _MOST_INTEGER = 10**9  # whole numbers stay far apart, beside that rounding
 _SINKHORN_STEPS, _BISECTIONS = 12, 24

@@ -1,4 +1,4 @@
-"""Linear algebra for the maps of the sets, in forms whose values and slopes cost little."""
+"""Linear algebra for the maps of the sets, in forms whose values and gradients cost little."""
 
 from typing import Any
 

@@ -62,7 +62,7 @@ def home(function: Callable[..., Any]) -> tuple[str, int]:
 
 
 def _users_line(error: BaseException | None) -> tuple[str, int] | None:
-    """The innermost that is not sumrate's or a library's. JAX keeps a slope's as the cause."""
+    """The innermost that is not sumrate's or a library's. JAX keeps a gradient's as the cause."""
     found, is_inside = None, error is not None and not error.__traceback__.tb_frame.f_back  # type: ignore[union-attr]
     for frame in traceback.extract_tb(error.__traceback__) if error else ():
         path = Path(frame.filename)

@@ -1,6 +1,6 @@
 """The ways to run a scheme. Each says where the values of its variables come from.
 
-A variable is a smooth function of *free numbers*, which are real and unconstrained.
+A variable is a smooth function of *coordinates*, which are real and unconstrained.
 """
 
 import math
@@ -15,14 +15,14 @@ START = "start"  # in the place of a given value: the variable's own `start=`
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mode:
-    """`given` has the variables that are not made from free numbers, such as held ones."""
+    """`given` has the variables that are not made from coordinates, such as held ones."""
 
     given: Mapping[str, Any] = field(default_factory=dict)
 
     def numbers(
         self, first: int, shape: tuple[int, ...], random: Callable[[Any], Any], start: Any
     ) -> Any:
-        """The free numbers from index `first`. The last two arguments are for `Initialisation`."""
+        """The coordinates from index `first`. The last two arguments are for `Initialisation`."""
         return jnp.ones(shape)
 
 
@@ -52,7 +52,7 @@ class Standard(Search):
 
 @dataclass(frozen=True, eq=False)
 class Initialisation(Mode):
-    """Draw a start: each variable turns (number,) standard normal values into free numbers.
+    """Draw a start: each variable turns (number,) standard normal values into coordinates.
 
     is_first: whether this start takes the `start=` of the variables that have one.
     rank: from 0, the one user whose beam is on, counted from the strongest; or -1 for all.

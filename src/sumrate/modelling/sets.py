@@ -1,4 +1,4 @@
-"""The plain sets that a variable may lie in, each as a smooth map from free real numbers.
+"""The plain sets that a variable may lie in, each as a smooth map from unconstrained coordinates.
 
 So the ascent meets no boundary. Each variable's numbers are scaled to have a norm of about 1.
 """

@@ -45,7 +45,7 @@ class Variable(NamedTuple):
 
     kind: str  # the method of `Choose`
     shape: tuple[int, ...]
-    numbers: slice  # of the free numbers
+    numbers: slice  # of the coordinates
     place: tuple[str, int]  # the file and the line that asked
     has_start: bool
     jumps: bool = False  # whether the search also moves single rows far away
@@ -55,7 +55,7 @@ class Variable(NamedTuple):
 
 
 class Directions(NamedTuple):
-    """Free numbers whose length along some axes changes nothing."""
+    """Coordinates whose length along some axes changes nothing."""
 
     numbers: slice
     shape: tuple[int, ...]
@@ -109,7 +109,7 @@ class Trace:
         self.values: dict[str, Any] = {}
         self.excess: dict[str, Any] = {}  # by how much a value lies outside its set, relatively
         self.numbers: list[Any] = []
-        self.back_offs: list[slice] = []  # the free numbers that lower a power below its budget
+        self.back_offs: list[slice] = []  # the coordinates that lower a power below its budget
         self.directions: list[Directions] = []
         self.constraints: list[tuple[str, str, Any, Any]] = []  # kind, name, values and limit
         # For the standard form: what the sets demand, as `larger ≥ smaller` or as an equality.
@@ -122,7 +122,7 @@ class Trace:
 
     @property
     def size(self) -> int:
-        """How many free numbers have been taken."""
+        """How many coordinates have been taken."""
         return sum(each.size for each in self.numbers)
 
     @property
@@ -140,7 +140,7 @@ class Trace:
         self.frequencies.append((numbers, jnp.broadcast_to(frequency, shape).ravel()))
 
     def take(self, shape: tuple[int, ...], random: Callable[[Any], Any], start: Any = None) -> Any:
-        """The next free numbers. A start has `random` of normal ones, or is the given one."""
+        """The next coordinates. A start has `random` of normal ones, or is the given one."""
         numbers = self.mode.numbers(self.size, shape, random, start)
         self.numbers.append(numbers.ravel())
         return numbers
@@ -153,7 +153,7 @@ class Trace:
         self.directions.append(Directions(numbers, shape, axes or tuple(range(len(shape))), length))
 
     def take_normal(self, shape: tuple[int, ...], start: Any) -> Any:
-        """Free numbers, scaled so that each has a size of about 1."""
+        """Coordinates, scaled so that each has a size of about 1."""
         root = math.sqrt(math.prod(shape))
         return root * self.take(
             shape, lambda normal: normal / root, None if start is None else start / root

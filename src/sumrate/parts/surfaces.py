@@ -147,7 +147,7 @@ def star_surface(
     """
     direct, first, second = _hops(drop)
     count = second.shape[-1]
-    # At a limit of 0 or 90°, the phase of the side that is off would have no slope.
+    # At a limit of 0 or 90°, the phase of the side that is off would have no gradient.
     highest = np.pi / 2 if coupled else np.pi
     angle = choose.between("splitting", -np.pi / 2, highest, count, jumps=coupled)
     phases = choose.phases("phases", count)

@@ -132,7 +132,7 @@ def _sample(
 
 
 def _numbers(program: Program, problem: Problem, design: Design) -> Array:
-    """(candidate, number): the free numbers of these filters, whose samples follow each other."""
+    """(candidate, number): the coordinates of these filters, whose samples follow each other."""
     system, values, count = problem.system, {}, len(problem) // program.context.samples
     sides = {"transmit": (design.transmit, budgets.transmit_load(problem, design.transmit))}
     if system.relays:

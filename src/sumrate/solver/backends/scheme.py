@@ -95,7 +95,7 @@ class SchemeSearch(BoundScheme):
         return Candidates(scaled_instance(instance, numbers, unscaled, is_positive), numbers)
 
     def _breaks_held_constraint(self, inputs: Inputs, numbers: Array, free: Array) -> bool:
-        """Whether a constraint is broken that the free numbers do not change."""
+        """Whether a constraint is broken that the coordinates do not change."""
         program, moved = self.program, numbers + free * np.cos(np.arange(len(free)))
         if not program.goal.rows:
             return False
@@ -210,7 +210,7 @@ class SchemeSearch(BoundScheme):
             status = result.status[0]
         elif status == Status.INFEASIBLE:  # within the tolerance after all
             status = Status.STALLED
-        # The free numbers only come close to a start, so the start itself may be the best design.
+        # The coordinates only come close to a start, so the start itself may be the best design.
         if not self.random and program.at_starts and status != Status.FAILED:
             first = self._at_starts(row, inputs)
             lead = (
