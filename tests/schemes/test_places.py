@@ -67,6 +67,14 @@ def test_a_flight_that_cannot_be_is_refused(options, message):
 
 
 @pytest.mark.slow
+def test_a_tour_of_middling_size_goes_to_ipopt():
+    channels = field([[0, 300], [200, -100], [-250, 0]])
+    result = sumrate.solve(channels, scheme="trajectory", objective="max_min", **DBM)
+    assert result.status == Status.CONVERGED
+    assert "ipopt" in set(result.log.step)
+
+
+@pytest.mark.slow
 def test_the_largest_energy_is_the_published_one():
     users = [[-600, 400], [-300, -500], [200, 500], [600, -400]]
     scheme = flight(slot_s=0.5, speed_m_s=50, start_m=[-800, 0], end_m=[800, 0], bits_per_hz=10)

@@ -69,6 +69,7 @@ class Standardised:
         # A program runs on the device of the arguments that it reads, which may be these alone.
         self._example = on_device(program.example)
         self.program, self._flops, plain = program, flops, _unlifted(program)
+        self._own_constraints = len(plain.is_equality)
         sites = zip(Smoother(plain.graph).sites, is_lifted, strict=True)
         nodes = [site.operation.outputs[0] for site, lifts in sites if lifts]
         self.has_kinks = any(
@@ -107,9 +108,10 @@ class Standardised:
         self._colourings = first, second = Colouring(jacobian), Colouring(hessian)
         products, lifted = first.least_products + second.least_products, self._lifted
         patterns = sparse.csc_array(jacobian), sparse.csc_array(sparse.triu(hessian))
+        definitions = len(lifted.is_equality) - self._own_constraints
         for each in patterns:
             each.sort_indices()
-        return Layout(*patterns, products, lifted.is_equality, lifted.lowest)
+        return Layout(*patterns, products, lifted.is_equality, lifted.lowest, definitions)
 
     def _slacks(self, numbers: Any, point: Any, inputs: Inputs) -> Any:
         larger, smaller = self._lifted.graph.call(numbers, point, inputs)

@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     products: int  # about how many gradients the two cost
     is_equality: Array  # (constraint,)
     lowest: Array  # the lower bounds of the further entries of u
+    definitions: int = 0  # how many of the last constraints only tie those entries to the others
 
 
 class StandardForm(ABC):

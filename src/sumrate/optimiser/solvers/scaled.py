@@ -72,6 +72,7 @@ class Scaled:
         counts = pattern[:, self._columns].sum(axis=1) > 0
         self._rows = np.flatnonzero(np.r_[True, (counts & ~np.isinf(larger - smaller))[1:]])
         self.is_equality = np.r_[False, layout.is_equality][self._rows][1:]
+        self._is_own = self._rows[1:] <= len(layout.is_equality) - layout.definitions
         # A row's tolerance refers to its greater side. One against 0 has only its changes.
         floors = np.where((larger == 0) | (smaller == 0), 1, options.least_size) * changes
         row_sizes = np.fmax(np.maximum(abs(larger), abs(smaller)), floors)[self._rows]
@@ -115,8 +116,9 @@ class Scaled:
 
     @property
     def has_curved_equality(self) -> bool:
-        """At the start."""
-        weights = np.r_[0, self.is_equality * np.cos(np.arange(len(self.is_equality)))]
+        """At the start. One that only defines a further coordinate has no branches."""
+        counts = self.is_equality & self._is_own
+        weights = np.r_[0, counts * np.cos(np.arange(len(counts)))]
         return bool(weights.any() and self.hessian(self.start, weights)[1].any())
 
     def is_convex(self, scaled: Array, multipliers: Array) -> bool:
