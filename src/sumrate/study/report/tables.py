@@ -158,7 +158,7 @@ def focus_table(rows: Sequence[dict[str, str]], config: Config, outputs: Outputs
                 more.append(f"{row.get('stalled')} stalled")
             more += [
                 f"{each} {float(row[each]):.4g}{_in_unit(each, config, ' {}')}"
-                + (f" ({_difference(row, each)})" if is_other else "")
+                + (f" ({_difference(row, each)})" if is_other and row[f"{each}_difference"] else "")
                 for each in outputs.compared
                 if row[each]
             ]
