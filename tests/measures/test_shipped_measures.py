@@ -108,9 +108,10 @@ def test_the_outage_of_rayleigh_fading_counts_what_is_infeasible():
         "outage", channels := rayleigh(1e-11, 4000), options={"rate": [1, 3]}
     )
     assert values.mean(axis=0) == pytest.approx(1 - np.exp(-(2 ** axes["rate"] - 1) / 10), abs=0.02)
-    missed, _, result = measured("outage", channels[:40], "graduated", min_rate=3)
+    full_power = sumrate.solve(channels, "mrt", snr_db=120).filters
+    missed, _, result = measured("outage", channels, lambda *_: full_power, min_rate=3)
     assert np.isnan(result.sum_rate).any()
-    assert np.array_equal(missed, values[:40, 1])
+    assert np.array_equal(missed, values[:, 1])
 
 
 def test_the_examples_symbol_errors_are_those_of_qpsk():

@@ -80,7 +80,9 @@ def test_the_examples_are_found():
     assert {"active_surface", "beyond_diagonal", "three_hops"} <= FILES.keys()
 
 
-@every_scheme
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name == "noma" else pytest.mark.slow) for name in FILES]
+)
 def test_an_edit_of_a_helper_is_never_stale(name, tmp_path):
     found, channels = solved(name), channels_of(name)
     (tmp_path / "scheme.py").write_text(FILES[name].read_text())
