@@ -61,6 +61,7 @@ nav:
       - Read or draw channels: channels.md
       - Place nodes in metres: scene.md
       - Make figures for a paper: figures.md
+      - Measure the designs: measures.md
       - Compare in MLflow: mlflow.md
       - Write a scheme: schemes.md
       - Combine parts: parts.md

@@ -26,3 +26,9 @@ algorithms:
   - {name: graduated, label: no sensing}
   - {name: graduated, label: "sensing, no surface", scheme: sensing, phases: "off"}
   - {name: graduated, label: sensing, scheme: sensing}
+measures:
+  beampattern: {angle_deg: [-90, 90]}
+figures:
+  style: ieee
+  sum_rate_vs_min_sensing_power_dbm: {x_label: Probing power (dBm)}
+  beampattern: {curves: sensing, at: {min_sensing_power_dbm: [24, 29, 31.5]}}

@@ -22,3 +22,10 @@ algorithms:
   - {name: graduated, label: straight flight, hold: {path: start}}
   - {name: graduated, label: static, hold: {path: [0, 0]}}
   - {name: graduated, label: optimised}
+  # The lower bound: each sensor sends from right below the UAV.
+  - {name: graduated, label: any speed, scheme: {name: trajectory, speed_m_s: 2000, bits_per_hz: 10}}
+figures:
+  style: ieee
+  objective_vs_duration_s: {x_label: 'Flight time $T$ (s)', y_label: Largest energy of a sensor (J)}
+  paths: {show: layout, draw: path, curves: optimised, at: {duration_s: [40, 50, 100]}}
+  awake: {show: shares, curves: optimised, at: {duration_s: 50}, x_label: Slot, y_label: Sensor, colour_label: Share of the slot}
