@@ -1,5 +1,6 @@
 """What a figure shows: from its keys in the config to a `Subject`."""
 
+import textwrap
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from sumrate.study.config.values import as_list, as_option, cell_text, spellings
 
 CPU_SECONDS, USER_RATE = "cpu_seconds", "user_rate"
 _OF_ANY_CASE = ("means", "cdf", "array", "layout")  # the kinds that read the store themselves
+_LONGEST_LIST = 160  # characters, of the names in a message
 _SPELLINGS = {"sum_rate": "mean", "weighted_sum_rate": "weighted_mean"}
 _OF_RATES = ("mean", "weighted_mean", "least_user_rate", "geometric_mean_rate")
 # The summary's columns that have no value in a single drop.
@@ -48,11 +50,9 @@ class Catalogue(NamedTuple):
     has_rates: bool
 
     def _refuse(self, key: str, typed: str, known: Collection[str]) -> InputError:
-        hint = (
-            suggestion(typed, known)
-            or f"; there {'are' if known else 'is none'} {', '.join(known)}"
-        )
-        return InputError(f"{key}: the study has no {typed!r}{hint.rstrip()}")
+        listed = f"; it has {textwrap.shorten(', '.join(known), _LONGEST_LIST)}" if known else ""
+        hint = suggestion(typed, known) or listed
+        return InputError(f"{key}: the study has no {typed!r}{hint}")
 
     def _setting(self, typed: str) -> str | None:
         config = self.config

@@ -9,7 +9,8 @@ from matplotlib.mathtext import MathTextParser
 _MATHEMATICS = re.compile(r"(?<!\\)(\$(?![\s$])[^$\n]*?(?<![\s\\])\$)(?!\d)")
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "deg": "degrees", "s": "s"}
 _UNITS |= {"ns": "ns", "mhz": "MHz"}
-_UNITS_BY_NAME = {"min_rate": "bit/channel use", "pitch": "wavelengths", "max_delay": "samples"}
+_UNITS_BY_NAME = {"rate": "bit/channel use", "min_rate": "bit/channel use"}
+_UNITS_BY_NAME |= {"pitch": "wavelengths", "max_delay": "samples"}
 _WORDS = {"bs": "BS", "ris": "surface", "rf": "RF", "k": "Rician", "1m": "at 1 m", "1km": "at 1 km"}
 
 
