@@ -46,6 +46,7 @@ SPECIAL_CASES: dict[str, Any] = {
     "scan.plateau": 0,
     "ascent.room": 0,
     "converge.last_penalties": (),
+    "lagrangian.narrowings": 0,
     "lagrangian.pole_gain": np.inf,
     "lagrangian.box_steps": np.inf,
     "curvature.guess_dampings": (),

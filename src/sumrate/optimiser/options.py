@@ -214,6 +214,8 @@ class Lagrangian:
     first_smoothing: float = 3e-3  # the error that smoothing and the barrier may cause
     least_smoothing: float = 1e-7
     smoothing_factor: float = 4  # by which it falls
+    narrowings: int = 4  # of kinks that are this many times too wide:
+    too_wide: float = 10
     width_change: float = 10  # at most, at a time, since sensitivities are noisy
     least_barrier: float = 1e-5
     penalty: float = 300.0

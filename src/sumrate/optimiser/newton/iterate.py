@@ -137,6 +137,11 @@ class Iterate:
             widths = np.where(np.minimum(widths, before) > NARROW, limited, widths)
         barrier = self.allowed_error / max(len(offsets), 1) if self.has_barrier else 0.0
         self.look(multipliers=multipliers, widths=widths, barrier=barrier)
+        # A kink that did not matter has become wide, and may matter for that very reason.
+        for _ in range(options.narrowings if kinks.size else 0):
+            if not self.errors().smoothing > options.too_wide * self.allowed_error:
+                break
+            self.look(widths=np.maximum(self.given.widths / options.smoothing_factor, NARROW))
 
     def errors(self) -> Errors:
         """At the point."""
