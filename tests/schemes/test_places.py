@@ -66,6 +66,16 @@ def test_a_flight_that_cannot_be_is_refused(options, message):
         sumrate.solve(field([[0, 0]]), scheme=flight(**options), **DBM)
 
 
+def test_a_design_that_is_all_held_may_miss_a_demand():
+    def scheme(drop, choose):
+        share = choose.between("share", 0, 1, start=0.5)
+        return sumrate.Score(objective=share, at_least={"need": (share, drop.data["need"])})
+
+    channels = sumrate.Channels(data={"need": np.array([0.2, 0.8])})
+    result = sumrate.solve(channels, scheme=scheme, hold={"share": "start"})
+    assert list(result.status) == [Status.CONVERGED, Status.INFEASIBLE]
+
+
 @pytest.mark.slow
 def test_a_tour_of_middling_size_goes_to_ipopt():
     channels = field([[0, 300], [200, -100], [-250, 0]])

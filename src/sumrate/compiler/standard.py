@@ -92,6 +92,8 @@ class Standardised:
         found = sparsity_of(lifted.graph, finds_wide=False) if found.wide else found
         self._lifted = lifted
         sides = [found.jacobians[each] for each in lifted.graph.results if each in found.jacobians]
+        if not sides:  # no variable moves the objective or a constraint
+            raise DenseError
         return sum(sides[1:], sides[0]), found.hessian
 
     @cached_property

@@ -57,7 +57,8 @@ def _has_hopeful_candidate(search: Search) -> bool:
 def _has_stalled(search: Search) -> bool:
     if search.best is None or search.best.has_converged or search.instance.is_all_discrete:
         return False
-    return not search.standard.replaces_newton and search.standard.is_affordable
+    can_move = search.instance.free.any()
+    return bool(can_move and not search.standard.replaces_newton and search.standard.is_affordable)
 
 
 def _finish(search: Search, point: Array) -> Rounds:
