@@ -7,7 +7,8 @@ and is a row (entry, value, entry, value).
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -20,6 +21,16 @@ _ENTRIES = np.array([1, 0, 1, 0])  # the columns of a swap that name entries
 _DRAWS_PER_EXCHANGE = 8  # most pairs may have equal values, and are then no exchange
 
 
+def _exchanges_of(values: Array, first: Array, second: Array) -> Array:
+    """The swaps in which these pairs of entries trade their values, if those differ."""
+    swaps = np.c_[first, values[second], second, values[first]]
+    return np.asarray(swaps[values[first] != values[second]])
+
+
+def _ranks(keys: Array) -> Array:
+    return np.argsort(np.argsort(keys, kind="stable"))
+
+
 def _exchanges(values: Array, generator: np.random.Generator, most: int) -> Array:
     """The swaps in which two entries trade their values; random ones, if there are too many."""
     count = len(values)
@@ -27,8 +38,7 @@ def _exchanges(values: Array, generator: np.random.Generator, most: int) -> Arra
         first, second = generator.integers(count, size=(2, _DRAWS_PER_EXCHANGE * most))
     else:
         first, second = np.triu_indices(count, 1)
-    swaps = np.c_[first, values[second], second, values[first]][values[first] != values[second]]
-    return np.asarray(generator.permutation(swaps)[:most])
+    return np.asarray(generator.permutation(_exchanges_of(values, first, second))[:most])
 
 
 def _changes(values: Array, steps: Array, levels: int) -> Array:
@@ -66,13 +76,22 @@ class _Kind(ABC):
     def point_of(self, values: Array) -> Array:
         """The coordinates that give exactly these entries."""
 
-    def swaps(self, values: Array, generator: np.random.Generator) -> Array:
-        """Changes of one entry, to any level or by a power of 2; exchanges; and transfers."""
-        steps, most = np.arange(1, min(self.levels, self.every_level)), self.options.exchanges
+    def from_keys(self, keys: Array) -> Array:
+        """Its entries, from a number between 0 and 1 for each."""
+        return np.asarray(np.minimum(keys * self.levels, self.levels - 1).astype(int))
+
+    def single_steps(self, values: Array) -> Array:
+        """The smallest swaps: one entry goes to any level, or among very many by a power of 2."""
+        steps = np.arange(1, min(self.levels, self.every_level))
         if self.levels > self.every_level:
             powers = 2 ** np.arange((self.levels - 1).bit_length())
             steps = np.union1d(powers, self.levels - powers)
-        swaps = [_changes(values, steps, self.levels), _exchanges(values, generator, most)]
+        return _changes(values, steps, self.levels)
+
+    def swaps(self, values: Array, generator: np.random.Generator) -> Array:
+        """Single steps, exchanges and transfers."""
+        most = self.options.exchanges
+        swaps = [self.single_steps(values), _exchanges(values, generator, most)]
         if self.has_transfers:
             swaps.append(_transfers(values, self.levels, generator, most))
         return np.vstack(swaps)
@@ -80,8 +99,9 @@ class _Kind(ABC):
     def count(self) -> int:
         return int(self.levels**self.length)
 
-    def every(self) -> Iterable[Iterable[int]]:
-        return itertools.product(range(self.levels), repeat=self.length)
+    def tables(self) -> list[Array]:
+        """(option, entry) for each run of its entries that is independent of the others."""
+        return [np.arange(self.levels)[:, None]] * self.length
 
 
 class _Phases(_Kind):
@@ -139,8 +159,15 @@ class _Order(_OneOf):
     def count(self) -> int:
         return math.factorial(self.length)
 
-    def every(self) -> Iterable[Iterable[int]]:
-        return itertools.permutations(range(self.length))
+    def from_keys(self, keys: Array) -> Array:
+        return _ranks(keys)
+
+    def single_steps(self, values: Array) -> Array:
+        return _exchanges_of(values, *np.triu_indices(self.length, 1))
+
+    def tables(self) -> list[Array]:
+        orders = itertools.permutations(range(self.length))
+        return [np.fromiter(orders, np.dtype((np.int8, (self.length,))))]
 
 
 class _Subset(_Integer):
@@ -150,7 +177,7 @@ class _Subset(_Integer):
 
     def nearest(self, point: Array) -> tuple[Array, Array]:
         shares = np.sin(point.reshape(-1, self.row) * math.sqrt(self.size)) ** 2
-        ranks = np.argsort(np.argsort(-shares, kind="stable")).reshape(point.shape)
+        ranks = _ranks(-shares).reshape(point.shape)
         # By rank, so that those at the border between on and off are decided last.
         return (ranks < self.ones) * 1, 1 - abs(ranks + 1 / 2 - self.ones) / self.row
 
@@ -166,10 +193,23 @@ class _Subset(_Integer):
     def count(self) -> int:
         return int(math.comb(self.row, self.ones) ** (self.size // self.row))
 
-    def every(self) -> Iterator[Array]:
+    def from_keys(self, keys: Array) -> Array:
+        return (_ranks(-keys.reshape(-1, self.row)).reshape(keys.shape) < self.ones) * 1
+
+    def single_steps(self, values: Array) -> Array:
+        on, off = (
+            np.flatnonzero(values == each).reshape(self.size // self.row, -1) for each in (1, 0)
+        )
+        return _exchanges_of(
+            values, *map(np.ravel, np.broadcast_arrays(on[..., None], off[:, None]))
+        )
+
+    def tables(self) -> list[Array]:
         picks = itertools.combinations(range(self.row), self.ones)
-        rows = [np.bincount(each, minlength=self.row) for each in picks]
-        return map(np.concatenate, itertools.product(rows, repeat=self.size // self.row))
+        ones: Array = np.fromiter(picks, np.dtype((np.int32, (self.ones,))))
+        table = np.zeros((len(ones), self.row), np.int8)
+        np.put_along_axis(table, ones, 1, axis=1)
+        return [table] * (self.size // self.row)
 
 
 _KINDS: dict[str, type[_Kind]] = {
@@ -248,11 +288,40 @@ class Choices:
         """How many choices there are."""
         return math.prod(kind.count() for kind in self._kinds)
 
+    @cached_property
+    def _tables(self) -> list[Array]:
+        return [table for kind in self._kinds for table in kind.tables()]
+
+    def numbered(self, numbers: Array) -> Array:
+        """(choice, entry): those at these places in the list of all."""
+        parts = []
+        for table in reversed(self._tables):
+            numbers, rows = np.divmod(numbers, len(table))
+            parts.append(table[rows])
+        return np.hstack(parts[::-1], dtype=int)
+
     def every(self) -> Array:
         """(choice, entry): all of them."""
-        lists = [np.array(list(kind.every())) for kind in self._kinds]
-        picks = np.indices([len(each) for each in lists]).reshape(len(lists), -1)
-        return np.hstack([each[rows] for each, rows in zip(lists, picks, strict=True)])
+        return self.numbered(np.arange(self.count))
+
+    @property
+    def levels(self) -> Array:
+        """(entry,): how many values each can take."""
+        return np.repeat([kind.levels for kind in self._kinds], np.diff(self._firsts))
+
+    def from_keys(self, keys: Array) -> Array:
+        """(..., entry) choices from as many numbers between 0 and 1; uniform if those are.
+
+        An order and a subset go by the ranks of these *random keys* (Bean, 1994).
+        """
+        return np.concatenate([kind.from_keys(own) for kind, own in self._parts(keys)], -1)
+
+    def single_steps(self, choice: Array) -> Array:
+        """(swap, 4): one entry changes; or two trade their values, in an order or a subset."""
+        parts = zip(self._parts(choice), self._firsts, strict=False)
+        return np.vstack(
+            [kind.single_steps(own) + first * _ENTRIES for (kind, own), first in parts]
+        )
 
 
 def swapped(choice: Array, swaps: Array) -> Array:

@@ -25,6 +25,7 @@ class Instance:
     scaling: Scaling
     spans: Array  # see `Kinks.spans`
     largest_size: float = np.inf  # of an objective that is mostly a constant
+    is_positive: Array | bool = False  # (coordinate,), see `units.positive_coordinates`
 
     @cached_property
     def structure(self) -> Structure:
@@ -35,6 +36,13 @@ class Instance:
     def is_all_discrete(self) -> bool:
         """Whether there are choices, and no continuous variable may move."""
         return bool(self.choices) and not np.any(self.free & ~self.choices.is_discrete)
+
+    def only(self, moving: Array) -> "Instance":
+        """With all but a (coordinate,) mask held."""
+        free = self.free & moving
+        return replace(
+            self, free=free, choices=Choices(self.structure, self.options.discrete, free)
+        )
 
     def rescaled(self, **changes: Any) -> "Instance":
         """With these fields of `Scaling`."""

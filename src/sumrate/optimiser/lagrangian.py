@@ -71,6 +71,10 @@ class Scaling(NamedTuple):
         ratio = (value - self.centre) / self.linear_range
         return self.gain * _library(value).asinh(ratio) - self.shift
 
+    def value(self, utility: float) -> float:
+        """The objective that has this utility."""
+        return float(self.centre + self.linear_range * np.sinh((utility + self.shift) / self.gain))
+
     def derivative(self, value: float) -> float:
         """The size of the utility's."""
         return abs(self.gain) / math.hypot(self.linear_range, value - self.centre)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sumrate.optimiser.candidates import Candidates
-from sumrate.optimiser.design import MOST_RESIDUAL
+from sumrate.optimiser.design import MOST_RESIDUAL, Design
 from sumrate.optimiser.judge import is_solved, judge
 from sumrate.optimiser.lagrangian import Array
 from sumrate.optimiser.log import Log
@@ -66,6 +66,7 @@ class Outcome(NamedTuple):
     history: Array
     clock: Array
     followed_first: bool = False  # whether it has done all that the first start would do alone
+    design: Design | None = None  # in the search's own coordinates
 
     @classmethod
     def failed(cls, point: Array, constraints: int, now: float) -> "Outcome":
@@ -137,4 +138,5 @@ def optimise(starts: Candidates, effort: Effort, log: Log) -> Outcome:
         np.array(history),
         np.array(times),
         search.followed_first,
+        best,
     )

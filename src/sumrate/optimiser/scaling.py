@@ -100,6 +100,7 @@ def scaled_instance(
     is_positive: (coordinate,), see `units.positive_coordinates`.
     """
     options, structure, free = instance.options, instance.structure, instance.free
+    instance = replace(instance, is_positive=is_positive)
     count = max(options.scales.designs - len(starts), options.units.designs)
     noise = np.random.default_rng(0).normal(size=(count, structure.size))
     nearby = np.resize(starts, noise.shape) + options.scales.spread * free * noise / np.sqrt(

@@ -15,6 +15,12 @@ def affordable_evaluations(instance: Instance, flops: float) -> float:
     return flops / max(instance.structure.flops, instance.options.discrete.least_flops)
 
 
+def exact_merits(utility: Array, violation: Array) -> Array:
+    """Feasible designs by their utility, and below them others by their violation (Deb, 2000)."""
+    merits = np.where(violation > 0, INFEASIBLE * (1 + violation), utility.clip(INFEASIBLE / 2))
+    return np.where(np.isfinite(utility + violation), merits, -HUGE)
+
+
 class Swaps:
     """Around one candidate. Its merit is the Lagrangian, or if `is_exact`, that of `State`."""
 
@@ -36,9 +42,7 @@ class Swaps:
         found = [problem.values(scaling, self.given, each) for each in points]
         lagrangian, utility, violation = np.concatenate(found).T
         self.evaluations += len(choices)
-        exact = np.where(violation > 0, INFEASIBLE * (1 + violation), utility.clip(INFEASIBLE / 2))
-        exact[~np.isfinite(utility + violation)] = np.nan
-        merits = exact if self.is_exact else lagrangian
+        merits = exact_merits(utility, violation) if self.is_exact else lagrangian
         return np.asarray(np.nan_to_num(merits, nan=-HUGE, posinf=-HUGE, neginf=-HUGE))
 
     def ranked(self, choice: Array, swaps: Array) -> tuple[Array, Array]:

@@ -54,6 +54,11 @@ def _sought(search: Search, seekers: Candidates) -> Array:
     return np.asarray(point * seekers.instance.scaling.units / search.instance.scaling.units)
 
 
+def near_feasible_points(search: Search, closest: Array) -> Iterator[Array]:
+    """One for each way to seek the feasible set. `closest` has the least violation so far."""
+    return (_sought(search, seekers) for seekers in _seekers(search, closest))
+
+
 def _applies(search: Search) -> bool:
     is_open = search.best is not None and not search.best.has_converged
     return converge.applies(search) and bool(search.structure.constraints) and is_open
@@ -65,8 +70,7 @@ def _run(search: Search) -> Rounds:
         if not search.candidates.aims_inside:
             yield from search.refine(search.best.point)
         return
-    for seekers in _seekers(search, search.best.point):
-        point = _sought(search, seekers)
+    for point in near_feasible_points(search, search.best.point):
         yield
         yield from search.refine_from_feasible(point)
         if search.best.has_converged:
