@@ -58,7 +58,9 @@ def exponent(algorithm: str, sweep: Sweep) -> float:
 def main() -> None:
     """Print the table of the docs."""
     names = [
-        name for name, each in ALGORITHMS.items() if each.max_iterations and not each.needs_cvxpy
+        name
+        for name, each in ALGORITHMS.items()
+        if each.max_iterations and not (each.needs_cvxpy or each.scheme)
     ]
     print("| Size | From |", " | ".join(f"`{name}`" for name in names), "|")
     for title, sweep in SWEEPS.items():

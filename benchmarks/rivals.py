@@ -68,7 +68,7 @@ def rival_rates(trial: Trial) -> Iterator[tuple[str, float]]:
     # `ia_exact` solves one equation per pair of streams, which takes minutes from every start.
     skipped = {"graduated", "ia_exact"} if streams > 24 else {"graduated"}
     for name, algorithm in ALGORITHMS.items():
-        if algorithm.needs_cvxpy:  # minutes per network
+        if algorithm.needs_cvxpy or algorithm.is_rival:  # minutes per network
             continue
         for start in ["random", *CLOSED_FORMS] if algorithm.max_iterations else ["random"]:
             if name not in skipped:

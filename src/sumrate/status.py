@@ -25,7 +25,7 @@ class Status(IntEnum):
 
 _MESSAGES = {
     Status.CONVERGED: "The tolerance was met; where there is a residual, it is small.",
-    Status.MAX_ITERATIONS: "The iterations ran out; raise max_iterations to go on.",
+    Status.MAX_ITERATIONS: "The iterations ran out; raise max_iterations, or options.evaluations.",
     Status.CLOSED_FORM: "The algorithm does not iterate.",
     Status.ALIGNED: "Interference is below 1e-16 of the signal in every stream.",
     Status.NOT_ALIGNED: "No exact alignment was found; try more starts, antennas or relays.",

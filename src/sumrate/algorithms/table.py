@@ -2,6 +2,7 @@
 
 One that iterates has `run(task) -> Outcome`, and a closed form has `design(problem) -> Design`.
 A baseline for a scheme has `variables(channels, budgets, shapes, options) -> dict`.
+A rival, which is a usual baseline for any scheme, has `search(run) -> Outcome`.
 """
 
 import importlib
@@ -9,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from types import ModuleType
+from typing import Any
 
 from sumrate.engine.closed_forms.water_filling import water_filling_obstacle
 from sumrate.engine.reductions.large_arrays import is_on_users, reduced_system
@@ -33,7 +35,9 @@ class Algorithm:
     needs_cvxpy: bool = False
     optimises_phases: bool = False
     takes_any_objective: bool = False  # and schemes, and `min_rate`
-    scheme: str | None = None  # the default, for a baseline that designs a scheme's variables
+    scheme: str | None = None  # the default, for an algorithm that needs one
+    options: tuple[str, ...] = ()  # the names of a rival's
+    ignores: tuple[str, ...] = ()  # the keywords on starts and stopping that a rival has no use for
     scratch: Callable[[System], int] = working_entries  # complex temporaries per snapshot
     gains_by_subspace: Callable[[System], bool] = lambda system: True  # see `large_arrays`
     obstacle: Callable[[System], str | None] = lambda system: None  # what it cannot serve
@@ -47,6 +51,11 @@ class Algorithm:
     def takes_starts(self) -> bool:
         """Whether it is built in, and iterates."""
         return self.name in ALGORITHMS and self.max_iterations > 0
+
+    @property
+    def is_rival(self) -> bool:
+        """Whether it searches the variables of any scheme, in the place of `graduated`."""
+        return bool(self.options)
 
     def load(self) -> ModuleType:
         """That module. It is imported only now, since Numba is slow to import."""
@@ -88,6 +97,15 @@ def _bd_obstacle(system: System) -> str | None:
     return None
 
 
+def _rival(name: str, *options: str, **fields: Any) -> Algorithm:
+    limits: dict[str, Any] = {
+        "max_iterations": 1000,
+        "ignores": ("max_iterations", "tolerance", "starts"),
+    }
+    abilities = {"optimises_phases": True, "takes_any_objective": True, "scheme": "linear"}
+    return Algorithm(name, options=options, **limits | abilities | fields)
+
+
 ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
@@ -125,6 +143,12 @@ ALGORITHMS = {
         Algorithm("bd", obstacle=_bd_obstacle),
         Algorithm("hybrid_omp", scheme="hybrid"),
         Algorithm("hybrid_zf", scheme="hybrid"),
+        _rival("alternating", "blocks", max_iterations=200, tolerance=1e-6, ignores=()),
+        _rival("particle_swarm", "variables", "evaluations"),
+        _rival("evolution", "variables", "evaluations"),
+        _rival("random_search", "variables", "evaluations"),
+        _rival("greedy", "variables", ignores=("tolerance",)),
+        _rival("exhaustive", "variables"),
     )
 }
 CLOSED_FORMS = [

@@ -18,7 +18,7 @@ from sumrate.model.checks import Array, InputError, plain_name
 from sumrate.model.description import describe_network
 from sumrate.model.network import LINK_AXES
 from sumrate.model.objectives import OBJECTIVES, RATE_OBJECTIVES
-from sumrate.solver.audit import audit, mostly_hit_limit, noticeable_gain
+from sumrate.solver.audit import audit, late_gain, mostly_hit_limit, noticeable_gain
 from sumrate.solver.checks import check_settings
 from sumrate.solver.decibels import relative_to_noise, snr_of
 from sumrate.solver.request import make_request, unused_keywords
@@ -29,6 +29,7 @@ from sumrate.status import UNSOLVED, Status
 from sumrate.study.notes.algorithms import (
     decoding_note,
     limit_note,
+    rising_note,
     rzf_note,
     stalled_note,
     violation_note,
@@ -109,6 +110,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--algorithm", default="graduated", help=f"{', '.join(ALGORITHMS)}, or file.py:function"
     )
+    parser.add_argument("--options", help="of a rival, or of your own function", **_KINDS[dict])
     parser.add_argument("--output", "-o", type=Path, help="a .mat, .npz or .h5 file for the result")
     for name, keyword in KEYWORDS.items():
         default = "" if keyword.default is None else f" (default: {keyword.default})"
@@ -132,7 +134,8 @@ def _solve_file(
     from sumrate.study.store.export import check_size  # SciPy is slow to import
 
     own, snr_db = split_name(algorithm), keywords["snr_db"]
-    function = load_function(*own, {}) if own else algorithm
+    function = load_function(*own, keywords.get("options", {})) if own else algorithm
+    keywords = keywords | ({"options": None} if own else {})
     entry = USER_ALGORITHM if own else find_algorithm(algorithm)
     size = max(1, _BLOCK_ENTRIES // sum(map(math.prod, file.shapes.values())))
     if check_settings(entry, keywords).couples_samples:
@@ -162,7 +165,11 @@ def _solve_file(
         notes += result.notes
         parts.append(result_arrays(result) | audit(request, result))
     arrays, label = _joined(parts) | axis_arrays(result.report_axes), own[1] if own else entry.name
-    if "max_iterations" not in keywords and mostly_hit_limit(arrays["status"]):
+    if entry.is_rival:
+        solved = arrays["history"][~np.isin(arrays["status"], UNSOLVED)]
+        if len(solved) and (gain := late_gain(solved.mean(axis=0), arrays["status"])):
+            notes.append(rising_note(label, entry, gain, ""))
+    elif "max_iterations" not in keywords and mostly_hit_limit(arrays["status"]):
         notes.append(limit_note(label, entry, settings.start, ""))
     if lead := noticeable_gain(arrays["weighted_sum_rate"], arrays.get("rzf_rate")):
         notes.append(rzf_note(label, lead, ""))
@@ -235,9 +242,15 @@ def execute(options: argparse.Namespace) -> None:
     if options.output:
         check_output(options.output, file.all_files)
     keywords = {
-        name: given[name] for name in ("snr_db", "circuit_power_dbm", *KEYWORDS) if name in given
+        name: given[name]
+        for name in ("snr_db", "circuit_power_dbm", "options", *KEYWORDS)
+        if name in given
     }
-    keywords |= {key: _by_name(key, keywords[key]) for key in ("scheme", "hold") if key in keywords}
+    keywords |= {
+        key: _by_name(key, keywords[key])
+        for key in ("scheme", "hold", "options")
+        if key in keywords
+    }
     keywords = relative_to_noise(keywords, options.noise_dbm)
     if options.scheme and options.noise_dbm is not None:
         keywords["noise_dbm"] = options.noise_dbm

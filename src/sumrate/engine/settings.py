@@ -36,6 +36,7 @@ SHIPPED_SCHEMES = (
     "secrecy",
     "trajectory",
     "pinching",
+    "linear",
 )
 Check = Callable[[str, Any], Any]  # from a name and a value to the value as it is used
 

@@ -14,6 +14,7 @@ from sumrate.status import Status
 
 AUDITED = ("budget_used", "joint_sum_rate", "rzf_rate")
 _NOTICEABLE = 1e-4  # of the mean sum rate
+_NOTABLE_LATE_GAIN = 1e-3  # a gain of this size shows in a paper's table
 
 
 def audit(request: Request, result: Result) -> dict[str, Array]:
@@ -50,6 +51,15 @@ def is_checked_against_rzf(algorithm: Algorithm) -> bool:
 def mostly_hit_limit(status: Array) -> bool:
     """Whether more than half of the snapshots stopped at the iteration limit."""
     return bool(np.mean(status == Status.MAX_ITERATIONS) > 0.5)
+
+
+def late_gain(mean_history: Array, status: Array) -> float:
+    """The share that the last quarter of the iterations added, if notable and a limit was hit."""
+    if len(mean_history) < 2 or not np.any(status == Status.MAX_ITERATIONS):
+        return 0.0
+    earlier, last = mean_history[3 * (len(mean_history) - 1) // 4], mean_history[-1]
+    gain = float(abs(last - earlier) / (max(abs(last), abs(earlier)) or 1))
+    return gain if gain > _NOTABLE_LATE_GAIN else 0.0
 
 
 def noticeable_gain(rate: Array, other: Array | None) -> float:

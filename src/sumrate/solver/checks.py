@@ -9,7 +9,7 @@ import numpy as np
 
 from sumrate.algorithms.table import Algorithm, find_start
 from sumrate.engine.settings import KEYWORDS, DefaultStarts, Settings
-from sumrate.model.checks import MAX_ARRAY_BYTES, InputError
+from sumrate.model.checks import MAX_ARRAY_BYTES, InputError, suggestion, whole_number
 from sumrate.model.filters import Filters
 from sumrate.model.system import System, describe_system
 from sumrate.model.topology import Topology
@@ -17,6 +17,8 @@ from sumrate.model.topology import Topology
 MAX_SNR_DB = 300.0
 MAX_SNAPSHOT_BYTES = 2**30  # the working memory of one snapshot; eight are solved at once
 _MAX_STREAMS = 100_000
+_MOST_EVALUATIONS = 10**9  # an hour or more for each drop
+_LEAST_POPULATION = 5  # of SciPy's differential evolution
 _MOST_SYSTEMS = 16
 _systems: dict[Any, System] = {}
 
@@ -28,7 +30,7 @@ def _check_goal(algorithm: Algorithm, settings: Settings) -> None:
             what = "a scheme" if name == "scheme" else name
             raise InputError(
                 f"{algorithm.name} cannot serve {what}, which is for graduated and your own "
-                "algorithms"
+                "algorithms, and for the rivals such as alternating"
             )
     if settings.objective == "energy_efficiency" and settings.circuit_power is None:
         raise InputError(
@@ -42,7 +44,9 @@ def _check_goal(algorithm: Algorithm, settings: Settings) -> None:
             raise InputError("objective='least_power' needs min_rate; without it, that is 0")
         return
     if settings.hold and not algorithm.takes_starts:
-        raise InputError(f"hold is for graduated; {algorithm.name} chooses every variable itself")
+        raise InputError(
+            f"hold is for graduated and its rivals; {algorithm.name} chooses every variable itself"
+        )
     if settings.start != KEYWORDS["start"].default:
         raise InputError("start cannot act on a scheme; give start= to choose instead")
 
@@ -65,6 +69,7 @@ def check_settings(algorithm: Algorithm, given: Mapping[str, Any]) -> Settings:
             values[name] = keyword.check(name, value)
     if isinstance(given.get("starts"), DefaultStarts | None):
         values["starts"] = DefaultStarts(values["starts"])
+    values |= {name: _defaults(algorithm)[name] for name in algorithm.ignores}
     settings = Settings(**values)
     find_start(settings.start)
     if algorithm.needs_cvxpy:
@@ -90,6 +95,45 @@ def check_settings(algorithm: Algorithm, given: Mapping[str, Any]) -> Settings:
             f"{algorithm.name} does not iterate from a start, so it takes no start or starts"
         )
     return settings
+
+
+def _names(option: str, given: Any) -> list[str]:
+    names = [given] if isinstance(given, str) else given
+    if not (
+        isinstance(names, list | tuple) and names and all(isinstance(each, str) for each in names)
+    ):
+        raise InputError(
+            f"options.{option} must list names of the scheme's variables, got {given!r}"
+        )
+    return list(names)
+
+
+def check_options(algorithm: Algorithm, options: object) -> dict[str, Any]:
+    """Those of a built-in algorithm, each in one form. None takes the default."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options must map names to values, got {options!r}")
+    found: dict[str, Any] = {}
+    for name, value in (options or {}).items():
+        if not algorithm.options:
+            raise InputError(
+                f"{algorithm.name} takes no options; only the rivals and your own functions do"
+            )
+        if name not in algorithm.options:
+            raise InputError(
+                f"options.{name} is no option of {algorithm.name}, which has "
+                f"{' and '.join(algorithm.options)}{suggestion(str(name), algorithm.options)}"
+            )
+        if value is None:
+            continue
+        if name == "evaluations":
+            least = _LEAST_POPULATION if algorithm.name == "evolution" else 1
+            found[name] = whole_number("options.evaluations", value, least, _MOST_EVALUATIONS)
+        elif name == "variables":
+            found[name] = _names(name, value)
+        else:
+            blocks = value if isinstance(value, list | tuple) and value else [value]
+            found[name] = [_names(name, each) for each in blocks]
+    return found
 
 
 def check_shared_phases(algorithm: Algorithm, settings: Settings) -> None:

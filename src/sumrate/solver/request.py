@@ -1,7 +1,9 @@
 """One call of `solve`, with its arguments checked."""
 
+import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial, update_wrapper
 from importlib.util import find_spec
 from typing import Any
 
@@ -16,7 +18,13 @@ from sumrate.model.filters import Filters
 from sumrate.model.phases import held_channels, held_data
 from sumrate.model.problem import Powers, split_power
 from sumrate.model.system import System
-from sumrate.solver.checks import MAX_SNR_DB, check_settings, check_shared_phases, check_system
+from sumrate.solver.checks import (
+    MAX_SNR_DB,
+    check_options,
+    check_settings,
+    check_shared_phases,
+    check_system,
+)
 
 UserAlgorithm = Callable[[Channels, Budgets], Any]  # gives `Filters`, or a scheme's variables
 
@@ -37,6 +45,7 @@ class Request:
     held_phases: Array | None = None  # (snapshot, ris, element), if a scheme's are random
     noise_dbm: float | None = None
     has_power: bool = True  # else `snr_db` is 0, and the scheme must not read it
+    options: dict[str, Any] = field(default_factory=dict)  # of a rival
 
     def on(self, channels: Channels, **changes: Any) -> "Request":
         """The same algorithm on other channels, which it knows exactly, with other keywords."""
@@ -80,12 +89,16 @@ def make_request(
 ) -> Request:
     """Fill in the defaults, and refuse what the algorithm cannot serve.
 
-    `keywords` may have "noise_dbm". With a scheme, `snr_db` may be None.
+    `keywords` may have "noise_dbm" and "options". With a scheme, `snr_db` may be None.
     """
     has_scheme, has_power = keywords.get("scheme") is not None, snr_db is not None
     check_channels(channels, needs_links=not has_scheme)
     function = algorithm if callable(algorithm) else None
     entry = USER_ALGORITHM if function else find_algorithm(algorithm)
+    options = keywords.get("options")
+    if function and options and isinstance(options, Mapping):
+        function, options = _with_options(function, options), None
+    options = check_options(entry, options)
     snr_db = real_number(
         "snr_db", snr_db if has_power or not has_scheme else 0, -MAX_SNR_DB, MAX_SNR_DB
     )
@@ -106,9 +119,28 @@ def make_request(
         require_jax()
     powers = split_power(system, snr_db, settings.bs_power_share)
     request = Request(channels, entry, function, snr_db, settings, system, powers)
-    request = replace(request, noise_dbm=keywords.get("noise_dbm"), has_power=has_power)
+    request = replace(
+        request, noise_dbm=keywords.get("noise_dbm"), has_power=has_power, options=options
+    )
     is_held = settings.scheme and settings.phases != "optimised"
     return _with_held_surface(request) if is_held else request
+
+
+def budgets_for(channels: Channels, snr_db: float, keywords: Mapping[str, Any]) -> Budgets:
+    """What a user's function is told of a solve with these keywords, whatever its scheme."""
+    settings = check_settings(USER_ALGORITHM, {**keywords, "scheme": "linear"})
+    system = check_system(USER_ALGORITHM, settings, topology_of(channels), channels.snapshot_range)
+    powers = split_power(system, snr_db, settings.bs_power_share)
+    return Request(channels, USER_ALGORITHM, None, snr_db, settings, system, powers).budgets
+
+
+def _with_options(function: UserAlgorithm, options: Mapping[str, Any]) -> UserAlgorithm:
+    try:
+        inspect.signature(function).bind("channels", "budgets", **options)
+    except TypeError as error:
+        name = getattr(function, "__name__", "the algorithm")
+        raise InputError(f"{name} must take (channels, budgets) and its options: {error}") from None
+    return update_wrapper(partial(function, **options), function)
 
 
 def _with_held_surface(request: Request) -> Request:
@@ -162,6 +194,9 @@ def unused_keywords(
             unused.setdefault(keyword, reason)
 
     mark(not algorithm.max_iterations, "a closed form does not iterate", "max_iterations")
+    if "evaluations" in algorithm.options:
+        mark(True, "it scores as many designs as options.evaluations says", *algorithm.ignores)
+    mark(True, f"{algorithm.name} tries every choice that it has", *algorithm.ignores)
     if not algorithm.takes_starts:
         reason = (
             "your function decides that"

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sumrate.model.channels import Channels
 from sumrate.model.checks import Array
@@ -14,7 +14,7 @@ from sumrate.solver.backends.chunks import Backend, design_in_chunks
 from sumrate.solver.backends.function import Function
 from sumrate.solver.decibels import relative_to_noise, snr_for
 from sumrate.solver.error_as_noise import design_with_error_as_noise
-from sumrate.solver.request import Request, UserAlgorithm, make_request
+from sumrate.solver.request import Request, UserAlgorithm, make_request, unused_keywords
 from sumrate.solver.result import Result
 from sumrate.solver.scoring.filters import (
     decode_jointly,
@@ -22,6 +22,9 @@ from sumrate.solver.scoring.filters import (
     score_filters,
     score_on_truth,
 )
+
+if TYPE_CHECKING:
+    from sumrate.solver.backends.scheme import SchemeSearch
 
 
 def solve(
@@ -57,6 +60,7 @@ def solve(
     rates_per: str | None = None,
     circuit_power_dbm: float | None = None,
     phases_per: str | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> Result:
     """Design the precoders, relay matrices, phases and receive filters of every snapshot.
 
@@ -105,6 +109,8 @@ def solve(
         The default is the first without a scheme, and the second with one.
     phases_per: whether a surface has new phases in each "sample", or one set for a "drop", as its
         subcarriers must. The default is the first without a scheme; a scheme has its own.
+    options: those of a rival, such as `{"variables": ["places"], "evaluations": 5000}` for
+        "particle_swarm"; or further keywords of your own function.
     """
     # `engine.settings` declares the keywords among the arguments.
     snr_db = snr_for(scheme, snr_db, power_dbm, noise_dbm)
@@ -114,6 +120,9 @@ def solve(
     is_read = settings.objective == "energy_efficiency" or request.function or not settings.scheme
     if settings.circuit_power is not None and not is_read:
         notes.append("circuit_power has no effect, since it is not in the objective.")
+    if ignored := [name for name in request.algorithm.ignores if keywords[name] is not None]:
+        reasons = unused_keywords(request.algorithm, settings, request.system, 1)
+        notes += [f"{name} has no effect, since {reasons[name]}." for name in ignored]
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return result
@@ -137,9 +146,7 @@ def run(request: Request) -> Result:
         result = run(request.on(channels, start=start))
         return replace(result, filters=replace(result.filters, phases=phases))
     if settings.scheme:
-        from sumrate.solver.backends.scheme import SchemeSearch  # JAX is slow to import
-
-        scheme = SchemeSearch(request, run)
+        scheme = search_of(request)
         backend: Backend = scheme
         if not request.algorithm.takes_starts:
             function = request.function or scheme.baseline(request.algorithm)
@@ -156,6 +163,14 @@ def run(request: Request) -> Result:
     if settings.decoding == "joint" and system.streams_per_user > 1 and not request.function:
         result = decode_jointly(request, result)
     return held_to_min_rate(request, result)
+
+
+def search_of(request: Request) -> "SchemeSearch":
+    """The backend of a request that has a scheme."""
+    from sumrate.solver.backends.rival import RivalSearch  # JAX is slow to import
+    from sumrate.solver.backends.scheme import SchemeSearch
+
+    return (RivalSearch if request.algorithm.is_rival else SchemeSearch)(request, run)
 
 
 def _run_on_estimate(request: Request, estimate: Channels) -> Result:

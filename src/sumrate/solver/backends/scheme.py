@@ -42,6 +42,7 @@ class SchemeSearch(BoundScheme):
 
     is_ours = True
     options = DEFAULTS
+    may_keep_starts = True  # whether the variables' own starts are the result, if they are better
     _failure: str | None = None  # where the first drop that failed gets its NaN
 
     @cached_property
@@ -211,7 +212,12 @@ class SchemeSearch(BoundScheme):
         elif status == Status.INFEASIBLE:  # within the tolerance after all
             status = Status.STALLED
         # The coordinates only come close to a start, so the start itself may be the best design.
-        if not self.random and program.at_starts and status != Status.FAILED:
+        if (
+            self.may_keep_starts
+            and not self.random
+            and program.at_starts
+            and status != Status.FAILED
+        ):
             first = self._at_starts(row, inputs)
             lead = (
                 np.inf

@@ -24,6 +24,19 @@ def limit_note(label: str, algorithm: Algorithm, start: object, where: str) -> s
     )
 
 
+def more_effort(algorithm: Algorithm) -> str:
+    """The setting that gives a rival more time."""
+    return "options.evaluations" if "evaluations" in algorithm.options else "max_iterations"
+
+
+def rising_note(label: str, algorithm: Algorithm, gain: float, where: str) -> str:
+    """What to say of a rival that its limit has cut off."""
+    return (
+        f"{label} was still rising at its limit{where}: the last quarter of its iterations gained "
+        f"{100 * gain:.2g}%. Raise {more_effort(algorithm)}, or a gain over it may be false."
+    )
+
+
 def decoding_note(label: str, gain: float, where: str) -> str:
     """What to say of multi-stream filters that lose by separate decoding."""
     return (
