@@ -254,3 +254,27 @@ def moved_link(channels, name, places, row=0, **keywords):
         return jnp.stack([each.link(name, **places) for each in (drop, drop.estimate)])
 
     return of_drop(channels, links, row, **keywords)
+
+
+def scheme_channels(name, seed=0, drops=3):
+    """Two users with two antennas each, at about -100 dB, with what the scheme needs."""
+    generator = np.random.default_rng(seed)
+    samples = {"hardening": 40, "three_hops": 1}.get(name, 2)
+    heard, count = 1 if name == "hardening" else 2, drops * samples
+    links = {"bs_to_user": 1e-5 * gaussian(generator, count, 2, 1, heard, 4)}
+    between = {"active_surface": "ris", "beyond_diagonal": "ris", "three_hops": "relay"}.get(name)
+    if between:
+        gain = 3e-3 if between == "ris" else 1e-5
+        links[f"bs_to_{between}"] = gain * gaussian(generator, count, 1, 1, 3, 4)
+        links[f"{between}_to_user"] = gain * gaussian(generator, count, 2, 1, heard, 3)
+    fixed = np.random.default_rng(9)
+    data = {
+        "target": 1e-6 * gaussian(fixed, drops, 1, 1, 4),
+        "bs_to_target": 1e-4 * gaussian(fixed, drops, 1, 1, 1, 1, 4),
+        "bs_to_eve": 3e-6 * gaussian(fixed, drops, 1, 1, 1, 4),
+        "between": 1e-5 * gaussian(fixed, drops, 3, 3),
+        "gain": 1e-5 * gaussian(fixed, drops, 3, 2, 1, heard, samples),
+        "phi": fixed.uniform(-1, 1, (drops, 3, 2)),
+        "theta": fixed.uniform(-1, 1, (drops, 3, 2)),
+    }
+    return sumrate.Channels(**links, samples_per_drop=samples, data=data)

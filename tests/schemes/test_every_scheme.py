@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 from harness import ROOT
-from support import gaussian
+from support import scheme_channels
 
 import sumrate
 from sumrate import Status
@@ -42,33 +42,9 @@ every_scheme = pytest.mark.parametrize(
 )
 
 
-def channels_of(name, seed=0):
-    """Two users with two antennas each, at about -100 dB, with what the scheme needs."""
-    generator = np.random.default_rng(seed)
-    samples = {"hardening": 40, "three_hops": 1}.get(name, 2)
-    heard, count = 1 if name == "hardening" else 2, DROPS * samples
-    links = {"bs_to_user": 1e-5 * gaussian(generator, count, 2, 1, heard, 4)}
-    between = {"active_surface": "ris", "beyond_diagonal": "ris", "three_hops": "relay"}.get(name)
-    if between:
-        gain = 3e-3 if between == "ris" else 1e-5
-        links[f"bs_to_{between}"] = gain * gaussian(generator, count, 1, 1, 3, 4)
-        links[f"{between}_to_user"] = gain * gaussian(generator, count, 2, 1, heard, 3)
-    fixed = np.random.default_rng(9)
-    data = {
-        "target": 1e-6 * gaussian(fixed, DROPS, 1, 1, 4),
-        "bs_to_target": 1e-4 * gaussian(fixed, DROPS, 1, 1, 1, 1, 4),
-        "bs_to_eve": 3e-6 * gaussian(fixed, DROPS, 1, 1, 1, 4),
-        "between": 1e-5 * gaussian(fixed, DROPS, 3, 3),
-        "gain": 1e-5 * gaussian(fixed, DROPS, 3, 2, 1, heard, samples),
-        "phi": fixed.uniform(-1, 1, (DROPS, 3, 2)),
-        "theta": fixed.uniform(-1, 1, (DROPS, 3, 2)),
-    }
-    return sumrate.Channels(**links, samples_per_drop=samples, data=data)
-
-
 def request_of(name, channels=None, **keywords):
     keywords = {"scheme": f"{FILES[name]}:{name}", "starts": 2} | keywords
-    return make_request(channels or channels_of(name), "graduated", SNR_DB, keywords)
+    return make_request(channels or scheme_channels(name), "graduated", SNR_DB, keywords)
 
 
 @cache
@@ -84,7 +60,7 @@ def test_the_examples_are_found():
     "name", [pytest.param(name, marks=() if name == "noma" else pytest.mark.slow) for name in FILES]
 )
 def test_an_edit_of_a_helper_is_never_stale(name, tmp_path):
-    found, channels = solved(name), channels_of(name)
+    found, channels = solved(name), scheme_channels(name)
     (tmp_path / "scheme.py").write_text(FILES[name].read_text())
     (tmp_path / "own.py").write_text(
         "import dataclasses, jax, helper, scheme\n"
@@ -103,9 +79,9 @@ def test_an_edit_of_a_helper_is_never_stale(name, tmp_path):
 
 @every_scheme
 def test_the_design_sees_the_estimate_and_the_score_the_truth(name):
-    estimate = estimate_channels(channels_of(name), 0.3, seed=0)
+    estimate = estimate_channels(scheme_channels(name), 0.3, seed=0)
     first, second = (
-        run(request_of(name, with_estimate(channels_of(name, seed), estimate.links)))
+        run(request_of(name, with_estimate(scheme_channels(name, seed), estimate.links)))
         for seed in (0, 1)
     )
     for key, values in first.variables.items():
@@ -126,7 +102,7 @@ def test_the_design_sees_the_estimate_and_the_score_the_truth(name):
 
 @every_scheme
 def test_min_rate_counts_what_rates_per_says(name):
-    found, channels = solved(name), channels_of(name)
+    found, channels = solved(name), scheme_channels(name)
     rates = found.user_rates.reshape(DROPS, channels.samples_per_drop, -1)
     least = np.maximum(0.999 * rates[0].mean(axis=0), 0)
     for unit, counted in (("drop", rates.mean(axis=1, keepdims=True)), ("sample", rates)):
@@ -168,7 +144,7 @@ def test_every_keyword_acts_or_is_refused_or_is_named(name):
 
 @every_scheme
 def test_one_drops_trouble_is_its_own_wherever_it_stands(name):
-    channels = channels_of(name)
+    channels = scheme_channels(name)
     sound, samples = solved(name), channels.samples_per_drop
     for values in (*channels.links.values(), channels.data["gain"]):
         values[len(values) // DROPS : 2 * len(values) // DROPS] *= 1e200

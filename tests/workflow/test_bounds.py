@@ -62,3 +62,49 @@ def test_bounds_are_stored_shared_and_logged(empty):
 def test_a_bound_that_does_not_apply_stops_the_study_before_it_starts(empty):
     output = empty.configure(bounds="optimum").run("-n", succeeds=False)
     assert "bounds[0], for multiconvex: the bound 'optimum' cannot serve relays" in output
+
+
+OWN = """
+from pathlib import Path
+import numpy as np
+
+def least_power(channels, budgets, slack):
+    gains = np.sum(abs(channels.bs_to_user) ** 2, axis=(2, 3, 4))
+    factor = slack * float(Path("factor.txt").read_text())
+    return factor * np.sum((2**budgets.min_rate - 1) / gains, axis=1)
+"""
+
+
+def test_an_own_bound_on_a_cost_is_watched_drawn_and_enforced_and_weak_rivals_are_named(empty):
+    (empty.path / "own.py").write_text(OWN)
+    (empty.path / "factor.txt").write_text("1")
+    study = {
+        "network": {"cells": 1, "users": 2, "bs_antennas": 3},
+        "channel": {"serving_gain_db": -100},
+        **{"snapshots": 3, "snr_db": None, "power_dbm": 20, "noise_dbm": -95},
+        "solver": {"objective": "least_power", "min_rate": 1, "scheme": "linear"},
+        "algorithms": ["alternating", "particle_swarm"],
+        "sweep": {"options.evaluations": [200, 2000]},
+        "bounds": [{"name": "own.py:least_power", "options": {"slack": 1}}],
+    }
+    output = empty.configure(**study).run()
+    assert "particle_swarm was still rising at its limit" in output
+    finished, rows = sumrate.load_study(empty.results / "small"), empty.summary()
+    gains = np.sum(abs(finished.channels(evaluations=200).bs_to_user) ** 2, axis=(2, 3, 4))
+    assert finished.bounds.lower[:3].to_numpy() == pytest.approx(np.sum(1 / gains, axis=1))
+    watts = np.sum(1 / gains, axis=1).mean() * 10**-12.5
+    assert float(rows[0]["bound"]) == pytest.approx(watts)
+    assert float(rows[0]["bound_share"]) == pytest.approx(watts / float(rows[0]["power_used"]))
+    assert float(rows[3]["power_used"]) < float(rows[1]["power_used"])
+    assert "bound" in pd.read_csv(empty.results / "small/figures/power_used_vs_evaluations.csv")
+    logged = empty.query(
+        "SELECT value FROM metrics JOIN runs USING (run_uuid) WHERE name LIKE '%power bound%' "
+        "AND key = 'power_used_vs_power_dbm'"
+    )
+    assert np.ravel(logged) == pytest.approx([watts] * 2)
+
+    solutions = empty.solutions()
+    (empty.path / "factor.txt").write_text("50")
+    output = empty.run("summarise", succeeds=False)
+    assert "W in drop 0, below the least_power bound" in output
+    assert empty.solutions() == solutions

@@ -133,10 +133,10 @@ class Study:
             entries = self._files.bounds()
         except StudyError as error:
             raise InputError(str(error)) from None
-        tables = []
+        tables, is_on_cost = [], self._files.record.get("bounds_cost", False)
         for label, number, level, snr_db, key in entries:
             curve = self._curves[number]
-            each = read_bound(self._blocks("bounds", key, curve), curve["snapshots"])[0]
+            each = read_bound(self._blocks("bounds", key, curve), curve["snapshots"], is_on_cost)[0]
             values = {"upper": each.upper, "lower": np.nan if each.lower is None else each.lower}
             identity = {"bound": label, **self._identity(curve, level, snr_db)}
             tables.append(pd.DataFrame(identity | values | {"converged": each.converged}))

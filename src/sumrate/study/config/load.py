@@ -15,6 +15,7 @@ from sumrate.engine.settings import KEYWORDS
 from sumrate.ensembles.files.paths import matching
 from sumrate.measures import SHIPPED_MEASURES
 from sumrate.model.checks import InputError, plain_name, suggestion
+from sumrate.solver.checks import check_options
 from sumrate.study.config.locate import study_name
 from sumrate.study.config.powers import with_total_power
 from sumrate.study.config.precedence import FLAG, Loss, Merged, Rank, Source, precedence_lines
@@ -104,6 +105,10 @@ def _resolve_value(key: str, value: Any, folders: Sequence[Path]) -> Any:
 def _resolve_functions(values: dict[str, Any], folders: Sequence[Path]) -> None:
     sections = {name: values.get(name, {}) for name in ("solver", "channel")}
     sections |= {f"algorithms[{at}]": entry for at, entry in enumerate(values["algorithms"])}
+    for at, entry in enumerate(values.get("bounds", ())):
+        if re.search(r":|\.py$", entry["name"]):
+            entry["name"] = _locate_function(f"bounds[{at}]", entry["name"], folders)
+        sections[f"bounds[{at}]"] = entry
     for place, section in sections.items():
         for key, value in section.items():
             section[key] = _resolve_value(f"{place}.{key}", value, folders)
@@ -123,8 +128,10 @@ def _resolve_algorithm(key: str, entry: AlgorithmEntry, folders: Sequence[Path])
             name = label = find_algorithm(entry.name).name
         except InputError as error:
             raise InputError(f"{key}.name: {error}") from None
-        if entry.options:
-            raise InputError(f"{key}.options: only your own functions take options")
+        try:
+            check_options(find_algorithm(name), entry.options)
+        except InputError as error:
+            raise InputError(f"{key}.options: {str(error).removeprefix('options.')}") from None
     return {**entry.given(), "name": name, "label": entry.label or label}
 
 

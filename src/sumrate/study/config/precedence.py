@@ -167,8 +167,8 @@ class Merged:
                 is_formal = own in _SIZES and self.sources[own].rank == Rank.FILE
                 if self.get(*own) is not None and not is_formal:
                     self.losses.append(Loss(".".join(own), self.sources[own], SWEEP))
-            for entry in self.entries() if key[0] == "solver" else ():
-                if any(own[: len(key)] == key for own, _ in _leaves(("solver",), entry)):
+            for entry in self.entries() if key[0] in ("solver", "algorithms") else ():
+                if any(own[: len(key)] == key for own, _ in _leaves(key[:1], entry)):
                     what = f"{'.'.join(key[1:])} of {entry.get('label') or entry.get('name')}"
                     self.losses.append(Loss(what, self.sources["algorithms",], SWEEP))
 

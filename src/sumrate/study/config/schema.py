@@ -46,14 +46,15 @@ class NetworkSection(Section):
     ris_elements: Whole = 1
 
 
-def _model(name: Any) -> Any:
-    return plain_name(name) if isinstance(name, str) and ":" not in name else name
+def _name_or_function(name: Any) -> Any:
+    is_name = isinstance(name, str) and ":" not in name and not name.endswith(".py")
+    return plain_name(name) if is_name else name
 
 
 class ChannelSection(Section):
     """A statistical model or a file, and what the algorithms know of it."""
 
-    model: Annotated[str, BeforeValidator(_model)] | None = None
+    model: Annotated[str, BeforeValidator(_name_or_function)] | None = None
     samples: Annotated[Whole, Field(ge=1, le=MAX_SNAPSHOTS)] | None = None
     options: dict[str, Any] | None = None
     serving_gain_db: Decibels | None = None
@@ -129,7 +130,7 @@ class SolverSection(_Keywords):
 
 
 class AlgorithmEntry(SolverSection):
-    """A built-in algorithm's name, or `file.py:function` with its keyword `options`."""
+    """A built-in algorithm's name or `file.py:function`. A rival and a function take `options`."""
 
     name: str
     label: (
@@ -146,9 +147,10 @@ class StoreSection(Section):
 
 
 class BoundEntry(Section):
-    """The name capacity or optimum, with the keywords of `sumrate.bound` that are its own."""
+    """capacity or optimum, as in `sumrate.bound`; or `file.py:function` with its `options`."""
 
-    name: Word
+    name: Annotated[str, BeforeValidator(_name_or_function)]
+    options: dict[str, Any] | None = None
     tolerance: Real | None = None
     max_boxes: Whole | None = None
 
@@ -240,6 +242,11 @@ class Config(Section):
             for each in given
             if each is not None
         ]
+
+    @property
+    def has_own_bound(self) -> bool:
+        """Whether a bound is the user's function."""
+        return any(":" in entry.name for entry in self.bounds)
 
     @property
     def has_scheme(self) -> bool:

@@ -58,14 +58,28 @@ def _leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield from [(f"{key}.{name}", each)] if is_option else _leaves(f"{key}.{name}", each)
 
 
+def _is_of_algorithms(typed: str, has_own_model: bool) -> bool:
+    """A bare `options.x` is of the channel model if that is the user's own."""
+    if typed.startswith("options."):
+        return not has_own_model
+    return not typed.startswith("channel.")
+
+
 def _flatten(sweep: dict[str, Any], channel: Any) -> dict[str, Any]:
     """Write `relays`, `network.relays` and `network: {relays: ...}` all as `network.relays`."""
     flat: dict[str, Any] = {}
+    has_own_model = ".py:" in f"{isinstance(channel, dict) and channel.get('model')}" or any(
+        key.endswith("model") and ".py:" in str(values)
+        for pair in sweep.items()
+        for key, values in _leaves(*pair)
+    )
     for key, value in sweep.items():
         for typed, values in _leaves(key, value):
-            owner, _, option = typed.removeprefix("solver.").removeprefix("channel.").partition(".")
+            owner, _, option = re.sub(r"^(solver|channel|algorithms)\.", "", typed).partition(".")
             is_option = owner in OPTIONS and option.isidentifier() and option != "name"
             full = f"{_FULL_NAMES[owner]}.{option}" if is_option else _FULL_NAMES.get(typed, typed)
+            if is_option and owner == "options" and _is_of_algorithms(typed, has_own_model):
+                full = f"algorithms.options.{option}"
             if full not in _SWEEPABLE_KEYS and not is_option:
                 full = _scene_key(typed, channel) or ""
             if not full:
@@ -95,16 +109,30 @@ def swept_names(config: Config) -> list[str]:
     return list(map(swept_name, config.sweep))
 
 
+def _has_option(entry: dict[str, Any], option: str) -> bool:
+    built_in = ALGORITHMS.get(entry["name"])
+    return option in (built_in.options if built_in else entry.get("options", ()))
+
+
 def _set_option(values: dict[str, Any], key: str, value: Any) -> None:
     """An algorithm without a scheme stays as it is, and so is the same baseline at every point."""
-    _, owner, option = key.split(".")
+    section, owner, option = key.split(".")
+    if section == "algorithms":
+        if not (entries := [each for each in values["algorithms"] if _has_option(each, option)]):
+            raise InputError(
+                f"sweep.options.{option}: no algorithm has this option; for a function of your "
+                "own, give it a value in its options too"
+            )
+        for entry in entries:
+            entry["options"] = entry.get("options", {}) | {option: value}
+        return
     if owner == "options":
         channel = values["channel"] = dict(values.get("channel", {}))
         channel["options"] = channel.get("options", {}) | {option: value}
         return
     for entry in () if values.get("solver", {}).get("scheme") else values["algorithms"]:
-        if not entry.get("scheme") and entry["name"] in ALGORITHMS:
-            entry["scheme"] = check_settings(ALGORITHMS[entry["name"]], {}).scheme
+        if not entry.get("scheme") and (own := ALGORITHMS.get(entry["name"])) and not own.is_rival:
+            entry["scheme"] = check_settings(own, {}).scheme
     places = [
         each for each in (values.get("solver", {}), *values["algorithms"]) if each.get("scheme")
     ]

@@ -37,6 +37,7 @@ def _solve(
     algorithm = load_function(file, name, recipe["options"]) if file else name
     keywords = recipe["settings"] | {"threads": threads, "noise_dbm": recipe.get("noise_dbm")}
     keywords |= {} if weights is None else {"weights": weights}
+    keywords["options"] = None if file else recipe["options"]
     request = make_request(truth, algorithm, recipe["snr_db"], keywords)
     request = replace(
         request,
@@ -97,7 +98,7 @@ def solve_blocks(job: dict[str, Any]) -> None:
             if block.kind == "bounds":
                 from sumrate.study.jobs.bound import bound_block  # Numba is slow to import
 
-                bound_block(block, recipe)
+                bound_block(block, recipe, file)
             else:
                 _solve_block(block, recipe, file, job["threads"])
         except (InputError, StudyError) as error:

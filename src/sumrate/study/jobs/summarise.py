@@ -5,11 +5,12 @@ from typing import Any
 
 from sumrate.study.config.sweep import as_understood, swept_names
 from sumrate.study.config.text import write_yaml
+from sumrate.study.notes.rivals import rival_notes
 from sumrate.study.notes.summary import bound_notes, study_notes
 from sumrate.study.plan.cases import Plan, check_inputs, plan_of_job
 from sumrate.study.plan.outputs import Outputs
 from sumrate.study.plan.store_usage import release_unused
-from sumrate.study.report.bound_shares import BOUND_COLUMNS, bound_rows
+from sumrate.study.report.bound_shares import BOUND_COLUMNS, Bounds
 from sumrate.study.report.figure_data import write_figure_data
 from sumrate.study.report.finished_files import FinishedFiles
 from sumrate.study.report.index import index_of, record_of, remove_index, write_record
@@ -51,10 +52,10 @@ def summarise_study(job: dict[str, Any]) -> None:
     check_inputs(plan)
     stamp = Path(job["stamp"])
     clear_stamps(stamp)
-    rows, figures = collect_rows(plan, outputs.measures)
+    rows, figures = collect_rows(plan, outputs)
     remove_index(outputs.folder)
     write_csv(outputs.summary, summary_columns(plan, rows[0]), rows)
-    bounds = list(bound_rows(plan))
+    bounds = list(Bounds(plan, outputs).rows())
     timed = rows + [row | {"algorithm": row["bound"]} for row in bounds]
     write_csv(outputs.timing, ["algorithm", *swept, config.level_key, "cpu_seconds"], timed)
     outputs.bounds.unlink(missing_ok=True)
@@ -66,7 +67,11 @@ def summarise_study(job: dict[str, Any]) -> None:
     cells = readable(rows, config, outputs)
     write_atomically(outputs.config, text)
     write_atomically(outputs.latex, latex_table(cells))
-    notes = [*study_notes(plan, rows, outputs.measures), *bound_notes(bounds)]
+    notes = [
+        *study_notes(plan, rows, outputs.measures),
+        *rival_notes(plan, rows, outputs),
+        *bound_notes(bounds),
+    ]
     own = [
         name
         for name, each in outputs.figures.items()

@@ -11,7 +11,7 @@ from sumrate.model.checks import InputError
 from sumrate.model.network import Network
 from sumrate.study.config.text import write_yaml
 
-_FUNCTION_KEYS = ("algorithms", "name", "scheme", "model")
+_FUNCTION_KEYS = ("algorithms", "bounds", "name", "scheme", "model")
 
 
 def _plain(key: str, value: Any, name_of: Callable[[Any], str]) -> Any:

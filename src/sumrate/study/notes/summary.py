@@ -70,3 +70,5 @@ def bound_notes(rows: list[Row]) -> Iterator[str]:
             f"The {label} stopped at a limit in some snapshots. It holds, but is looser than its "
             "tolerance; see `converged_share` in bounds.csv."
         )
+    for label in dict.fromkeys(row["bound"] for row in rows if row["missing snapshots"]):
+        yield f"The {label} is NaN or infinite in some drops, which its means and shares leave out."

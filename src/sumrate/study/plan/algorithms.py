@@ -13,7 +13,7 @@ from sumrate.kernels.workspace import working_entries
 from sumrate.model.checks import InputError, suggestion
 from sumrate.model.system import System
 from sumrate.simd.layout import LANES
-from sumrate.solver.checks import check_settings, check_shared_phases, check_system
+from sumrate.solver.checks import check_options, check_settings, check_shared_phases, check_system
 from sumrate.solver.decibels import relative_to_noise
 from sumrate.solver.request import unused_keywords
 from sumrate.solver.user_code.functions import split_name
@@ -25,6 +25,7 @@ from sumrate.study.plan.keys import scheme_code, solver_code, start_code
 from sumrate.study.plan.watched_files import from_here, own_functions
 
 _JAX_BYTES = 10**9  # for compiling
+_RIVAL_SECONDS = 20.0  # of a drop
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,8 @@ class Curve:
         """A generous guess at the CPU time of one snapshot, for a scheduler."""
         settings = self.recipe["settings"]
         iterations = max(self.most_iterations, 20) * (settings["starts"] or self.algorithm.starts)
+        if self.algorithm.is_rival:
+            return _RIVAL_SECONDS / self.ensemble.samples_per_drop
         seconds = 2e-10 * working_entries(self.system) ** 1.25 * iterations
         if self.runs_jax:
             drop = self.ensemble.samples_per_drop if settings["scheme"] else 10
@@ -145,7 +148,7 @@ def plan_curve(config: Config, entry: AlgorithmEntry, point: Point, ensemble: En
     recipe = {
         "algorithm": name,
         "settings": settings.determining(),
-        "options": entry.options or {},
+        "options": (entry.options or {}) if file else check_options(algorithm, entry.options),
         "error_as_noise": config.channel.estimation_error if as_noise else 0.0,
         "channels": ensemble.key,
         "store": config.store.model_dump(),

@@ -133,7 +133,7 @@ class Plan:
         self.unused = unused_settings(config, uses)
         self.bound_curves = list(dict.fromkeys(each for own in above.values() for each in own))
         self.block_size = config.block_size or _default_block_size(self.curves)
-        if any(curve.settings.couples_samples for curve in self.curves):
+        if config.has_own_bound or any(curve.settings.couples_samples for curve in self.curves):
             drop = math.lcm(*(curve.ensemble.samples_per_drop for curve in self.curves))
             self.block_size = max(1, self.block_size // drop) * drop
         self._check_limits(len(levels))
@@ -146,7 +146,7 @@ class Plan:
             for pair in zip(levels, snrs, strict=True)
         ]
         self.bounds = {
-            (bound, level): Case(bound, level, snr_db)
+            (bound, level): self._case(bound, level, snr_db)
             for bound in self.bound_curves
             for level, snr_db in zip(levels, snrs, strict=True)
         }
@@ -216,7 +216,9 @@ class Plan:
     def input_files(self) -> dict[Path, str]:
         """The same for all curves, with the channel files."""
         found: dict[Path, str] = {}
-        for curve in dict.fromkeys([*self.curves, *(each.curve for each in self.measure_cases)]):
+        for curve in dict.fromkeys(
+            [*self.curves, *self.bound_curves, *(each.curve for each in self.measure_cases)]
+        ):
             found = dict.fromkeys(curve.ensemble.files, "") | found
             found |= {k: v for k, v in self.read_files(curve).items() if found.get(k) != UNSTEADY}
         return found

@@ -42,8 +42,10 @@ def solver_code(algorithm: str, file: Path | None) -> str:
     )
 
 
-def bound_code(name: str) -> str:
+def bound_code(name: str, file: Path | None = None) -> str:
     """The same for a bound."""
+    if file:
+        return digest([solver_code(name, file), module_digest("sumrate.study.jobs.bound")])
     start = [ALGORITHMS["graduated"].module] if name == "optimum" else []
     return digest(
         [code_digest("sumrate.solver.bound", *start), module_digest("sumrate.study.jobs.bound")]

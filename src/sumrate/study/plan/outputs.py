@@ -43,6 +43,14 @@ def headline_measure(config: Config, measures: Mapping[str, str]) -> str:
     return OF_OBJECTIVE.get(objectives.pop(), plain) if len(objectives) == 1 else plain
 
 
+def bounded_objective(config: Config) -> str:
+    """What a bound of the user's is on: the objective besides the sum rate, if there is one."""
+    others = set(config.values_of("objective")) - {"sum_rate"}
+    if len(others) > 1 or (others and "solver.objective" in config.sweep):
+        raise InputError("bounds: your own bound is on the study's objective, and it has several")
+    return others.pop() if others else "sum_rate"
+
+
 class Outputs:
     """Which tables and figures a config gets, and where.
 
@@ -84,6 +92,10 @@ class Outputs:
             *(["geometric_mean_rate"] if "proportional_fair" in objectives else []),
             *self.measures,
         ]
+        self.bounded = "weighted_mean" if self.is_weighted else "mean"  # the column of the bounds
+        if config.has_own_bound:
+            own = OF_OBJECTIVE.get(bounded_objective(config), self.bounded)
+            self.bounded = "objective" if "objective" in self.measures else own
         self.figures = self._presets(config)
         self.mistakes: dict[str, str] = {}  # by name, why a figure of the config cannot be drawn
         self._add_own(config)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sumrate.model.checks import InputError
 from sumrate.solver.request import make_request, require_jax
-from sumrate.solver.solve import run
+from sumrate.solver.solve import search_of
 from sumrate.study.plan.algorithms import Curve
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.plan.drawing import make_channels
@@ -32,11 +32,14 @@ def _traced(case: Case, is_thorough: bool) -> TracedScheme:
     }
     if weights is not None:
         keywords["weights"] = weights
-    from sumrate.solver.backends.scheme import SchemeSearch  # JAX is slow to import
-
-    request = make_request(truth, "graduated", case.snr_db, keywords)
+    algorithm = "graduated"
+    if curve.algorithm.is_rival:
+        algorithm, keywords["options"] = curve.algorithm.name, curve.recipe["options"]
+    request = make_request(truth, algorithm, case.snr_db, keywords)
     estimate = request.channels.estimate
-    scheme = SchemeSearch(request.on(estimate) if estimate else request, run)
+    scheme = search_of(request.on(estimate) if estimate else request)
+    if curve.algorithm.is_rival:  # its limits depend on the sweep point
+        scheme.check()
     if is_thorough:
         scheme.check(is_thorough=True)
         if estimate and scheme.is_blind_to(request.channels):

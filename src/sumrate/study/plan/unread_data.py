@@ -10,7 +10,8 @@ from sumrate.study.plan.schemes import TracedScheme
 
 def unread_data(plan: Plan, traced: dict[Curve, TracedScheme]) -> dict[str, str]:
     """Their keys, each with the reason."""
-    if any(curve.file for curve in plan.curves):  # nothing shows what a user's function reads
+    if any(curve.file for curve in (*plan.curves, *plan.bound_curves)):
+        # Nothing shows what a user's function reads.
         return {}
     channel, reason = plan.config.channel, "no algorithm reads it; only a scheme or your own can"
     if traced:
@@ -19,7 +20,7 @@ def unread_data(plan: Plan, traced: dict[Curve, TracedScheme]) -> dict[str, str]
     def is_unread(name: str) -> bool:
         # `hybrid_omp` reads a file's paths itself, whatever its scheme does.
         return all(
-            name in each.unread_data and not curve.algorithm.scheme
+            name in each.unread_data and (curve.algorithm.is_rival or not curve.algorithm.scheme)
             for curve, each in traced.items()
         )
 

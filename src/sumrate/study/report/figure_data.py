@@ -108,8 +108,7 @@ def _by_drop(column: str, config: Config, outputs: Outputs, case: StoredCase) ->
 def _means(files: FinishedFiles, config: Config, outputs: Outputs, subject: Subject) -> Table:
     shown = [each for each in (subject.y, subject.x) if each]
     columns = [name for each in shown for name in columns_of(each)] + ["failed"]
-    # A bound is one on the weighted sum, so it says nothing of the plain one if there are weights.
-    if subject.y == ("weighted_mean" if outputs.is_weighted else "mean") and not subject.x:
+    if subject.y == outputs.bounded and not subject.x:
         columns.append("bound")
     columns += ["infeasible", "solved_share", *difference_columns(subject.y)]
     summary, timing = (_row_of(each, config) for each in (files.summary, files.timing))

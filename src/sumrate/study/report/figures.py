@@ -39,16 +39,16 @@ _DATA_KEYS = {"x", "y", "cdf", "show"}
 _SHADE: dict[str, Any] = {"color": "0.9", "zorder": 0.4}
 
 
-def _shade_ceilings(figure: Figure) -> bool:
-    """Grey out what lies above a bound. Returns whether there is one."""
+def _shade_beyond_bounds(figure: Figure, is_on_cost: bool) -> bool:
+    """Grey out what no design can reach. Returns whether there is a bound."""
     lines = [
         (axes, line)
         for axes in figure.axes
         for line in axes.lines
-        if line.get_gid() == panels.CEILING
+        if line.get_gid() == panels.BOUND
     ]
     for axes, line in lines:
-        axes.fill_between(*line.get_data(), axes.get_ylim()[1], linewidth=0, **_SHADE)
+        axes.fill_between(*line.get_data(), axes.get_ylim()[not is_on_cost], linewidth=0, **_SHADE)
     return bool(lines)
 
 
@@ -71,6 +71,7 @@ class _Drawing:
             config.figures.style == "ieee",
             self.subject,
             {name: unit_of(name, config)[1] for name in OF_OBJECTIVE.values()},
+            outputs.is_lower_better(outputs.bounded),
         )
         self.notes: list[str] = []  # for the title
 
@@ -159,7 +160,8 @@ class _Drawing:
         entries: list[tuple[str, Artist]] = [
             (label, Line2D([], [], **style)) for label, style in series.legend
         ]
-        entries += [("above the bound", Patch(**_SHADE))] if _shade_ceilings(figure) else []
+        if _shade_beyond_bounds(figure, is_on_cost := self.context.bounds_cost):
+            entries.append((f"{'below' if is_on_cost else 'above'} the bound", Patch(**_SHADE)))
         self._add_legend(figure, entries, kind != "user_rates")
         return figure
 

@@ -48,6 +48,7 @@ def record_of(plan: Plan, outputs: Outputs) -> dict[str, Any]:
     """The index of the summary that was just written, with all else that its readers need."""
     record: dict[str, Any] = {"summary": file_digest(outputs.summary), "curves": index_of(plan)}
     record |= {"config": plan.config.given(), "measures": outputs.shown}
+    record["bounds_cost"] = outputs.is_lower_better(outputs.bounded)
     return dict(json.loads(json.dumps(record | {"bounds": bound_entries(plan)})))
 
 

@@ -19,7 +19,7 @@ from sumrate.study.report.labels import for_matplotlib, setting_label
 from sumrate.study.report.lines import Style
 from sumrate.study.report.measures import RATE_NAMES, columns_of, difference_columns
 
-CEILING = "ceiling"
+BOUND = "bound"
 RATE_UNIT = "bit/channel use"
 _OF_CASES = {  # the labels of the columns that are no means over the drops
     "cpu_seconds": "CPU time per drop (s)",
@@ -46,6 +46,7 @@ class Context:
     is_for_print: bool = False  # then nothing is transparent, and no text is small
     subject: Subject = _NO_SUBJECT
     units: dict[str, str] = field(default_factory=dict)  # of the measures that have one
+    bounds_cost: bool = False  # whether a bound is a lower one
 
     @property
     def small(self) -> str:
@@ -88,15 +89,14 @@ def _curve(
         axes.fill_between(x[order], low, high, color=style["color"], alpha=0.2, linewidth=0)
 
 
-def _ceiling(axes: Axes, x: Array, rows: Rows) -> None:
-    """The bound that holds for all these rows. `figures` shades above it once the axes are set."""
-    if rows and "bound" in rows[0]:
-        places, bounds = np.unique(x), column(rows, "bound")
-        highest = [bounds[x == place].max() for place in places]
+def _bound(axes: Axes, x: Array, rows: Rows, context: Context) -> None:
+    """The one that holds for all these rows. `figures` shades beyond it once the axes are set."""
+    if rows and "bound" in rows[0] and (is_known := ~np.isnan(column(rows, "bound"))).any():
+        x, bounds = x[is_known], column(rows, "bound")[is_known]
+        places, loosest = np.unique(x), np.min if context.bounds_cost else np.max
+        line = places, [loosest(bounds[x == place]) for place in places]
         marker = "_" if len(places) == 1 else ""
-        axes.plot(
-            places, highest, gid=CEILING, marker=marker, markersize=30, color="0.4", linewidth=0.8
-        )
+        axes.plot(*line, gid=BOUND, marker=marker, markersize=30, color="0.4", linewidth=0.8)
 
 
 def _rate_label(quantity: str) -> str:
@@ -176,7 +176,7 @@ def means(axes: Axes, rows: Rows, context: Context) -> None:
                     fontsize=context.small,
                     ha=side,
                 )
-    _ceiling(axes, places(rows), rows)
+    _bound(axes, places(rows), rows, context)
     values = column(rows, measure)
     if len(values := values[np.isfinite(values)]) and 0 < 100 * values.min() < values.max():
         axes.set_yscale("linear" if measure in RATE_NAMES else "log")

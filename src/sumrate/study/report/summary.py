@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from sumrate.model.checks import Array
-from sumrate.solver.audit import mostly_hit_limit, noticeable_gain
+from sumrate.solver.audit import late_gain, mostly_hit_limit, noticeable_gain
 from sumrate.status import FINISHED, Status
 from sumrate.study.config.schema import Config
 from sumrate.study.plan.cases import Case, Plan
-from sumrate.study.plan.outputs import OF_OBJECTIVE
+from sumrate.study.plan.outputs import OF_OBJECTIVE, Outputs
 from sumrate.study.report import statistics
-from sumrate.study.report.bound_shares import read_uppers, share_columns
+from sumrate.study.report.bound_shares import Bounds
 from sumrate.study.report.figure_data import DISTRIBUTIONS, distribution_rows
 from sumrate.study.report.index import index_of
 from sumrate.study.report.measures import (
@@ -123,17 +123,19 @@ def _compared(
     return found
 
 
-def collect_rows(plan: Plan, measures: Mapping[str, str]) -> tuple[list[Row], dict[str, list[Row]]]:
+def collect_rows(plan: Plan, outputs: Outputs) -> tuple[list[Row], dict[str, list[Row]]]:
     """One summary row per case, and the rows of the distribution figures."""
     config, together = plan.config, defaultdict(list)
+    measures, bounds = outputs.measures, Bounds(plan, outputs)
     for case in plan.cases:
         together[id(case.curve.point), case.level].append(case)
 
     stored = dict(zip(plan.cases, stored_cases(index_of(plan), STORE), strict=True))
 
     def read(case: Case) -> Samples:
-        snapshots, is_in_focus = case.curve.ensemble.snapshots, case.level == config.focus
-        return stored[case].with_measures(read_samples(plan.blocks(case), snapshots, is_in_focus))
+        with_history = case.level == config.focus or case.curve.algorithm.is_rival
+        samples = read_samples(plan.blocks(case), case.curve.ensemble.snapshots, with_history)
+        return stored[case].with_measures(samples)
 
     can_be_infeasible = config.has_scheme or config.values_of("min_rate")
     can_hold = any(curve.settings.hold for curve in plan.curves)
@@ -143,7 +145,7 @@ def collect_rows(plan: Plan, measures: Mapping[str, str]) -> tuple[list[Row], di
     for cases in together.values():
         first = next(case for case in cases if case.curve.label == config.baseline)
         baseline = read(first)
-        upper_of = read_uppers(plan, cases)
+        limits_of = bounds.values_for(cases)
         for case in cases:
             samples = baseline if case.curve.label == config.baseline else read(case)
             identity = _identity(plan, case) | case.curve.point
@@ -155,7 +157,7 @@ def collect_rows(plan: Plan, measures: Mapping[str, str]) -> tuple[list[Row], di
                 | fairness_row(user_rates)
                 | {"baseline": config.baseline}
             )
-            rows[case] |= share_columns(plan, case, samples, upper_of)
+            rows[case] |= bounds.share_columns(case, samples, limits_of)
             if can_be_infeasible:
                 rows[case]["infeasible"] = int(np.sum(samples.status == Status.INFEASIBLE))
             if can_hold:
@@ -171,9 +173,12 @@ def collect_rows(plan: Plan, measures: Mapping[str, str]) -> tuple[list[Row], di
                 (case, samples),
                 (first, baseline),
             )
+            is_rival = case.curve.algorithm.is_rival
+            has_hit_limit = case.curve.has_default_limit and mostly_hit_limit(samples.status)
             rows[case] |= {
                 "cpu_seconds": samples.cpu_seconds[-1],
-                "hit limit": case.curve.has_default_limit and mostly_hit_limit(samples.status),
+                "hit limit": has_hit_limit and not is_rival,
+                "late gain": late_gain(samples.mean_history, samples.status) if is_rival else 0,
                 "joint gain": noticeable_gain(samples.sum_rate, samples.joint_sum_rate),
                 "solver notes": samples.notes,
                 "missed by": {name: each[each > 0] for name, each in samples.violations.items()},

@@ -162,8 +162,8 @@ def focus_table(rows: Sequence[dict[str, str]], config: Config, outputs: Outputs
                 for each in outputs.compared
                 if row[each]
             ]
-            if config.bounds:
-                more.append(f"{_share(float(row['bound_share'] or 'nan'), 1)} of the bound")
+            if row.get("bound_share"):
+                more.append(f"{_share(float(row['bound_share']), 1)} of the bound")
             if is_other and row["mean"]:
                 more.insert(0, f"{_with_margin(gain, gain_high, '+')} over {config.baseline}")
             cells.append(

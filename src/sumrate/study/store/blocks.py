@@ -251,3 +251,10 @@ def write_bound(block: Block, recipe: Mapping[str, Any], bound: Bound, seconds: 
     if bound.filters is not None and recipe["store"]["filters"]:
         datasets |= {f"filters/{name}": each for name, each in bound.filters.arrays.items()}
     _write(block, recipe, datasets | {"cpu_seconds": np.array([seconds])})
+
+
+def write_own_bound(
+    block: Block, recipe: Mapping[str, Any], values: Array, seconds: float, inputs: Record
+) -> None:
+    """Store what a user's function has returned, with a row for each snapshot."""
+    _write(block, recipe, {"values": values, "cpu_seconds": np.array([seconds])}, inputs=inputs)

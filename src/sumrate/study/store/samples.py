@@ -167,17 +167,27 @@ def read_result(blocks: list[Block], snapshots: int | range) -> Result:
     return Result(**fields, report_axes=axes)
 
 
-def read_bound(blocks: list[Block], snapshots: int) -> tuple[Bound, float]:
-    """The first `snapshots` snapshots of a bound, without filters, and their CPU seconds."""
+def read_bound(
+    blocks: list[Block], snapshots: int, is_on_cost: bool = False
+) -> tuple[Bound, float]:
+    """The first `snapshots` snapshots of a bound, without filters, and their CPU seconds.
+
+    A user's bound on a cost is a `lower` one, and `upper` is then NaN.
+    """
     parts, seconds = defaultdict(list), 0.0
     for block, rows in _rows(blocks, snapshots):
         with open_block(block) as file:
-            for name in "upper", "converged", *(["lower"] if "lower" in file else []):
+            for name in {"upper", "converged", "lower", "values"} & file.keys():
                 parts[name].append(file[name][rows])
             seconds += (
                 file["cpu_seconds"][0] * (rows.stop - rows.start) / (block.stop - block.start)
             )
     arrays: dict[str, Any] = {name: np.concatenate(part) for name, part in parts.items()}
+    if (own := arrays.pop("values", None)) is not None:
+        arrays = (
+            {"upper": np.full(len(own), np.nan), "lower": own} if is_on_cost else {"upper": own}
+        )
+        arrays["converged"] = np.ones(len(own), bool)
     return Bound(**arrays), seconds
 
 

@@ -97,7 +97,8 @@ def _parameters(plan: Plan, curve: Curve) -> dict[str, str]:
         "reads": digest(sorted(plan.read_files(curve).values())) if curve.functions else None,
     }
     if curve.kind == "bounds":
-        return _as_text(values | {key: recipe[key] for key in ("tolerance", "max_boxes")})
+        values |= {key: recipe.get(key) for key in ("tolerance", "max_boxes")}
+        return _as_text(values | _flat("options.", recipe.get("options", {})))
     values |= {"start_code": recipe["start_code"], "error_as_noise": bool(recipe["error_as_noise"])}
     return _as_text(values | _flat("options.", recipe["options"]))
 
@@ -170,16 +171,16 @@ def run_contents(plan: Plan, outputs: Outputs, files: FinishedFiles) -> list[Run
             },
         }
 
-    # Under the algorithms' name a bound shares their chart; but with weights it is no sum rate.
-    weighted = "weighted_" if outputs.is_weighted else ""
-    bounded = f"{weighted}sum_rate_vs_{axis}"
+    # Under the algorithms' name a bound shares their chart.
+    bounded = f"{metric_name(outputs.bounded)}_vs_{axis}"
+    side = "lower" if outputs.is_lower_better(outputs.bounded) else "upper"
     contents, arrays, codes = [], _arrays(plan, outputs, files), _measure_codes(plan)
     colours = {label: style["color"] for label, style in styles(config).items()}
     for curve in (*plan.curves, *plan.bound_curves):
         identity = (curve.label, *map(cell_text, curve.point.values()))
         summary, timing, convergence, bounds = (table.get(identity, []) for table in tables)
         metrics = (
-            {bounded: by_level(bounds, "upper")} if bounds else of_algorithm(summary, convergence)
+            {bounded: by_level(bounds, side)} if bounds else of_algorithm(summary, convergence)
         )
         metrics[f"cpu_seconds_vs_{axis}"] = by_level(timing, "cpu_seconds")
         seconds = math.fsum(metrics[f"cpu_seconds_vs_{axis}"].values())
