@@ -2,7 +2,7 @@
 name: movable
 network: {cells: 1, users_per_cell: 4, bs_antennas: 4}
 channel: {model: multipath, clusters: 4, rays: 1, array: planar, layout: hexagonal}
-snapshots: 60
+snapshots: 40
 power_dbm: 30
 noise_dbm: -95
 sweep:
@@ -10,3 +10,5 @@ sweep:
 algorithms:
   - {name: graduated, label: fixed array}
   - {name: graduated, label: movable, scheme: movable}
+  - {name: alternating, scheme: movable}
+  - {name: particle_swarm, scheme: movable, options: {evaluations: 20000}}

@@ -18,5 +18,8 @@ algorithms:
   - {name: graduated, label: fixed places, scheme: pinching, hold: {places: start}}
   - {name: graduated, label: 21 sites, scheme: {name: pinching, sites: 21}}
   - {name: graduated, label: any places, scheme: pinching}
+  - {name: greedy, label: greedy on 21 sites, scheme: {name: pinching, sites: 21}}
+  - {name: alternating, scheme: pinching}
+  - {name: particle_swarm, scheme: pinching}
 figures:
   places: {show: layout, draw: antennas_m, drop: 0, curves: [21 sites, any places]}

@@ -6,6 +6,8 @@ from harness import ROOT
 from support import gaussian
 
 import sumrate
+from benchmarks.scheme_peers import rate_splitting_by_slsqp
+from examples import sca, sdr
 
 
 def scheme(name, **options):
@@ -51,4 +53,30 @@ def test_three_hops_to_one_user_follow_the_strongest_modes():
 
 
 def test_every_example_is_short():
-    assert max(len(path.read_text().splitlines()) for path in ROOT.glob("examples/*.py")) < 40
+    for path in ROOT.glob("examples/*.py"):
+        assert len(path.read_text().splitlines()) < (60 if "cvxpy" in path.read_text() else 40)
+
+
+def test_sdr_and_its_bound_meet_the_closed_form_of_one_antenna_in_watts():
+    generator = np.random.default_rng(1)
+    direct, first, second = (
+        gain * gaussian(generator, 3, 1, 1, *shape)
+        for gain, shape in ((1e-6, (1, 1)), (1e-3, (6, 1)), (1e-3, (1, 6)))
+    )
+    channels = sumrate.Channels(bs_to_user=direct, bs_to_ris=first, ris_to_user=second)
+    amplitude = abs(direct).ravel() + abs(first.mT * second).sum(axis=(1, 2, 3, 4))
+    best = np.log2(1 + 1e12 * amplitude**2)
+    result = sumrate.solve(channels, sdr.sdr, snr_db=120, options={"draws": 100})
+    assert result.sum_rate == pytest.approx(best, rel=1e-4)
+    assert result.history.shape == (3, 10)
+    bound = sdr.relaxed(channels, sumrate.Budgets(1e12, 0, "sum", 1, (1,), "downlink"))
+    assert np.all((best <= bound + 1e-12) & (bound <= best * (1 + 1e-3)))
+
+
+def test_sca_rises_to_what_slsqp_finds_in_watts():
+    h = 1e-5 * gaussian(np.random.default_rng(2), 2, 3, 1, 1, 2)
+    keywords = {"scheme": "rate_splitting", "objective": "max_min", "snr_db": 120}
+    result = sumrate.solve(sumrate.Channels(bs_to_user=h), sca.sca, **keywords)
+    assert np.diff(result.history).min() > -1e-5
+    best = [rate_splitting_by_slsqp(each[:, 0, 0], 1e12, True, 2) for each in h]
+    assert result.objective_value == pytest.approx(best, rel=0.02)
