@@ -75,12 +75,15 @@ bench: kernels .venv/peers/pyphysim
 	$(BIN)/python -m benchmarks.calls
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.schemes
+	$(BIN)/python -m benchmarks.rival_speed
 
 bench-quality: setup
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.shipped
 	$(BIN)/python -m benchmarks.known_optima
 	$(BIN)/python -m benchmarks.large_optima
+	$(BIN)/python -m benchmarks.equal_time
+
 bench-ablation: setup
 	$(BIN)/python -m benchmarks.ablation
 

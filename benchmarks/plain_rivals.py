@@ -46,7 +46,8 @@ def particle_swarm(
 def evolution(score: Score, size: int, evaluations: int) -> float:
     """SciPy's, called once for each candidate."""
     keywords = {"maxiter": evaluations // (15 * size) - 1, "tol": 0, "atol": -1, "polish": False}
-    return -differential_evolution(lambda x: -score(x)[1], [(0, 1)] * size, rng=0, **keywords).fun
+    found = differential_evolution(lambda x: -score(x)[1], [(0, 1)] * size, rng=0, **keywords)
+    return -float(found.fun)
 
 
 def random_search(score: Score, size: int, evaluations: int) -> float:

@@ -14,7 +14,14 @@ from sumrate.optimiser.design import MOST_RESIDUAL, Design
 from sumrate.optimiser.instance import Instance
 from sumrate.optimiser.options import SIZE
 from sumrate.optimiser.pipeline import Outcome
-from sumrate.optimiser.rivals.run import Run, design_at, feasible_start, local_optimum, merit_of
+from sumrate.optimiser.rivals.run import (
+    Run,
+    ascended,
+    design_at,
+    feasible_start,
+    local_optimum,
+    merit_of,
+)
 from sumrate.status import Status
 
 ROOMS = 0.3, 0.03, 0.003  # the shares by which constraints are to hold, tried in turn
@@ -45,25 +52,33 @@ def _only_constrains(block: Instance, design: Design) -> bool:
     return bool(np.isclose(block.probe(moved[None]).value[0], design.value, ROUNDING, 0))
 
 
+def _pass(blocks: list[Instance], design: Design, is_thorough: bool) -> Design:
+    """Only a thorough one leaves saddles, scans rugged variables and restores constraints."""
+    for block in blocks:
+        if _only_constrains(block, design):
+            design = _with_room(block, design)
+            continue
+        is_quick = design.is_feasible and not (is_thorough or block.choices)
+        found = (
+            ascended(block, design.point) if is_quick else local_optimum(block, design.point).design
+        )
+        if found and merit_of(block, found) >= merit_of(block, design):
+            design = found
+    return design
+
+
 def _passes(run: Run, start: Array) -> Iterator[Design]:
-    """The start, and the design after each pass over the blocks, until a pass gains nothing."""
+    """The start, and the design after each pass, until a thorough one gains nothing."""
     instance, blocks = run.instance, [run.instance.only(each) for each in run.blocks]
     yield (design := feasible_start(instance, start))
+    is_thorough = instance.structure.has_jumps
     while True:
-        before = merit_of(instance, design)
-        for block in blocks:
-            if _only_constrains(block, design):
-                design = _with_room(block, design)
-                continue
-            found = local_optimum(block, design.point).design
-            if found and merit_of(instance, found) >= merit_of(instance, design):
-                design = found
-        yield design
-        if (
-            run.effort.tolerance
-            and merit_of(instance, design) <= before + SIZE * run.effort.tolerance
-        ):
+        enough = merit_of(instance, design) + SIZE * run.effort.tolerance
+        yield (design := _pass(blocks, design, is_thorough))
+        has_gained = merit_of(instance, design) > enough
+        if is_thorough and not has_gained and run.effort.tolerance:
             return
+        is_thorough = not has_gained
 
 
 def _joint_residual(instance: Instance, design: Design) -> float:

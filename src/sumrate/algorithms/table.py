@@ -103,7 +103,8 @@ def _rival(name: str, *options: str, **fields: Any) -> Algorithm:
         "ignores": ("max_iterations", "tolerance", "starts"),
     }
     abilities = {"optimises_phases": True, "takes_any_objective": True, "scheme": "linear"}
-    return Algorithm(name, options=options, **limits | abilities | fields)
+    given: dict[str, Any] = {**limits, **abilities, **fields}
+    return Algorithm(name, options=options, **given)
 
 
 ALGORITHMS = {

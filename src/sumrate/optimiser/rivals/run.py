@@ -45,6 +45,17 @@ def _last(rounds: Generator[None, None, Design]) -> Design:
             return cast(Design, end.value)
 
 
+def ascended(instance: Instance, point: Array) -> Design:
+    """The nearest maximum of the free coordinates, which are continuous, with no further checks."""
+    candidates, structure = Candidates(instance, point[None]), instance.structure
+    candidates.enter_final()
+    candidates.ascend()
+    state = candidates.row(0)
+    if structure.constraints or structure.kinks.size:
+        return _last(refine(Iterate(instance, state)))
+    return Design(state.best, float(state.value), 0.0, np.nan, np.zeros(0))
+
+
 def feasible_start(instance: Instance, point: Array) -> Design:
     """The point, rounded. If it breaks a constraint, its continuous variables move to mend that."""
     point = instance.choices.rounded(point)
