@@ -119,3 +119,56 @@ def test_it_outlives_the_loss_of_its_files_beside_the_cache_of_jax(tmp_path):
         assert done.stdout.strip() == b"[[12.]]", done.stderr
         if not run:
             shutil.rmtree(tmp_path / "ours", ignore_errors=True)
+
+
+def test_an_unchanged_scheme_is_traced_once_and_any_change_is_seen():
+    given, calls = (
+        {"high": 2.0, "start": 0.5, "sign": 1, "jumps": False, "once": 1.0, "table": np.ones(2)},
+        [],
+    )
+
+    def scheme(drop, choose):
+        calls.append(None)
+        extra = choose.once(lambda: given["once"] * drop.power)
+        x = choose.between("x", 0, given["high"], start=given["start"], jumps=given["jumps"])
+        y = choose.between("y", 0, 1, start=0.5)
+        inner = jax.lax.scan(lambda sums, _: (sums + given["table"], None), np.zeros(2), length=1)[
+            0
+        ]
+        return sumrate.Score(
+            objective=(x - y if given["sign"] > 0 else y - x) + extra + inner.sum()
+        )
+
+    def solved(snr_db=0):
+        calls.clear()
+        result = sumrate.solve(LINK, snr_db=snr_db, scheme=scheme, starts=1)
+        return pytest.approx((result.history[0, 0], result.objective_value[0]), abs=1e-4), len(
+            calls
+        )
+
+    assert solved()[0] == (3, 5)
+    assert solved(10) == ((12, 14), 1)
+    for change, values in [
+        ({"high": 3.0}, (3, 6)),
+        ({"start": 1.5}, (4, 6)),
+        ({"once": 2.0}, (5, 7)),
+        ({"table": np.array([1.0, 2.0])}, (6, 8)),
+        ({"sign": -1}, (4, 6)),
+        ({"jumps": True}, (4, 6)),
+    ]:
+        given |= change
+        found, traces = solved()
+        assert found == values
+        assert traces > 1
+
+
+def test_a_changed_derivative_of_ones_own_is_seen():
+    for factor, reached in ((1, 1), (-1, 0.5)):
+        square = jax.custom_jvp(jax.numpy.square)
+        square.defjvps(lambda change, value, x, factor=factor: factor * 2 * x * change)
+
+        def scheme(drop, choose, square=square):
+            return sumrate.Score(objective=square(choose.between("x", 0, 1, start=0.5)))
+
+        result = sumrate.solve(LINK, snr_db=0, scheme=scheme, starts=1, max_iterations=3)
+        assert (result.variables["x"] > 0.99) == (reached == 1)

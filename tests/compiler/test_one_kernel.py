@@ -1,5 +1,7 @@
 """Each primitive that may stand in one kernel gives there what JAX gives by itself."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,11 +11,10 @@ from jax.scipy import special
 import sumrate
 from sumrate.compiler.cache import Compiled
 from sumrate.compiler.graph import Graph
-from sumrate.compiler.one_kernel import PRIMITIVES, RELEASE, fits_one_kernel, in_one_kernel
+from sumrate.compiler.one_kernel import PRIMITIVES, fits_one_kernel, in_one_kernel, without_products
 from sumrate.compiler.program import in_double_precision
 from sumrate.modelling.matrices import solve_definite
 
-pytestmark = pytest.mark.skipif(jax.__version_info__[:2] != RELEASE, reason="another JAX")
 X = np.random.default_rng(0).uniform(0.1, 0.9, (3, 3))
 ELEMENTWISE = "abs acos asin asinh atan atanh cbrt ceil cos cosh exp exp2 expm1 floor log log1p"
 ELEMENTWISE += " round sign sin sinh sqrt square tan tanh copy"
@@ -42,6 +43,7 @@ def complex_valued(x):
     z = jax.lax.complex(x, x.T**2)
     found = [jnp.exp(z), jnp.log(z), jnp.sqrt(z), z / z.T, z / x, z**1.5, jnp.angle(z)]
     found += [solve_definite(z @ z.conj().T + np.eye(3), z), jax.nn.softplus(x)]
+    found += [jnp.einsum("bij,jkb->kbi", z[:2, None] * x[:, :, None].T[:2], jnp.stack([z, x], -1))]
     found += [jax.grad(lambda y: (y * jnp.sin(y)).sum())(x)]
     return [each.real + 2 * each.imag for each in found]
 
@@ -62,14 +64,15 @@ def test_the_functions_have_every_primitive():
 @pytest.mark.parametrize("function", FUNCTIONS)
 @in_double_precision
 def test_values_and_slopes_are_jaxs_own_beside_unused_arguments(function):
-    def both(_numbers, x, _unused, filler=0.0):
-        value, slope = jax.value_and_grad(lambda x: sum(each.sum() for each in function(x)))(x)
+    def both(_numbers, x, _unused, filler=0.0, plain=without_products):
+        whole = jax.value_and_grad(lambda x: sum(each.sum() for each in function(x)))
+        value, slope = plain(whole)(x)
         return jnp.append(slope, jnp.stack([value, filler]))
 
     given = X, {"empty": np.zeros(0), "mask": np.ones(2, bool), "link": np.ones((2, 2), complex)}
     compiled = Compiled(in_one_kernel(both), np.ones(2), *given)
     assert "xla_cpu_small_call" in compiled.program.as_text()
-    expected = np.asarray(jax.jit(both)(None, *given))
+    expected = np.asarray(jax.jit(partial(both, plain=jax.jit))(None, *given))
     assert np.asarray(compiled(*given))[:-1] == pytest.approx(expected[:-1], rel=1e-12)
 
 

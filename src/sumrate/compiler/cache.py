@@ -6,6 +6,7 @@ files have no checksum, and it never replaces a damaged one.
 
 import hashlib
 import importlib.metadata
+import json
 import os
 import pickle
 import platform
@@ -83,6 +84,10 @@ def _from_disk(key: str, build: Callable[[], Any]) -> Any:
     return cached_on_disk("schemes", key, build, _to_bytes, _from_bytes)
 
 
+def _encoded(value: Any) -> bytes:
+    return json.dumps(value).encode()
+
+
 def fingerprint(lowered: Any) -> str | None:
     """A digest of the operations, and of the shapes and names that go in and come out.
 
@@ -102,26 +107,43 @@ class Compiled:
     """`function(numbers, *arguments)` with these numbers, for arguments like the example.
 
     It is compiled at its first call, unless one with the same fingerprint has been.
+    origin: a digest of all that the function is made from, if there is one. A fingerprint that is
+        known for it spares the lowering, which takes longer than many a solve.
     """
 
-    @loading()
     def __init__(
         self,
         function: Callable[..., Any],
         numbers: Any,
         *example: Any,
         has_large_sums: bool = False,
+        origin: str | None = None,
     ) -> None:
         self.options = _OPTIONS | ({} if has_large_sums else _WITHOUT_LIBRARY)
         self.numbers = on_device(numbers)
-        self.lowered = jax.jit(function).lower(self.numbers, *example)
-        self.fingerprint = fingerprint(self.lowered)
+        self._lower = partial(jax.jit(function).lower, self.numbers, *example)
+        self.fingerprint: str | None
+        with loading():
+            if origin is None:
+                self.fingerprint = fingerprint(self.lowered)
+            else:
+                key = hashlib.sha256(f"{origin} {_surroundings()}".encode()).hexdigest()[:32]
+                find = lambda: fingerprint(self.lowered)  # noqa: E731
+                self.fingerprint = cached_on_disk("origins", key, find, _encoded, json.loads)
+
+    @cached_property
+    def lowered(self) -> Any:
+        """The function in XLA's language."""
+        return self._lower()
 
     @cached_property
     def program(self) -> Any:
         """Without a fingerprint it is compiled anew."""
         text = f"{_surroundings()} {os.environ.get('XLA_FLAGS')} {self.fingerprint}"
-        build = partial(_compile, self.lowered, self.options)
+
+        def build() -> Any:
+            return _compile(self.lowered, self.options)
+
         key = hashlib.sha256(f"{text} {self.options}".encode()).hexdigest()
         with _lock, loading():
             if self.fingerprint is None:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
+from sumrate.compiler.digests import digest_of
 from sumrate.compiler.rules.operation import Node, Operation
 from sumrate.compiler.rules.table import rule_of
 from sumrate.model.checks import Array
@@ -60,6 +61,23 @@ class Graph:
     def numbers(self) -> Array:
         """All of those in one vector. As an argument, it lets one program serve any values."""
         return np.concatenate([np.zeros(0), *self._lifted.values()])
+
+    @cached_property
+    def digest(self) -> str | None:
+        """Of all but the values of `numbers`; see `digest_of`."""
+        operations = [
+            (
+                each.name,
+                getattr(each.apply, "__name__", ""),
+                dict(each.parameters),
+                f"{each.inputs} {each.outputs} {each.is_own}",
+            )
+            for each in self.operations
+        ]
+        kinds = " ".join(map(str, self.kinds.values()))
+        fixed = {node: each for node, each in self.constants.items() if node not in self._lifted}
+        nodes = kinds, str(list(self._lifted)), self.arguments, self.results
+        return digest_of((operations, fixed, nodes))
 
     def _constants_from(self, numbers: Any, needed: set[Node]) -> dict[Node, Any]:
         constants, last = dict(self.constants), 0
@@ -191,13 +209,14 @@ class Graph:
     ) -> dict[Node, Any]:
         """The values of the wanted nodes and their ancestors.
 
-        numbers: those of the constants.
+        numbers: those of the constants, or None for their own.
         instead: by its first output, the function to apply in the place of an operation's.
         known: values that need not be computed again.
         """
         pairs = zip(*map(jax.tree.leaves, (self.arguments, arguments)), strict=True)
         needed = self.ancestors(wanted)
-        values = self._constants_from(numbers, needed) | dict(pairs) | dict(known or {})
+        constants = self.constants if numbers is None else self._constants_from(numbers, needed)
+        values = constants | dict(pairs) | dict(known or {})
         for operation in self.operations:
             if needed.intersection(operation.outputs) and operation.outputs[0] not in values:
                 apply = (instead or {}).get(operation.outputs[0], operation.apply)

@@ -5,17 +5,20 @@ dozen numbers, that takes several times as long as the arithmetic.
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from sumrate.compiler.graph import Graph
 from sumrate.compiler.rules.operation import Operation
 
-# XLA ends the process if it cannot compile such a function. So only this release gets one, and only
-# for the primitives below, which call no library. Release 0.12 splits it at any matrix product.
-RELEASE = (0, 10)
+# Release 0.10 ends the process if it cannot compile such a function. So it is made only of the
+# primitives below, which call no library. From this release on, a matrix product does call one.
+_LIBRARY_PRODUCTS = (0, 11)
 PRIMITIVES = frozenset(
     """
     abs acos acosh add add_any and argmax argmin asin asinh atan atan2 atanh broadcast_in_dim cbrt
@@ -32,11 +35,44 @@ PRIMITIVES = frozenset(
 
 def fits_one_kernel(graph: Graph) -> bool:
     """Whether `in_one_kernel` can take what its results are computed from."""
-    return jax.__version_info__[:2] == RELEASE and _are_listed(graph.needed)
+    return _are_listed(graph.needed)
 
 
 def _are_listed(operations: Iterable[Operation]) -> bool:
     return all(PRIMITIVES.issuperset(each.primitives()) for each in operations)
+
+
+def _summed_products(left: Any, right: Any, operation: Operation) -> Any:
+    """`dot_general`, entry by entry."""
+    (summed, shared), (result,) = operation.parameters["dimension_numbers"], operation.results
+    sides, kept = [], []
+    for each, last, first in zip((left, right), summed, shared, strict=True):
+        kept.append([axis for axis in range(jnp.ndim(each)) if axis not in (*first, *last)])
+        sides.append(jnp.transpose(each, (*first, *kept[-1], *last)).astype(result.dtype))
+    ends = np.cumsum([len(shared[0]), *map(len, kept)]).tolist()
+    left, right = (
+        jnp.expand_dims(sides[0], range(*ends[1:])),
+        jnp.expand_dims(sides[1], range(*ends[:2])),
+    )
+    return jnp.sum(left * right, range(ends[2], left.ndim), result.dtype)
+
+
+def without_products(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same function, with no matrix product that would keep it from being one kernel."""
+    if jax.__version_info__ < _LIBRARY_PRODUCTS:
+        return function
+
+    def plain(*arguments: Any) -> Any:
+        graph = Graph(function, *arguments)
+        instead = {
+            each.outputs[0]: partial(_summed_products, operation=each)
+            for each in graph.operations
+            if each.name == "dot_general"
+        }
+        values = graph.evaluate(None, arguments, graph.results, instead)
+        return jax.tree.map(values.get, graph.results)
+
+    return plain
 
 
 def in_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

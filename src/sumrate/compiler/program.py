@@ -18,6 +18,7 @@ from sumrate.compiler.graph import Graph
 from sumrate.compiler.presolve import nonnegative_variables
 from sumrate.compiler.rules.operation import Node
 from sumrate.model.checks import Array, InputError, suggestion
+from sumrate.model.system import System
 from sumrate.modelling.choose import Choose
 from sumrate.modelling.drop import Drop
 from sumrate.modelling.mistakes import explained, home, refuse
@@ -66,6 +67,21 @@ def in_double_precision(function: Callable[_Given, _Returned]) -> Callable[_Give
     return wrapped
 
 
+def tracing_anew() -> Any:
+    """A context in which JAX uses no earlier trace."""
+    return _TRACES(next(_PROGRAMS))
+
+
+def blank_design(system: System, h: Any) -> Any:
+    """With the shapes of the linear design for a channel, or for links with surfaces."""
+    users, streams = system.users, system.streams_per_user
+    if not isinstance(h, dict):
+        return jnp.zeros((len(h), users, h.shape[-1], streams), complex)
+    samples, surfaces, cells, elements, antennas = h["bs_to_ris"].shape
+    beams = jnp.zeros((samples, users, cells * antennas, streams), complex)
+    return beams, jnp.zeros((samples, surfaces, elements), complex)
+
+
 class Program:
     """`kept` are the variables that `hold` keeps at their starts. Use it in double precision."""
 
@@ -90,7 +106,7 @@ class Program:
                 self.purposes.append(pending.purpose)
                 if not pending.purpose.is_channel:
                     return pending.value
-                return self._blank_design(pending.value)
+                return blank_design(self.system, pending.value)
             self.variables, self.size = trace.variables, max(1, trace.size)
             self.reports, self.trace = list(outputs.reports), trace
             return trace.values
@@ -126,15 +142,6 @@ class Program:
         others = set(jax.tree.leaves(graph.arguments)) - own - places
         sources = (graph.ancestors(pair) for pair in graph.results[0].limits)
         return {number for number, each in enumerate(sources) if each & own and not each & others}
-
-    def _blank_design(self, h: Any) -> Any:
-        """With the shapes of the linear design for a channel, or for links with surfaces."""
-        users, streams = self.system.users, self.system.streams_per_user
-        if not isinstance(h, dict):
-            return jnp.zeros((len(h), users, h.shape[-1], streams), complex)
-        samples, surfaces, cells, elements, antennas = h["bs_to_ris"].shape
-        beams = jnp.zeros((samples, users, cells * antennas, streams), complex)
-        return beams, jnp.zeros((samples, surfaces, elements), complex)
 
     def _check_analog_matrices(self) -> None:
         """Beams behind a square matrix are for its ports, so their channel must include it."""
@@ -335,7 +342,8 @@ class Program:
     @cached_property
     def scorer(self) -> Compiled:
         """Tracing anew is what shows that the function, or a number that it reads, has changed."""
-        return Compiled(self._score, self.graph.numbers, self.example, self.shapes)
+        origin = self.graph.digest and f"score {self.graph.digest}"
+        return Compiled(self._score, self.graph.numbers, self.example, self.shapes, origin=origin)
 
     @cached_property
     def score(self) -> Callable[[Inputs, dict[str, Array]], tuple[Outputs, dict[str, Any]]]:
@@ -358,4 +366,4 @@ class Program:
 def compiled(function: Callable[..., Any], *example: Any) -> Compiled:
     """With its constants as an argument, so that a sweep over an option compiles once."""
     graph = Graph(function, *example)
-    return Compiled(graph.call, graph.numbers, *example)
+    return Compiled(graph.call, graph.numbers, *example, origin=graph.digest)

@@ -7,6 +7,7 @@ import math
 import threading
 from dataclasses import replace
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import jax
@@ -18,7 +19,7 @@ from sumrate.compiler.constraints import sides_of
 from sumrate.compiler.device import on_device
 from sumrate.compiler.graph import Graph
 from sumrate.compiler.kinks import Kinked, Smoother
-from sumrate.compiler.one_kernel import fits_one_kernel, in_one_kernel
+from sumrate.compiler.one_kernel import fits_one_kernel, in_one_kernel, without_products
 from sumrate.compiler.program import Program
 from sumrate.compiler.rules.epigraphs import MINIMA
 from sumrate.compiler.rules.operation import Node
@@ -61,7 +62,9 @@ class Relaxation:
             program.example,
             rewrites=True,
         )
-        self._smoother = Smoother(graph)
+        self._smoother, nodes = Smoother(graph), graph.arguments[1]
+        read = graph.ancestors((graph.results, nodes["powers"], nodes["weights"]))
+        self._is_read = [node in read for node in jax.tree.leaves(nodes)]
         flops = flops_of(graph.needed)
         self.structure = replace(
             structure_of(program),
@@ -76,7 +79,7 @@ class Relaxation:
         may_batch = not self._is_one_kernel and not _mixes_batches(graph)
         lanes = _LANES if may_batch and self.structure.is_cheap else 1
         value_lanes = _LANES if may_batch and flops < _BATCHED_VALUE_FLOPS else 1
-        fitting = _CALL_NUMBERS // self.structure.trial_columns[-1].stop
+        fitting = _CALL_NUMBERS // self.structure.trial_columns[-1].stop - 1  # one for `_shared`
         # Each pair is for calls without gradients, and for those with them.
         self._lanes = value_lanes, lanes
         self.capacities = (
@@ -151,24 +154,32 @@ class Relaxation:
         graph, structure, size = self._graph, self.structure, self.structure.size
         lanes, capacity = self._lanes[has_gradients], self.capacities[has_gradients]
         function = self._with_gradients if has_gradients else self._without_gradients
+        plain = without_products if self._is_one_kernel else lambda function: function
         width = structure.probe_columns[-1].stop if has_gradients else VALUE_COLUMNS
 
-        def looped(
-            constants: Any, inputs: Inputs, shared: Any, trials: Any, filler: Any = 0.0
-        ) -> Any:
+        shared_size = len(_shared(structure.neutral()[0]))
+
+        def looped(constants: Any, read: list[Any], packed: Any, filler: Any = 0.0) -> Any:
+            inputs, shared = self._all_inputs(read), packed[:shared_size]
+            trials = packed[shared_size:].reshape(capacity, -1)
             pieces: list[Any] = jnp.split(shared[1:], [size, size + len(structure.constraints)])
             scaling = Scaling(pieces[0], pieces[1], *pieces[2])
             # XLA would compute what is the same for all trials anew in each.
             fixed = self._fixed_nodes(only)
-            values = graph.evaluate(constants, (trials[0, :size] * scaling.units, inputs), fixed)
-            constants = constants, {node: values[node] for node in fixed}
+
+            def fixed_values(constants: Any, *arguments: Any) -> dict[Node, Any]:
+                values = graph.evaluate(constants, arguments, fixed)
+                return {node: values[node] for node in fixed}
+
+            first = trials[0, :size] * scaling.units
+            constants = constants, plain(fixed_values)(constants, first, inputs)
 
             def one(trial: Any) -> Any:
                 point, *arrays, scalars = (trial[each] for each in structure.trial_columns)
                 barrier, *surrogate = scalars
                 given = Parameters._make((*arrays, barrier, Surrogate(*surrogate)))
                 offsets = jnp.zeros(structure.kinks.size)
-                return function(constants, inputs, scaling, given, point, offsets)
+                return plain(function)(constants, inputs, scaling, given, point, offsets)
 
             def group(number: Any, found: Any) -> Any:
                 own = jax.lax.dynamic_slice_in_dim(trials, number * lanes, lanes)
@@ -178,11 +189,31 @@ class Relaxation:
             found = jnp.full((capacity, width), filler)
             return jax.lax.fori_loop(0, (shared[0].astype(int) + lanes - 1) // lanes, group, found)
 
-        trials = np.zeros((capacity, structure.trial_columns[-1].stop))
-        example = self.program.example, _shared(structure.neutral()[0]), trials
+        packed = np.zeros(shared_size + capacity * structure.trial_columns[-1].stop)
+        example = graph.numbers, self.read_inputs(self.program.example), packed
         whole = in_one_kernel(looped) if self._is_one_kernel else looped
+        moving = structure.variables[only].coordinates if only else None
+        form = (
+            has_gradients,
+            moving,
+            self.program.goal.has_rates,
+            lanes,
+            capacity,
+            self._is_one_kernel,
+        )
+        origin = graph.digest and f"trials {graph.digest} {form}"
         with self.program.tracing():
-            return Compiled(whole, graph.numbers, *example, has_large_sums=self._has_large_sums)
+            return Compiled(whole, *example, has_large_sums=self._has_large_sums, origin=origin)
+
+    def read_inputs(self, inputs: Inputs) -> list[Any]:
+        """The arrays that the search reads. A call takes time for each that it is given."""
+        return list(compress(jax.tree.leaves(inputs), self._is_read))
+
+    def _all_inputs(self, read: list[Any]) -> Inputs:
+        """With zeros for the others."""
+        given, structure = iter(read), jax.tree.structure(self.program.example)
+        leaves = (next(given) if each else 0.0 for each in self._is_read)
+        return dict(jax.tree.unflatten(structure, leaves))
 
     def standardised(self, rises: Array, falls: Array) -> Standardised:
         """See `Problem.standard_form`."""
@@ -213,7 +244,7 @@ class DropProblem(Problem):
 
     def __init__(self, relaxation: Relaxation, inputs: Inputs) -> None:
         self.relaxation, self.structure = relaxation, relaxation.structure
-        self.inputs = on_device(inputs)
+        self._inputs, self._read = inputs, on_device(relaxation.read_inputs(inputs))
 
     def room_for(self, count: int, has_gradients: bool = True) -> Array:
         capacity = self.relaxation.capacities[has_gradients]
@@ -233,8 +264,8 @@ class DropProblem(Problem):
         trials[count : count + -count % _LANES] = trials[count - 1]
         for first in range(0, count, capacity):
             shared[0] = own = min(count - first, capacity)
-            found = function(self.inputs, shared, trials[first : first + capacity])
-            parts.append(np.asarray(found)[:own])
+            packed = np.concatenate([shared, trials[first : first + capacity].ravel()])
+            parts.append(np.asarray(function(self._read, packed))[:own])
         return np.concatenate(parts)
 
     def evaluate(self, scaling: Scaling, trials: Array, count: int) -> Array:
@@ -246,7 +277,7 @@ class DropProblem(Problem):
         return self._in_calls(False, scaling, trials, count, only)
 
     def standard_form(self, rises: Array, falls: Array) -> StandardForm:
-        return DropForm(self.relaxation.standardised(rises, falls), self.inputs)
+        return DropForm(self.relaxation.standardised(rises, falls), on_device(self._inputs))
 
 
 def _shared(scaling: Scaling) -> Array:

@@ -35,6 +35,18 @@ class Scoring(Mode):
 
 
 @dataclass(frozen=True, eq=False)
+class Outline(Mode):
+    """Only note what the scheme asks for, to see whether it is still the same.
+
+    token: a traced number, from which each variable gets a value of its own.
+    once: what stands in for a value that is worked out once, from that and its purpose.
+    """
+
+    token: Any
+    once: Callable[[Any, Any], Any]
+
+
+@dataclass(frozen=True, eq=False)
 class Search(Mode):
     """Make the variables from the (number,) point of the optimiser."""
 

@@ -11,7 +11,7 @@ from sumrate.model.budgets import Budgets
 from sumrate.model.checks import InputError
 from sumrate.model.system import System
 from sumrate.modelling.arrays import JaxArray, jax, jnp
-from sumrate.modelling.modes import Initialisation, Mode, Standard
+from sumrate.modelling.modes import Initialisation, Mode, Outline, Scoring, Standard
 from sumrate.modelling.radiation import Radiation
 
 BUDGET_KEYWORDS = frozenset(("transmit", "power", "power_shares", "direction"))
@@ -197,7 +197,11 @@ class Trace:
                 ) from None
 
         start = None if start is None else fitted("the start", start)
-        if name not in given:
+        if isinstance(self.mode, Outline) and name not in given:
+            value = jnp.full(
+                shape, self.mode.token + len(self.values), float if is_real else complex
+            )
+        elif name not in given:
             with jax.named_scope(OWN_SCOPE):
                 value = make(start if isinstance(self.mode, Initialisation) else None)
         elif not isinstance(given[name], str):
@@ -208,7 +212,9 @@ class Trace:
         place = caller.f_code.co_filename, caller.f_lineno
         numbers = slice(first, self.size)
         self.variables[name] = Variable(kind, shape, numbers, place, start is not None)
-        self.values[name], self.excess[name] = value, jnp.max(excess(value))
+        self.values[name] = value
+        if isinstance(self.mode, Scoring):
+            self.excess[name] = jnp.max(excess(value))
         return jnp.asarray(value)
 
     def allocate(self, power: Any) -> None:
@@ -222,6 +228,8 @@ class Trace:
         """The next of the values that are worked out once."""
         if self.variables:
             raise InputError("once, require and linear_design must come before the first variable")
+        if isinstance(self.mode, Outline):
+            return self.mode.once(function(), purpose)
         if not self._known:
             raise Pending(function(), purpose)
         return self._known.pop(0)

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from sumrate.compiler.program import Program, in_double_precision
-from sumrate.compiler.relaxation import DropProblem, Relaxation
+from sumrate.compiler.relaxation import DropProblem
+from sumrate.compiler.reuse import traced_scheme
 from sumrate.engine.batch import with_mmse_receivers
 from sumrate.engine.constrained.guidance import effort_of, guidance_for
 from sumrate.engine.constrained.inputs import shared_inputs
@@ -203,11 +204,12 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
         phase_bits=settings.phase_bits,
         phases_per=settings.phases_per,
     )
-    program = Program(
+    traced = traced_scheme(
         partial(_scheme, system),
         Context(system, plain, samples, counts_samples=settings.counts_samples),
         inputs[0],
     )
+    program = traced.program
     # By drop, guess and sample.
     order = np.arange(len(problem) * len(guesses)).reshape(len(inputs), samples, -1).mT.ravel()
     designs, repeated = take(interleave(guesses), order), problem.take(order // len(guesses))
@@ -217,7 +219,7 @@ def run_linear(task: Task, guesses: list[Design]) -> Outcome:
         system.streams_per_user, axis=3
     )
     numbers = _numbers(program, repeated, designs).reshape(len(inputs), len(guesses), -1)
-    relaxation, found, filters = Relaxation(program), list[pipeline.Outcome](), []
+    relaxation, found, filters = traced.relaxation, list[pipeline.Outcome](), []
     logs: dict[int, Sequence[tuple[Any, ...]]] = {}
     relaxation.compile()
     to_filters = program.derived(

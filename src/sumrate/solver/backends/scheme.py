@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -45,10 +45,10 @@ class SchemeSearch(BoundScheme):
     may_keep_starts = True  # whether the variables' own starts are the result, if they are better
     _failure: str | None = None  # where the first drop that failed gets its NaN
 
-    @cached_property
+    @property
     def relaxation(self) -> Relaxation:
         """The function that is maximised."""
-        return Relaxation(self.program)
+        return self.traced.relaxation
 
     def _rounded(self, point: Array) -> Array:
         return Choices(self.relaxation.structure, self.options.discrete).rounded(point)

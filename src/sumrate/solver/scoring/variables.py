@@ -12,6 +12,7 @@ import numpy as np
 
 from sumrate.algorithms.table import Algorithm
 from sumrate.compiler.program import Program, compiled, in_double_precision
+from sumrate.compiler.reuse import Traced, traced_scheme
 from sumrate.engine.constrained.inputs import shared_inputs
 from sumrate.engine.settings import SHIPPED_SCHEMES
 from sumrate.model.checks import Array, InputError
@@ -108,22 +109,27 @@ class BoundScheme:
         self.moving: list[str] = []  # the links that the scheme moves
         self._moving_inputs = lru_cache(2 * settings.threads)(self._draw_moving)
 
-        def make() -> Program:
+        def make() -> Traced:
             while True:
                 try:
-                    return Program(function, context, self._bare_inputs(0), kept)
+                    return traced_scheme(function, context, self._bare_inputs(0), kept)
                 except MissingLink as missing:
                     self.moving += missing.args
                     self._moving_inputs.cache_clear()
 
-        self.program = make()
+        self.traced = make()
         for name in self.random:
             if name not in self.program.variables:
                 self.program.refuse_unknown("hold", name)
         if values := {name: each for name, each in hold.items() if not isinstance(each, str)}:
             self.held = self.fitted("hold", values, is_complete=False)
-            self.program = make()
+            self.traced = make()
         self._refuse_unread()
+
+    @property
+    def program(self) -> Program:
+        """The scheme, traced."""
+        return self.traced.program
 
     @property
     def phases_per(self) -> str | None:
