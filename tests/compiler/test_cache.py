@@ -172,3 +172,17 @@ def test_a_changed_derivative_of_ones_own_is_seen():
 
         result = sumrate.solve(LINK, snr_db=0, scheme=scheme, starts=1, max_iterations=3)
         assert (result.variables["x"] > 0.99) == (reached == 1)
+
+
+def test_a_new_process_can_run_a_kept_program_that_calls_lapack(tmp_path):
+    program = (
+        "import numpy as np, jax.numpy as jnp, sumrate\n"
+        "def scheme(drop, choose):\n"
+        "    return sumrate.Score(jnp.linalg.svdvals(choose.real('x', (2, 2)))[None, :1])\n"
+        "drop = sumrate.Channels(bs_to_user=np.ones((1, 1, 1, 1, 1)))\n"
+        "print(sumrate.evaluate(drop, {'x': 3 * np.eye(2)[None]}, scheme=scheme, snr_db=0))"
+    )
+    for _ in range(2):
+        settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run([sys.executable, "-c", program], env=settings, capture_output=True)
+        assert done.stdout.strip() == b"[[3.]]", done.stderr

@@ -84,6 +84,11 @@ def _from_disk(key: str, build: Callable[[], Any]) -> Any:
     return cached_on_disk("schemes", key, build, _to_bytes, _from_bytes)
 
 
+@cache
+def _load_lapack() -> None:
+    jax.jit(jax.numpy.linalg.cholesky).lower(on_device(np.ones((2, 2), np.float32)))
+
+
 def _encoded(value: Any) -> bytes:
     return json.dumps(value).encode()
 
@@ -124,12 +129,21 @@ class Compiled:
         self._lower = partial(jax.jit(function).lower, self.numbers, *example)
         self.fingerprint: str | None
         with loading():
-            if origin is None:
-                self.fingerprint = fingerprint(self.lowered)
-            else:
-                key = hashlib.sha256(f"{origin} {_surroundings()}".encode()).hexdigest()[:32]
-                find = lambda: fingerprint(self.lowered)  # noqa: E731
-                self.fingerprint = cached_on_disk("origins", key, find, _encoded, json.loads)
+            self.fingerprint = self._known_as(origin) if origin else fingerprint(self.lowered)
+
+    def _known_as(self, origin: str) -> str | None:
+        def find() -> tuple[str | None, list[str]]:
+            libraries = re.findall(r"custom_call @(\w+)", self.lowered.as_text())
+            return fingerprint(self.lowered), sorted(set(libraries))
+
+        key = hashlib.sha256(f"{origin} {_surroundings()}".encode()).hexdigest()[:32]
+        known, libraries = cached_on_disk("origins", key, find, _encoded, json.loads)
+        # JAX loads a library when it lowers a call of it. Without that, the call ends the process.
+        if not all(each.startswith("lapack_") for each in libraries):
+            return fingerprint(self.lowered)
+        if libraries:
+            _load_lapack()
+        return known
 
     @cached_property
     def lowered(self) -> Any:
