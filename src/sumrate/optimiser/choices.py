@@ -96,6 +96,10 @@ class _Kind(ABC):
             swaps.append(_transfers(values, self.levels, generator, most))
         return np.vstack(swaps)
 
+    def sizes(self) -> tuple[int, int]:
+        """How many decisions it stands for, and about how many single steps it has."""
+        return self.length, self.length * min(self.levels - 1, self.every_level)
+
     def count(self) -> int:
         return int(self.levels**self.length)
 
@@ -189,6 +193,10 @@ class _Subset(_Integer):
                 for first in range(0, self.size, self.row)
             ]
         )
+
+    def sizes(self) -> tuple[int, int]:
+        decisions = self.size // self.row * min(self.ones, self.row - self.ones)
+        return decisions, decisions * max(self.ones, self.row - self.ones)
 
     def count(self) -> int:
         return int(math.comb(self.row, self.ones) ** (self.size // self.row))
@@ -303,6 +311,12 @@ class Choices:
     def every(self) -> Array:
         """(choice, entry): all of them."""
         return self.numbered(np.arange(self.count))
+
+    @property
+    def are_very_many(self) -> bool:
+        """Whether they are left as they are rounded; see `Discrete.many_decisions`."""
+        sizes = np.sum([kind.sizes() for kind in self._kinds], axis=0)
+        return bool(self and np.all(sizes >= self._kinds[0].options.many_decisions))
 
     @property
     def levels(self) -> Array:

@@ -24,6 +24,7 @@ class Sizes:
     last_resort_coordinates: int = 1500  # the same where nothing else helps; it takes seconds
     last_resort_flops: float = 2e8
     large_coordinates: int = 200  # beyond, BFGS takes longer than IPOPT does on a sparse problem
+    many_terms: int = 16  # of a minimum, from which IPOPT on its epigraph beats Newton's method
     sparse_products: int = 200  # the most gradients that its derivatives may cost,
     sparse_share: float = 0.15  # and their most for each coordinate
 
@@ -166,6 +167,9 @@ class Discrete:
     block: int = 1024  # choices whose points are held at once
     least_gain: float = 1e-10
     final_swaps: int = 8
+    # With so many decisions and single steps, rounding loses next to nothing (Shapley and Folkman),
+    # and one sweep of swaps takes longer than all the rest.
+    many_decisions: tuple[int, int] = 128, 2048
 
 
 @dataclass(frozen=True)

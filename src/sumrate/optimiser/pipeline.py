@@ -20,7 +20,7 @@ from sumrate.optimiser.steps.eliminate import ELIMINATE
 from sumrate.optimiser.steps.enumerate import ENUMERATE, can_list
 from sumrate.optimiser.steps.explore import EXPLORE
 from sumrate.optimiser.steps.highs import HIGHS
-from sumrate.optimiser.steps.ipopt import IPOPT_CANDIDATE, IPOPT_FIRST, IPOPT_LAST
+from sumrate.optimiser.steps.ipopt import IPOPT_CANDIDATE, IPOPT_FIRST, IPOPT_LAST, IPOPT_MINIMUM
 from sumrate.optimiser.steps.jump import JUMP
 from sumrate.optimiser.steps.refine import REFINE
 from sumrate.optimiser.steps.restore import RESTORE
@@ -35,7 +35,7 @@ from sumrate.status import UNSOLVED, Status
 PASSES: tuple[tuple[Step, ...], ...] = (
     (HIGHS,),
     (IPOPT_FIRST,),
-    (SCREEN, SCAN, CONVERGE, WRAP, REFINE),
+    (SCREEN, SCAN, CONVERGE, WRAP, IPOPT_MINIMUM, REFINE),
     (
         EXPLORE,
         JUMP,
@@ -47,6 +47,7 @@ PASSES: tuple[tuple[Step, ...], ...] = (
         SCAN,
         CONVERGE,
         WRAP,
+        IPOPT_MINIMUM,
         REFINE,
         IPOPT_CANDIDATE,
         RESTORE,

@@ -39,12 +39,11 @@ def ofdma(drop: sumrate.Drop, choose: sumrate.Choose) -> sumrate.Score:
         power = (member.T @ (budgets.transmit * count * shares.reshape(cells, count))).T
 
     signal = jnp.diagonal(gains, axis1=1, axis2=2) * power
-    others = (gains.mT if is_uplink else gains) * (1 - member.T @ member)
-    bits = (
-        is_on
-        * jnp.log1p(signal / (1 + (others * (is_on * power)[:, None]).sum(axis=2)))
-        / np.log(2)
-    )
+    noise = 1.0
+    if cells > 1:
+        others = (gains.mT if is_uplink else gains) * (1 - member.T @ member)
+        noise += (others * (is_on * power)[:, None]).sum(axis=2)
+    bits = is_on * jnp.log1p(signal / noise) / np.log(2)
     return sumrate.Score(bits, power=(is_on * power).sum(axis=1))
 
 

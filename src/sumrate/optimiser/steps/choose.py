@@ -82,6 +82,10 @@ def _run(search: Search) -> Rounds:
     )
 
 
-CHOOSE = Step(
-    "choose", lambda search: search.instance.choices and not search.instance.is_all_discrete, _run
-)
+def _applies(search: Search) -> bool:
+    choices = search.instance.choices
+    is_rounded_well = search.effort.explores and choices.are_very_many
+    return bool(choices) and not (search.instance.is_all_discrete or is_rounded_well)
+
+
+CHOOSE = Step("choose", _applies, _run)

@@ -1,9 +1,11 @@
-"""IPOPT: first for a large sparse problem, and last for any that has not converged."""
+"""IPOPT: for a large sparse problem, for a minimum of many terms, and for any that stalls."""
 
 from sumrate.optimiser.candidates import comparing_parameters
 from sumrate.optimiser.lagrangian import Array
+from sumrate.optimiser.options import SIZES
 from sumrate.optimiser.search import Rounds, Search, Step
 from sumrate.optimiser.solvers import ipopt
+from sumrate.optimiser.steps.refine import may_beat_best
 
 
 def _solve(search: Search, point: Array, is_near: bool) -> Rounds:
@@ -54,6 +56,16 @@ def _has_hopeful_candidate(search: Search) -> bool:
     return bool(reached + search.options.interior.hoped_gain > 0)
 
 
+def _has_long_minimum(search: Search) -> bool:
+    """Newton's method must narrow its smoothing in many steps, where an epigraph is exact."""
+    kinks, best, leader = search.structure.kinks, search.best, search.candidates
+    is_long = len(kinks.even_weights) >= SIZES.many_terms * kinks.size > 0
+    if not (is_long and search.structure.is_dense and not search.instance.is_all_discrete):
+        return False
+    is_open = best is None or not best.has_converged or may_beat_best(search, leader.utilities[0])
+    return is_open and search.standard.is_affordable
+
+
 def _has_stalled(search: Search) -> bool:
     if search.best is None or search.best.has_converged or search.instance.is_all_discrete:
         return False
@@ -78,5 +90,10 @@ IPOPT_CANDIDATE = Step(
     "ipopt",
     _has_hopeful_candidate,
     lambda search: _finish(search, search.candidates.state.point[0]),
+)
+IPOPT_MINIMUM = Step(
+    "ipopt",
+    _has_long_minimum,
+    lambda search: _solve(search, search.candidates.state.point[0], is_near=True),
 )
 IPOPT_LAST = Step("ipopt", _has_stalled, _finish_best)

@@ -5,7 +5,8 @@ from sumrate.optimiser.search import Rounds, Search, Step
 from sumrate.optimiser.steps import converge
 
 
-def _may_beat_best(search: Search, utility: float) -> bool:
+def may_beat_best(search: Search, utility: float) -> bool:
+    """Whether a candidate of this utility is worth finishing."""
     assert search.best is not None
     best = search.instance.scaling.utility(search.best.value)
     return bool(utility > best + search.options.refine.worthwhile_gain)
@@ -17,12 +18,12 @@ def _applies(search: Search) -> bool:
 
 def _run(search: Search) -> Rounds:
     leader, best = search.candidates, search.best
-    if best is None or not best.has_converged or _may_beat_best(search, leader.utilities[0]):
+    if best is None or not best.has_converged or may_beat_best(search, leader.utilities[0]):
         yield from search.refine(leader.row(0))
     assert search.best is not None
     passed = search.passed
     if passed.merit > INFEASIBLE and (
-        not search.best.is_feasible or _may_beat_best(search, passed.merit)
+        not search.best.is_feasible or may_beat_best(search, passed.merit)
     ):
         yield from search.refine(passed.best)
 

@@ -45,4 +45,12 @@ def _run(search: Search) -> Rounds:
             return
 
 
-SWAP = Step("swap", lambda search: search.instance.choices, _run)
+def _applies(search: Search) -> bool:
+    instance, is_feasible = search.instance, search.best and search.best.is_feasible
+    is_rounded_well = instance.choices.are_very_many and not instance.is_all_discrete
+    return bool(instance.choices) and not (
+        is_rounded_well and is_feasible and search.effort.explores
+    )
+
+
+SWAP = Step("swap", _applies, _run)
