@@ -3,8 +3,6 @@
 import re
 from functools import cache
 
-from matplotlib.mathtext import MathTextParser
-
 # Pandoc's rule: no space within the signs, and no digit after them. So "$5 or $6" stays text.
 _MATHEMATICS = re.compile(r"(?<!\\)(\$(?![\s$])[^$\n]*?(?<![\s\\])\$)(?!\d)")
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m", "ghz": "GHz", "deg": "degrees", "s": "s"}
@@ -16,6 +14,8 @@ _WORDS = {"bs": "BS", "ris": "surface", "rf": "RF", "k": "Rician", "1m": "at 1 m
 
 @cache
 def _is_mathematics(text: str) -> bool:
+    from matplotlib.mathtext import MathTextParser  # slow to import
+
     try:
         MathTextParser("path").parse(text)
     except (ValueError, RecursionError):

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import seaborn
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sumrate.model.checks import Array
 from sumrate.model.objectives import OBJECTIVES, RATE_OBJECTIVES
+from sumrate.study.imports import without_garbage_collection
 from sumrate.study.plan.outputs import OF_OBJECTIVE
 from sumrate.study.plan.subjects import USER_RATE, Subject
 from sumrate.study.report.axes import LEAST_SPAN, widen
@@ -28,6 +28,7 @@ _OF_CASES = {  # the labels of the columns that are no means over the drops
     "jain_index": "Jain's index",
     "std": f"Deviation of the sum rate ({RATE_UNIT})",
 }
+_SPACING = 0.14  # of the markers along a line, as a share of the panel
 _NO_SUBJECT = Subject("")
 Rows = list[dict[str, str]]
 
@@ -68,8 +69,11 @@ def by_algorithm(rows: Rows, context: Context) -> Iterator[tuple[Rows, Style]]:
 
 def line(axes: Axes, x: Array, y: Array, style: Style, spaced: bool = True) -> None:
     """A line, with markers at even distances along it unless it has only a few points."""
-    spacing = 0.14 if spaced and len(x) > 15 else None
-    seaborn.lineplot(x=x, y=y, ax=axes, estimator=None, sort=False, markevery=spacing, **style)
+    spacing, is_known = (
+        _SPACING if spaced and len(x) > 15 else None,
+        np.isfinite(x) & np.isfinite(y),
+    )
+    axes.plot(x[is_known], y[is_known], markevery=spacing, **style)
 
 
 def _curve(
@@ -218,6 +222,9 @@ def differences(axes: Axes, rows: Rows, context: Context) -> None:
 
 def density(axes: Axes, rows: Rows, context: Context) -> None:
     """The probability density of the sum rate."""
+    with without_garbage_collection():  # it takes longer than to draw four figures
+        import seaborn
+
     for own, style in by_algorithm(rows, context):
         rates, heights = column(own, "sum_rate"), column(own, "density")
         if np.isinf(heights).all():  # all snapshots have this rate
@@ -225,7 +232,7 @@ def density(axes: Axes, rows: Rows, context: Context) -> None:
             axes.update_datalim([(0, 0), (1.1 * rates[0], 0)])
             axes.autoscale_view()
             continue
-        line(axes, rates, heights, style)
+        seaborn.lineplot(x=rates, y=heights, ax=axes, estimator=None, markevery=_SPACING, **style)
         if not context.is_for_print:
             axes.fill_between(rates, heights, color=style["color"], alpha=0.07, linewidth=0)
     axes.set(xlabel=f"Sum rate ({RATE_UNIT})", ylabel="Probability density (1/bit)")

@@ -1,16 +1,22 @@
 """Statistics of rates over snapshots. Failed snapshots are NaN, and are left out."""
 
 import math
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.special import stdtrit
 
 from sumrate.model.checks import Array
 
 OFF_SHARE = 0.01  # a user is switched off below this share of its snapshot's mean user rate
 _DENSITY_POINTS = 400
 _SAME = 1e-5  # of their size, within which rates count as one value
+
+
+def student_factor(count: Any) -> Any:
+    """From the standard error of a mean of this many values to its 95% margin."""
+    from scipy.special import stdtrit  # slow to import, and most jobs do without
+
+    return stdtrit(count - 1, 0.975)
 
 
 def mean_with_interval(
@@ -28,7 +34,7 @@ def mean_with_interval(
     if (count := len(drops)) < 2:
         return mean, deviation, math.nan, math.nan
     variance = np.sum(np.nansum(drops - mean, axis=1) ** 2) * count / (count - 1) / len(values) ** 2
-    margin = float(stdtrit(count - 1, 0.975)) * math.sqrt(variance)
+    margin = float(student_factor(count)) * math.sqrt(variance)
     return mean, deviation, mean - margin, mean + margin
 
 
@@ -51,6 +57,8 @@ def density(values: Array) -> tuple[Array, Array]:
 
     Repeated values count once for the bandwidth. If all are one value, its density is infinite.
     """
+    from scipy.ndimage import gaussian_filter1d  # slow to import
+
     if np.ptp(values) <= _SAME * abs(values).max():
         return values[:1], np.full(1, np.inf)
     distinct = len(np.unique(np.round(values / (_SAME * abs(values).max()))))

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from sumrate.model.checks import Array, InputError
 from sumrate.model.named_axes import Axes
 from sumrate.study.report.measures import Counting
+from sumrate.study.report.statistics import student_factor
 from sumrate.study.store.blocks import Block, covering_blocks
 from sumrate.study.store.samples import Samples, array_parts, read_array, read_samples
 
@@ -116,7 +116,7 @@ class StoredCase:
         with np.errstate(all="ignore"):
             count, mean = sums[0], sums[1] / sums[0]
             variance = np.maximum(sums[2] / count - mean**2, 0) / (count - 1)
-            return mean, stdtrit(count - 1, 0.975) * np.sqrt(variance), axes
+            return mean, student_factor(count) * np.sqrt(variance), axes
 
 
 def _with_axes(variable: Array) -> tuple[Array, Axes]:

@@ -5,12 +5,27 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib
-import seaborn
+import matplotlib.style
 from matplotlib.figure import Figure
 
 COLUMN_INCHES = 3.5  # of IEEE's journals
 _SIZES = ["font.size", "axes.labelsize", "axes.titlesize", "figure.titlesize", "xtick.labelsize"]
 _SIZES += ["ytick.labelsize", "legend.fontsize", "legend.title_fontsize"]
+_PAPER: dict[str, Any] = (
+    dict.fromkeys(_SIZES[:3], 9.6)
+    | dict.fromkeys(_SIZES[4:7], 8.8)
+    | {
+        "legend.title_fontsize": 9.6,
+        "legend.frameon": True,
+        "lines.linewidth": 1.2,
+        "lines.markersize": 4.8,
+        "patch.edgecolor": "white",
+        "patch.force_edgecolor": True,
+        "patch.linewidth": 0.8,
+        **dict.fromkeys(("xtick.bottom", "ytick.left"), False),
+        **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 4.8),
+    }
+)
 _IEEE: dict[str, Any] = dict.fromkeys(_SIZES, 8.5) | {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
@@ -35,7 +50,8 @@ def theme(style: str) -> AbstractContextManager[None]:
         for key, each in matplotlib.rcParamsDefault.items()
         if not key.startswith(("backend", "interactive"))
     }
-    settings |= seaborn.axes_style("whitegrid") | seaborn.plotting_context("paper")
+    # Matplotlib has seaborn's style too, which spares most figures that import.
+    settings |= matplotlib.style.library["seaborn-v0_8-whitegrid"] | _PAPER
     settings |= {"font.family": "DejaVu Sans", "pdf.fonttype": 42, "ps.fonttype": 42}
     settings |= {"grid.linewidth": 0.5, "grid.color": "0.88", "axes.formatter.useoffset": False}
     settings |= {"axes.formatter.limits": (-4, 5)}
