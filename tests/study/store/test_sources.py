@@ -69,8 +69,41 @@ def test_the_packages_digests_are_kept_and_a_damaged_record_is_made_again(tmp_pa
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     file = sources.PACKAGE / "model/rates.py"
     wanted = read_source(file).digest
-    assert sources._own_sources.__wrapped__()[file].digest == wanted
+    assert sources._own_modules.__wrapped__()[sources._module_name(file)][0] == wanted
     (kept,) = (each for each in tmp_path.glob("kernels-sources/*") if not each.suffix)
     kept.write_bytes((sound := kept.read_bytes()).replace(wanted.encode(), wanted[::-1].encode()))
-    assert sources._own_sources.__wrapped__()[file].digest == wanted
+    assert sources._own_modules.__wrapped__()[sources._module_name(file)][0] == wanted
     assert kept.read_bytes() == sound
+
+
+REACHING = """
+def helper(x): return x + 1
+def table(x): return x + 2
+def unrelated(x): return x + 3
+def default(x=print("made")): return x + 4
+RULES = {"a": table}
+def main(x): return helper(x)
+"""
+
+
+@pytest.mark.parametrize(
+    ("more", "edited", "counts"),
+    [
+        ("", "x + 3", False),
+        ("", "x + 1", True),
+        ("", "x + 2", True),
+        ("", "x + 4", True),
+        ("def main(x): return globals()[x]()", "x + 3", True),
+        ("def other(x): return globals()[x]()", "x + 3", False),
+        ("import beside", "x + 3", True),
+        ("import peeking", "x + 3", True),
+    ],
+)
+def test_only_what_a_function_cannot_reach_does_not_count(tmp_path, more, edited, counts):
+    (tmp_path / "beside.py").write_text("import own")
+    (tmp_path / "peeking.py").write_text("import sys\nsys._getframe(1)")
+    digests = set()
+    for text in (REACHING, REACHING.replace(edited, "x")):
+        (tmp_path / "own.py").write_text(text + more)
+        digests.add(user_code_digest(tmp_path / "own.py", "main"))
+    assert (len(digests) == 2) == counts

@@ -7,10 +7,18 @@ import traceback
 from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import wraps
 from pathlib import Path
+from types import CodeType
 from typing import Any, cast
 
 from sumrate.model.checks import InputError
-from sumrate.solver.user_code.modules import importing_from
+from sumrate.solver.user_code.modules import importing_from, own_reading
+
+_LOADED: dict[Path, CodeType] = {}
+
+
+def is_loaded_here(code: object) -> bool:
+    """Whether it is that of a file as `find_function` runs it, and not as the user's code does."""
+    return any(code is each for each in _LOADED.values())
 
 
 def split_name(name: str) -> tuple[Path, str] | None:
@@ -36,7 +44,9 @@ def find_function(path: Path, name: str) -> Callable[..., Any]:
     module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
     try:
         with importing_from(path.parent, rereads=True):
-            exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+            with own_reading():
+                code = _LOADED[path] = compile(path.read_bytes(), str(path), "exec")
+            exec(code, vars(module))
     except Exception as error:
         raise _failure(path, error) from None
     function = getattr(module, name, None)

@@ -4,6 +4,7 @@ import importlib
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -19,6 +20,19 @@ class _Seen(NamedTuple):
 
 
 _seen: WeakKeyDictionary[ModuleType, _Seen] = WeakKeyDictionary()
+
+
+is_reading = ContextVar("is_reading", default=False)
+
+
+@contextmanager
+def own_reading() -> Iterator[None]:
+    """Within the block it is sumrate that opens a user's file, and not the user's function."""
+    token = is_reading.set(True)
+    try:
+        yield
+    finally:
+        is_reading.reset(token)
 
 
 def _members(module: ModuleType) -> dict[str, int]:

@@ -59,7 +59,9 @@ def bound_block(block: Block, recipe: dict[str, Any], file: Path | None) -> None
         keywords = keywords | {"weights": weights}
     if file:
         found, inputs = watcher().run(
-            lambda: _own_bound(recipe, file, truth, keywords), named_paths(recipe["options"], file)
+            lambda: _own_bound(recipe, file, truth, keywords),
+            named_paths(recipe["options"], file),
+            [file],
         )
         _check_code(recipe, file)
         write_own_bound(block, recipe, *found, inputs)

@@ -36,6 +36,7 @@ def _measure_block(block: Block, recipe: dict[str, Any], file: Path | None) -> N
         measured, inputs = watcher().run(
             lambda: apply_measure(load_function(file, name, options), solve, result, {}),
             named_paths(options, file),
+            [file],
         )
     _check_code(recipe, file)
     write_measure(block, recipe, *measured, inputs)

@@ -74,7 +74,7 @@ def _solve_block(block: Block, recipe: dict[str, Any], file: Path | None, thread
     inputs = None
     if functions := own_functions(recipe, file):
         named = [path for pair in functions for path in named_paths(*pair)]
-        solved, inputs = watcher().run(work, named)
+        solved, inputs = watcher().run(work, named, [path for _, path in functions])
     else:
         solved = work()
     _check_code(recipe, file)

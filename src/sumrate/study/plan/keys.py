@@ -25,7 +25,10 @@ def solver_code(algorithm: str, file: Path | None) -> str:
     shared = code_digest("sumrate.solver.solve", "sumrate.solver.audit")
     if file:  # it may call anything that sumrate exports; algorithms are watched as they load
         exported = ("solver.bound", "ensembles.fading", "ensembles.files.load")
-        own = [user_code_digest(file), code_digest(*(f"sumrate.{each}" for each in exported))]
+        own = [
+            user_code_digest(file, algorithm),
+            code_digest(*(f"sumrate.{each}" for each in exported)),
+        ]
     else:
         entry = ALGORITHMS[algorithm]
         own = [
@@ -54,7 +57,7 @@ def bound_code(name: str, file: Path | None = None) -> str:
 
 def measure_code(function: str, file: Path | None) -> str:
     """The same for a measure."""
-    own = user_code_digest(file) if file else code_digest(f"sumrate.measures.{function}")
+    own = user_code_digest(file, function) if file else code_digest(f"sumrate.measures.{function}")
     shared = code_digest("sumrate.measures.apply"), module_digest("sumrate.study.jobs.measure")
     return digest([own, *shared])
 
@@ -69,9 +72,13 @@ def scheme_code(scheme: dict[str, Any] | None) -> str | None:
     """The digest of a scheme's file, with the files that it imports and the code that it calls."""
     if not scheme:
         return None
-    file = scheme_file(scheme)
-    own = user_code_digest(file) if file else module_digest(f"sumrate.schemes.{scheme['name']}")
-    return digest([own, code_digest("sumrate.parts.__init__", ALGORITHMS["graduated"].module)])
+    file, function = scheme_file(scheme), scheme["name"].rpartition(":")[2]
+    own = (
+        user_code_digest(file, function)
+        if file
+        else module_digest(f"sumrate.schemes.{scheme['name']}")
+    )
+    return digest([own, code_digest("sumrate.parts", ALGORITHMS["graduated"].module)])
 
 
 def files_state(file: ChannelFile) -> str:

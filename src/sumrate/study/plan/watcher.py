@@ -8,13 +8,15 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import h5py
 
+from sumrate.solver.user_code.functions import is_loaded_here
+from sumrate.solver.user_code.modules import is_reading
 from sumrate.study.store.inputs import MISSING, UNSTEADY, Record, content, make_record
 from sumrate.study.store.sources import PACKAGE
 
@@ -35,6 +37,7 @@ class Watcher:
         self.read: dict[Path, str] = {}
         self.written: set[Path] = set()
         self.named: set[Path] = set()
+        self.digested: set[Path] = set()
         self.is_listening = self.is_unsteady = False
         sys.addaudithook(self._hear)
         open_hdf5 = h5py.h5f.open
@@ -71,7 +74,8 @@ class Watcher:
         self.is_listening = False  # looking at a file opens it too
         try:
             path = Path(os.path.abspath(os.fsdecode(name)))  # noqa: PTH100 (links stay links)
-            if self._is_ignored(path):
+            is_loading = is_reading.get() or is_loaded_here(arguments[0])
+            if self._is_ignored(path) or (is_loading and path in self.digested):
                 return
             if event == "open" and arguments[2] & _REPLACES:
                 self.written.add(path)
@@ -110,11 +114,15 @@ class Watcher:
                 inputs[path] = UNSTEADY if inputs[path] != MISSING else ""
         return value, {path: held for path, held in inputs.items() if held}
 
-    def run(self, work: Callable[[], Value], named: list[Path]) -> tuple[Value, Record]:
+    def run(
+        self, work: Callable[[], Value], named: list[Path], digested: Iterable[Path] = ()
+    ) -> tuple[Value, Record]:
         """The value of the work, and the record of its inputs, among them the named paths.
 
         If one changes meanwhile, the work is done again. What changes then too is its own doing.
+        digested: the files of the functions, if the recipe has what those can reach of them.
         """
+        self.digested = {path.resolve() for path in digested}
         while True:
             value, inputs = self._attempt(work, named)
             changed = [

@@ -12,7 +12,7 @@ from typing import Any
 from sumrate.model.checks import InputError
 from sumrate.study.store.digests import digest, file_digest, file_state
 from sumrate.study.store.disk import LOGS, STATE, STORE
-from sumrate.study.store.sources import PACKAGE, read_source
+from sumrate.study.store.sources import PACKAGE, source_digest
 
 MISSING = "missing"
 UNSTEADY = "unsteady"  # it changes whenever the function runs, so no result is known to hold
@@ -46,7 +46,7 @@ def content(path: Path) -> str:
             return MISSING
         if not path.is_file():
             return _folder_content(path) if path.is_dir() else MISSING
-        return read_source(path).digest if path.suffix == ".py" else file_digest(path)
+        return source_digest(path) if path.suffix == ".py" else file_digest(path)
     except InputError:
         return file_digest(path)
     except OSError:

@@ -6,13 +6,15 @@ import json
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from sumrate.model.checks import InputError
 from sumrate.simd.disk_cache import cached_on_disk
 from sumrate.study.store.digests import digest
+from sumrate.study.store.reach import looks_up_names, reachable_part
 
 PACKAGE = Path(__file__).parents[2]
+Name = TypeVar("Name")
 
 
 class Source(NamedTuple):
@@ -50,32 +52,51 @@ def _spell(node: Any, words: list[str], imports: list[tuple[int, str]]) -> None:
         words.append(")")
 
 
-def read_source(path: Path, text: bytes | None = None) -> Source:
-    """Parse a file, without running it."""
+def read_source(path: Path, text: bytes | None = None, reached_from: str | None = None) -> Source:
+    """Parse a file, without running it; and without the functions that this one cannot reach."""
     words: list[str] = []
     imports: list[tuple[int, str]] = []
     try:
-        _spell(ast.parse(text or path.read_bytes(), str(path)), words, imports)
+        tree = ast.parse(text or path.read_bytes(), str(path))
+        _spell(reachable_part(tree, reached_from) if reached_from else tree, words, imports)
     except (SyntaxError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid Python: {error}") from None
     return Source(digest(" ".join(words)), imports)
 
 
-@cache
-def _own_sources() -> dict[Path, Source]:
-    """Parsing the package takes a second, so the outcome is kept under a hash of its bytes."""
-    files = {file: file.read_bytes() for file in sorted(PACKAGE.rglob("*.py"))}
-    state = hashlib.sha256()
+def _module_name(file: Path) -> str:
+    return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+def _parsed(files: dict[Path, bytes]) -> dict[str, tuple[str, list[str]]]:
+    found = {}
     for file, text in files.items():
-        state.update(f"{file.relative_to(PACKAGE)} {len(text)}".encode() + text)
-    sources = cached_on_disk(
+        source = read_source(file, text)
+        imported = _imported_files(file, source, PACKAGE.parent) & files.keys()
+        # The top one only re-exports, and following it would tie every module to all others.
+        found[_module_name(file)] = (
+            source.digest,
+            sorted({*map(_module_name, imported)} - {"sumrate"}),
+        )
+    return found
+
+
+@cache
+def _own_modules() -> dict[str, tuple[str, list[str]]]:
+    """By name, each one's digest and imports. That takes seconds, so it is kept on disk."""
+    files = {file: file.read_bytes() for file in PACKAGE.rglob("*.py")}
+    state, start = hashlib.sha256(), len(str(PACKAGE))
+    for name, text in sorted((str(file)[start:], text) for file, text in files.items()):
+        state.update(f"{name} {len(text)}".encode() + text)
+    return cached_on_disk(
         "sources",
         state.hexdigest()[:32],
-        lambda: [read_source(file, text) for file, text in files.items()],
-        lambda sources: json.dumps(sources).encode(),
-        lambda content: [Source(*each) for each in json.loads(content)],
+        lambda: _parsed(files),
+        lambda modules: json.dumps(modules).encode(),
+        json.loads,
     )
-    return dict(zip(files, sources, strict=True))
 
 
 def _imported_files(path: Path, source: Source, folder: Path) -> set[Path]:
@@ -90,48 +111,48 @@ def _imported_files(path: Path, source: Source, folder: Path) -> set[Path]:
 
 
 def _follow(
-    first: Iterable[Path], visit: Callable[[Path], tuple[str, set[Path]]]
-) -> dict[Path, str]:
-    found: dict[Path, str] = {}
+    first: Iterable[Name], visit: Callable[[Name], tuple[str, Iterable[Name]]]
+) -> dict[Name, str]:
+    found: dict[Name, str] = {}
     waiting = list(first)
     while waiting:
-        if (file := waiting.pop()) not in found:
-            found[file], imported = visit(file)
+        if (name := waiting.pop()) not in found:
+            found[name], imported = visit(name)
             waiting += imported
     return found
 
 
-def _module_file(module: str) -> Path:
-    return PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
-
-
-@cache
-def _visit_own(path: Path) -> tuple[str, set[Path]]:
-    source = _own_sources()[path]
-    files = _imported_files(path, source, PACKAGE.parent)
-    # The top one only re-exports, and following it would tie every module to all others.
-    return source.digest, {
-        file for file in files if file.is_relative_to(PACKAGE) and file != PACKAGE / "__init__.py"
-    }
-
-
 def module_digest(module: str) -> str:
     """A digest of one module of the package, without what it imports."""
-    return _own_sources()[_module_file(module)].digest
+    return _own_modules()[module][0]
+
+
+def source_digest(path: Path) -> str:
+    """A digest of any Python file."""
+    is_own = path.is_relative_to(PACKAGE) and _module_name(path) in _own_modules()
+    return module_digest(_module_name(path)) if is_own else read_source(path).digest
 
 
 @cache
 def code_digest(*modules: str) -> str:
     """A digest of these modules of the package and of all that they import from it."""
-    found = _follow(map(_module_file, modules), _visit_own)
-    return digest({path.relative_to(PACKAGE).as_posix(): each for path, each in found.items()})
+    return digest(_follow(modules, _own_modules().__getitem__))
 
 
-def user_code_digest(path: Path) -> str:
-    """A digest of a user's file, and of the files beside it that it imports."""
+def user_code_digest(path: Path, function: str | None = None) -> str:
+    """A digest of a user's file, and of the files beside it that it imports.
+
+    function: the one that is called. Those of the file that it cannot reach then do not count.
+    """
 
     def visit(file: Path) -> tuple[str, set[Path]]:
         source = read_source(file)
         return source.digest, _imported_files(file, source, path.parent)
 
-    return digest(sorted(_follow([path], visit).values()))
+    found = _follow(visit(path)[1], visit)
+    if path not in found:  # else a helper imports it, and may call any of its functions
+        is_known = function and not any(
+            looks_up_names(ast.parse(each.read_bytes())) for each in found
+        )
+        found[path] = read_source(path, reached_from=function if is_known else None).digest
+    return digest(sorted(found.values()))
