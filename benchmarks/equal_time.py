@@ -15,13 +15,13 @@ from sumrate.study.config.load import load_configs
 from sumrate.study.config.locate import workflow_root
 
 DROPS, SEED = 20, 4321
-LONG = {"evaluations": 200_000}
+LONG = {"evaluations": 100_000}
 POPULATIONS = {name: {"options": LONG} for name in ("particle_swarm", "evolution", "random_search")}
-RESTARTED = {"starts": 24, "max_iterations": 10_000}
+RESTARTED = {"starts": 6, "max_iterations": 10_000}
 
 
 def inner(name: str) -> dict[str, Any]:
-    return {"algorithm": "particle_swarm", "options": {"variables": name, "evaluations": 4000}}
+    return {"algorithm": "particle_swarm", "options": {"variables": name, "evaluations": 2000}}
 
 
 # By name: the study, changes to its network, the keywords of `solve`, and the rivals with theirs.
@@ -54,7 +54,7 @@ PROBLEMS: dict[str, tuple[str, dict[str, Any], dict[str, Any], dict[str, dict[st
         "linear",
         {"ris_elements": 12},
         {"scheme": "linear", "power_dbm": 30, "phase_bits": 1},
-        {"alternating": RESTARTED, "greedy": RESTARTED, "exhaustive": {}},
+        {"alternating": RESTARTED, "greedy": RESTARTED | {"starts": 24}, "exhaustive": {}},
     ),
 }
 

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from sumrate.study.config.schema import Config
+from sumrate.study.plan.algorithms import Curve
 from sumrate.study.plan.batches import Job, summarise_resources
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.outputs import Outputs
+from sumrate.study.plan.schemes import TracedScheme
 from sumrate.study.report.index import is_edited
 from sumrate.study.store.digests import digest
 from sumrate.study.store.disk import LOGS, STATE, write_atomically
@@ -31,13 +33,18 @@ class Stages:
 
     @classmethod
     def planned(
-        cls, plan: Plan, outputs: Outputs, suffix: str, experiments: list[str] | None
+        cls,
+        plan: Plan,
+        outputs: Outputs,
+        suffix: str,
+        experiments: list[str] | None,
+        traced: dict[Curve, TracedScheme],
     ) -> "Stages":
         """experiments: the names of all whose results are current, if they are known."""
-        drawn = digest([plan.digest, code_digest("sumrate.study.jobs.plot")])
-        logged = digest(
-            [drawn, code_digest("sumrate.study.jobs.track"), backend.configured_uri(), experiments]
-        )
+        drawing, logging = (code_digest(f"sumrate.study.jobs.{each}") for each in ("plot", "track"))
+        drawn = digest([plan.digest, drawing])
+        numbers = [plan.numbers_digest, logging, backend.configured_uri(), experiments]
+        logged = digest([drawn, numbers])
         work: dict[str, Any] = {
             "config": plan.config.given(),
             "digest": plan.digest,
@@ -46,6 +53,10 @@ class Stages:
             "unmeasured": plan.unmeasured,
             "measures": outputs.shown,
             "experiments": experiments,
+            "traces": [traced.get(curve) for curve in plan.curves],
+            "drawing": drawing,
+            # All that the runs hold besides their files. The style sets their colours.
+            "runs": digest([numbers, list(outputs.figures), plan.config.figures.style]),
         }
         where = f" of {plan.config.experiment}" if plan.config.experiment else ""
         jobs = (

@@ -30,6 +30,7 @@ from sumrate.study.plan.outputs import Outputs
 from sumrate.study.plan.schemes import phase_notes, trace_schemes
 from sumrate.study.plan.store_usage import mark_in_use
 from sumrate.study.plan.unread_data import unread_data
+from sumrate.study.report.index import kept_traces
 from sumrate.study.report.outdated import mark_experiments
 from sumrate.study.snakemake_gaps import (
     all_overrides,
@@ -151,14 +152,14 @@ class Launch:
         self.plans.append(plan := Plan(config))
         check_block_count(self.plans)
         self.missing.append(missing := missing_solutions(plan, self.pieces))
-        traced = trace_schemes(plan, {piece.source for piece in missing})
+        traced = trace_schemes(plan, {piece.source for piece in missing}, kept_traces(config))
         plan.unused |= unread_data(plan, traced)
         plan.notes += phase_notes(plan, traced)
         check_measures(plan)
         outputs, names = Outputs(config, find_measures(plan, traced)), self.study_file.experiments
         check_drops(plan, outputs)
         current = names and [name for name in names if name not in self.outdated]
-        self.parts.append(Stages.planned(plan, outputs, suffix, current))
+        self.parts.append(Stages.planned(plan, outputs, suffix, current, traced))
 
     @property
     def pieces(self) -> list[Piece]:

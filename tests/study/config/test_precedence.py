@@ -113,7 +113,9 @@ def test_what_a_new_model_or_scheme_inherits_is_named(load):
 @pytest.mark.parametrize(("scheme", "is_read"), [(None, False), ("noma", False), ("secrecy", True)])
 def test_a_link_that_nothing_reads_is_named(load, scheme, is_read):
     plan = Plan(load(channel=WITH_EVE | {"carrier_ghz": 3}, solver={"scheme": scheme}).configs[0])
-    assert ("channel.links.bs_to_eve" in unread_data(plan, trace_schemes(plan, set()))) != is_read
+    assert (
+        "channel.links.bs_to_eve" in unread_data(plan, trace_schemes(plan, set(), {}))
+    ) != is_read
     assert "channel.carrier_ghz" in plan.unused
 
 
@@ -126,7 +128,7 @@ def test_unequal_freedom_of_the_phases_is_named(load, unit):
         algorithms=["graduated", {"name": "graduated", "scheme": "noma", "label": "NOMA"}],
     )
     plan = Plan(found.configs[0])
-    assert len(list(phase_notes(plan, trace_schemes(plan, set())))) == (unit is None)
+    assert len(list(phase_notes(plan, trace_schemes(plan, set(), {})))) == (unit is None)
 
 
 def test_the_limits_hold_for_the_whole_file(load):

@@ -9,6 +9,7 @@ from sumrate.study.notes.rivals import rival_notes
 from sumrate.study.notes.summary import bound_notes, study_notes
 from sumrate.study.plan.cases import Plan, check_inputs, plan_of_job
 from sumrate.study.plan.outputs import Outputs
+from sumrate.study.plan.schemes import traces_to_keep
 from sumrate.study.plan.store_usage import release_unused
 from sumrate.study.report.bound_shares import BOUND_COLUMNS, Bounds
 from sumrate.study.report.figure_data import write_figure_data
@@ -61,7 +62,7 @@ def summarise_study(job: dict[str, Any]) -> None:
     outputs.bounds.unlink(missing_ok=True)
     if bounds:
         write_csv(outputs.bounds, ["bound", *swept, config.level_key, *BOUND_COLUMNS], bounds)
-    record = record_of(plan, outputs)
+    record = record_of(plan, outputs) | {"traces": traces_to_keep(plan, job["traces"])}
     write_figure_data(FinishedFiles(outputs.folder, record), figures)
     text = write_yaml(as_understood(config))
     cells = readable(rows, config, outputs)

@@ -262,12 +262,17 @@ class Plan:
     @cached_property
     def digest(self) -> str:
         """Changes whenever the study's tables would, or its `config.yaml`."""
+        return digest([self.numbers_digest, self.config.figures.model_dump()])
+
+    @cached_property
+    def numbers_digest(self) -> str:
+        """The same without `figures`."""
         rows = [
             (case.key, case.curve.label, case.curve.ensemble.snapshots, case.level)
             for case in (*self.cases, *self.bounds.values(), *self.measure_cases)
         ]
         points = [list(curve.point.items()) for curve in self.curves]
-        described = self.config.model_dump(exclude={"sweep"})
+        described = self.config.model_dump(exclude={"sweep", "figures"})
         return digest(
             [
                 rows,

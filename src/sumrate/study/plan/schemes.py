@@ -9,6 +9,8 @@ from sumrate.solver.solve import search_of
 from sumrate.study.plan.algorithms import Curve
 from sumrate.study.plan.cases import Case, Plan
 from sumrate.study.plan.drawing import make_channels
+from sumrate.study.store.digests import digest
+from sumrate.study.store.sources import code_digest
 
 
 class TracedScheme(NamedTuple):
@@ -18,7 +20,7 @@ class TracedScheme(NamedTuple):
     own_sign: int  # 1 for an objective of its own, -1 for a cost, and 0 for neither
     reports: list[str]  # those that are numbers
     arrays: dict[str, tuple[int, ...]]  # the shapes, by `reports/<name>` and `variables/<name>`
-    unread_data: set[str]
+    unread_data: list[str]
     phases_per: str | None
 
 
@@ -53,20 +55,40 @@ def _traced(case: Case, is_thorough: bool) -> TracedScheme:
         [name for name in program.reports if name not in axes],
         {f"reports/{name}": tuple(map(len, each.values())) for name, each in axes.items()}
         | {f"variables/{name}": each.shape for name, each in program.variables.items()},
-        request.channels.data.keys() - program.data_reads,
+        sorted(request.channels.data.keys() - program.data_reads),
         scheme.phases_per,
     )
 
 
-def trace_schemes(plan: Plan, unsolved: set[Case]) -> dict[Curve, TracedScheme]:
-    """By curve. Each algorithm with work to do is also checked for mistakes."""
+def trace_key(plan: Plan, case: Case) -> str:
+    """Of all that a case's trace depends on, with the files that it was last solved from."""
+    files = sorted(
+        {each for record in plan.records.get(case, ()) for each in record["files"].items()}
+    )
+    is_watched = bool(plan.records.get(case))
+    return digest([case.key, files, is_watched, code_digest("sumrate.study.plan.schemes")])
+
+
+def traces_to_keep(plan: Plan, by_curve: list[Any]) -> dict[str, Any]:
+    """For the next plan, once all is solved. `by_curve` has the trace of each curve, or None."""
+    traces = dict(zip(plan.curves, by_curve, strict=True))
+    cases = (case for case in plan.cases if case.level == plan.config.focus and traces[case.curve])
+    return {trace_key(plan, case): traces[case.curve] for case in cases}
+
+
+def trace_schemes(
+    plan: Plan, unsolved: set[Case], kept: dict[str, Any]
+) -> dict[Curve, TracedScheme]:
+    """By curve, from `traces_to_keep` if it can. One with work to do is checked for mistakes."""
     traced, checked, to_solve = {}, set(), {case.curve for case in unsolved}
     for case in (case for case in plan.cases if case.level == plan.config.focus):
         curve = case.curve
         try:
             if curve.runs_jax:
                 require_jax()
-            if curve.settings.scheme:
+            if curve.settings.scheme and (known := kept.get(trace_key(plan, case))):
+                traced[curve] = TracedScheme(*known)
+            elif curve.settings.scheme:
                 is_thorough = curve in to_solve and not curve.file and curve.label not in checked
                 if is_thorough:
                     checked.add(curve.label)

@@ -15,7 +15,7 @@ from sumrate.study.plan.outputs import Outputs
 from sumrate.study.report.earlier_releases import Index, recover_index
 from sumrate.study.report.measures import counting_of
 from sumrate.study.store.digests import file_digest
-from sumrate.study.store.disk import STATE, StudyError, write_atomically
+from sumrate.study.store.disk import RESULTS, STATE, StudyError, write_atomically
 
 EXPERIMENTS = Path(STATE) / "experiments.json"  # their names, in a study that has some
 _FILE = Path(STATE) / "index.json"
@@ -74,6 +74,14 @@ def bound_entries(plan: Plan) -> list[list[Any]]:
 def read_record(folder: Path) -> dict[str, Any]:
     """All that `write_record` wrote; nothing for a study of release 0.1.0."""
     return dict(json.loads((folder / _FILE).read_bytes())) if (folder / _FILE).exists() else {}
+
+
+def kept_traces(config: Config) -> dict[str, Any]:
+    """What `traces_to_keep` gave when the study was last summarised, if that can be read."""
+    try:
+        return dict(read_record(RESULTS / config.title).get("traces", {}))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def is_edited(folder: Path) -> bool:

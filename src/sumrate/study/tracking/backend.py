@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+from sumrate.simd.disk_cache import cached_on_disk
 from sumrate.study.imports import without_garbage_collection
 from sumrate.study.store.disk import PARTIAL_SUFFIX, RESULTS, StudyError
 
@@ -94,6 +95,23 @@ def _check_server(uri: str) -> None:
         raise StudyError("the server does not answer") from None
 
 
+def _write_empty_database(path: Path) -> None:
+    """MLflow takes seconds to migrate an empty one, so its bytes are kept for each release."""
+    from mlflow import MlflowClient, __version__
+
+    def migrated() -> bytes:
+        # Without a pool it is closed again, as Windows needs before it renames a file.
+        os.environ["MLFLOW_SQLALCHEMYSTORE_POOLCLASS"] = "NullPool"
+        MlflowClient(_sqlite_uri(path)).search_experiments()
+        del os.environ["MLFLOW_SQLALCHEMYSTORE_POOLCLASS"]
+        return path.read_bytes()
+
+    path.write_bytes(cached_on_disk("mlflow", __version__, migrated, bytes, bytes))
+    with closing(sqlite3.connect(path)) as connection, connection:  # of the experiment Default
+        place = Path("mlruns", "0").absolute().as_uri()
+        connection.execute("UPDATE experiments SET artifact_location = ?", (place,))
+
+
 def connect() -> Any:
     """An `MlflowClient`. A new database appears whole, since a half-migrated one never opens."""
     os.environ.update(
@@ -108,10 +126,7 @@ def connect() -> Any:
     if path and not (path.exists() and path.stat().st_size):
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
-        # Without a pool it is closed again, as Windows needs before it renames a file.
-        os.environ["MLFLOW_SQLALCHEMYSTORE_POOLCLASS"] = "NullPool"
-        MlflowClient(_sqlite_uri(partial)).search_experiments()
-        del os.environ["MLFLOW_SQLALCHEMYSTORE_POOLCLASS"]
+        _write_empty_database(partial)
         for leftover in ("-journal", "-wal", "-shm"):
             Path(f"{path}{leftover}").unlink(missing_ok=True)
         partial.replace(path)

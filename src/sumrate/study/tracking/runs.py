@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from sumrate.study.plan.cases import Plan
 from sumrate.study.plan.outputs import Outputs
@@ -74,6 +76,7 @@ class _Experiment:
             self.id = str(client.create_experiment(name, artifact_location=place, tags=kind))
         else:
             self.id = str(found.experiment_id)
+        self.places: list[str] = []  # of the files of the runs that this folder has filled
         self.runs = {run.info.run_id: run for run in backend.all_runs(client, self.id, _ALL_RUNS)}
         if found is not None and found.lifecycle_stage != "active":
             with _uninterrupted():
@@ -128,6 +131,7 @@ class _Experiment:
     def _log_files(self, run: Any, content: RunContent) -> None:
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
+        self.places.append(run.info.artifact_uri)
         for path in (self.outputs.summary, self.outputs.config):
             self.client.log_artifact(run.info.run_id, str(path))
         for name in self.outputs.figures:
@@ -239,4 +243,18 @@ def synchronise(plan: Plan, files: FinishedFiles, experiments: list[str] | None)
     )
     key, state = view.view_key(plan.config), view.view_state(plan.config, outputs, contents)
     experiment.client.set_experiment_tag(experiment.id, view.TAG + key, state)
-    return {"experiment": experiment.id, "current": current, "earlier": earlier, "view": key}
+    receipt = {"experiment": experiment.id, "current": current, "earlier": earlier, "view": key}
+    # For `renewal`, which needs all runs to be this folder's, with their files on this disk.
+    addresses = [urlsplit(each) for each in experiment.places if each.startswith("file:")]
+    places = (
+        [url2pathname(each.path) for each in addresses] if len(addresses) == len(current) else []
+    )
+    logged = [
+        outputs.summary,
+        outputs.config,
+        *(outputs.figure(each, "png") for each in outputs.figures),
+    ]
+    return receipt | {
+        "places": places,
+        "files": [str(each.relative_to(outputs.folder)) for each in logged],
+    }
