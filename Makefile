@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(shell command -v uv || echo .uv/bin/uv)
 
-.PHONY: run test test-all test-quick lint kernels setup bench bench-quality bench-ablation bench-workflow test-oldest test-torch test-slurm test-windows docs notebooks schema
+.PHONY: run test test-all test-quick lint kernels setup bench bench-quality bench-ablation bench-workflow test-oldest test-newest test-torch test-slurm test-windows docs notebooks schema
 
 run: setup
 	$(BIN)/sumrate run $(if $(CORES),--cores $(CORES)) $(if $(CONFIG),--configfile "$(CONFIG)")
@@ -51,6 +51,17 @@ test-oldest: setup .venv/peers/pyphysim
 	ln -s ../peers .venv/oldest/peers
 	UV=$(abspath $(UV)) .venv/oldest/bin/pytest --numprocesses 2 --dist worksteal $(TESTS)
 
+# The newest dependencies, on the newest Python for which the compiled ones have wheels.
+test-newest: setup .venv/peers/pyphysim
+	for version in 3.16 3.15 3.14 3.13; do \
+		micromamba create --quiet --yes --prefix $(abspath .venv/newest-python) --channel conda-forge python=$$version && \
+		$(UV) venv --quiet --clear --python .venv/newest-python/bin/python .venv/newest && \
+		$(UV) pip install --quiet --python .venv/newest --upgrade --editable '.[schemes]' --group dev \
+			--only-binary casadi,cvxpy,h5py,jaxlib,llvmlite,numba,pyarrow,scipy && exit; \
+	done; exit 1
+	ln -s ../peers .venv/newest/peers
+	UV=$(abspath $(UV)) .venv/newest/bin/pytest --numprocesses 2 --dist worksteal $(TESTS)
+
 # PyTorch is no dependency, and may be gigabytes, so it gets an environment of its own.
 test-torch: | setup
 	$(PYTHON) -m venv .venv/torch
@@ -76,6 +87,7 @@ bench: kernels .venv/peers/pyphysim
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.schemes
 	$(BIN)/python -m benchmarks.rival_speed
+	$(BIN)/python -m benchmarks.scheme_calls
 
 bench-quality: setup
 	$(BIN)/python -m benchmarks.quality
@@ -89,6 +101,7 @@ bench-ablation: setup
 
 bench-workflow: kernels
 	$(BIN)/python -m benchmarks.workflow
+	$(BIN)/python -m benchmarks.edits --against 43a5050
 
 schema: setup
 	$(BIN)/python -c 'from sumrate.study.config.schema import json_schema; print(json_schema())' > config/schema.json

@@ -54,6 +54,7 @@ nav:
           - notebooks/first_comparison.md
           - notebooks/surface_in_a_scene.md
           - notebooks/own_problem.md
+      - papers.md
       - gallery.md
   - How to:
       - Work in Python or a notebook: library.md
@@ -65,6 +66,7 @@ nav:
       - Compare in MLflow: mlflow.md
       - Write a scheme: schemes.md
       - Combine parts: parts.md
+      - Compare with rivals: rivals.md
       - troubleshooting.md
       - Upgrade: upgrading.md
   - Reference:

@@ -67,6 +67,7 @@ algorithms:
   - graduated
   - {name: multiconvex, max_iterations: 1e6, tolerance: 1e-3}
   - {name: graduated, label: own, scheme: "own.py:own", max_iterations: 1e5}
+measures: {outage: {rate: 1}}
 END
 export NUMBA_CACHE_DIR=$work/cache
 mkdir "$NUMBA_CACHE_DIR" && cp -r "$root"/src/sumrate/simd/__pycache__/. "$NUMBA_CACHE_DIR" || true

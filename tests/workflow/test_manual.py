@@ -9,7 +9,7 @@ import pytest
 from harness import ROOT
 from nbclient import NotebookClient
 
-_NAMES = ("bounds", "parts", "shipped-schemes", "troubleshooting")
+_NAMES = ("bounds", "papers", "parts", "rivals", "shipped-schemes", "troubleshooting")
 PAGES = ["README.md", *(f"docs/{page}.md" for page in _NAMES)]
 
 
