@@ -43,6 +43,7 @@ SPECIAL_CASES: dict[str, Any] = {
     "explore.roundings": 1,
     "discrete.restarts_per_start": 1,
     "discrete.shake": 0,
+    "discrete.ranked_flops": 0,
     "discrete.many_decisions": (10**9, 10**9),
     "scan.plateau": 0,
     "ascent.room": 0,

@@ -144,6 +144,7 @@ class Discrete:
 
     least_flops: float = 2e3  # that an evaluation is counted as
     listed_flops: float = 5e8  # for scoring every choice
+    ranked_flops: float = 1e8  # the same beside continuous variables, which then stay as they are
     always_listed: int = 1024
     swept_flops: float = 1e9  # for the iterated local search
     restarts_per_start: int = 4  # of that search, with 2 to 5 random swaps each

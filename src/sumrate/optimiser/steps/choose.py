@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sumrate.optimiser.candidates import Candidates, joined
+from sumrate.optimiser.candidates import Candidates, joined, ranking
 from sumrate.optimiser.choices import swapped
 from sumrate.optimiser.search import Rounds, Search, Step
 from sumrate.optimiser.steps.round import round_gradually
-from sumrate.optimiser.swaps import Swaps
+from sumrate.optimiser.swaps import Swaps, affordable_evaluations
 from sumrate.optimiser.trials import compare, moved, shaken, trial_count
 
 
@@ -23,7 +23,8 @@ def _try_swaps(search: Search, candidates: Candidates) -> Rounds:
     """The likeliest swaps, while that gains.
 
     Swaps are ranked with the leader's continuous variables, with those of the first start, which
-    has nothing switched off, and with some between.
+    has nothing switched off, and with some between. If the choices are few enough, all are ranked
+    once, as a step of alternating optimisation would.
     """
     instance, options, first = (
         search.instance,
@@ -33,7 +34,8 @@ def _try_swaps(search: Search, candidates: Candidates) -> Rounds:
     choices, generator = instance.choices, np.random.default_rng(0)
     count, tried, failures = trial_count(instance), set[tuple[int, bytes]](), 0
     candidates = yield from compare(search, candidates, 1)
-    for _ in range(options.turns):
+    is_listable = choices.count <= affordable_evaluations(instance, options.ranked_flops)
+    for turn in range(options.turns):
         leader, points = candidates.take([0]), []
         choice = choices.of(leader.state.point[0])
         between = (1 - options.blend) * leader.state.point[0] + options.blend * first.point
@@ -48,6 +50,9 @@ def _try_swaps(search: Search, candidates: Candidates) -> Rounds:
                 : options.turns * count
             ]
             nearby = np.vstack([swaps.improved(choice)[0], swapped(choice, likeliest)])
+            if is_listable and not (turn or base):
+                every = choices.every()
+                nearby = np.vstack([every[ranking(swaps.merits(every))[: most // 2]], nearby])
             fresh = [each for each in nearby if (base, each.tobytes()) not in tried][:most]
             tried.update((base, each.tobytes()) for each in fresh)
             for row, each in enumerate(fresh):
