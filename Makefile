@@ -90,6 +90,7 @@ bench: kernels .venv/peers/pyphysim
 	$(BIN)/python -m benchmarks.scheme_calls
 
 bench-quality: setup
+	$(BIN)/python -m benchmarks.headline
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.shipped
 	$(BIN)/python -m benchmarks.known_optima

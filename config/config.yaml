@@ -1,4 +1,4 @@
-# The paper's experiment, with this project's `graduated` beside its three algorithms.
+# The paper's experiment, with exact alignment and this project's `graduated` beside its algorithms.
 # Only network (or a channel file), snr_db and algorithms are required; see docs/config.md.
 
 name: paper # results go to results/<name>/, and to the MLflow experiment of that name
@@ -19,11 +19,12 @@ snr_db: [0, 5, 10, 15, 20, 25, 30, 35, 40, 45, 50] # total power over noise; 0:5
 focus_snr_db: 30 # for the density, convergence, CPU time and user rate figures
 
 # A name, or a name with keywords of sumrate.solve and an optional label. Also available: wmmse,
-# max_sinr, ia_exact, mrt, zf, rzf, zf_greedy, bd, and your own as "my_file.py:my_function".
+# max_sinr, mrt, zf, rzf, zf_greedy, bd, and your own as "my_file.py:my_function".
 algorithms:
   - {name: multiconvex, max_iterations: 50}
   - {name: sum_mse, max_iterations: 50}
   - {name: ia, max_iterations: 50}
+  - ia_exact # the paper's figure shows alignment that keeps its slope; the iterative ia levels off
   - graduated
 
 bounds: [capacity] # a ceiling that no algorithm can pass; small networks also take optimum
