@@ -10,13 +10,18 @@ import numpy as np
 import pytest
 
 import sumrate
-from sumrate.compiler import cache
+from sumrate.compiler import cache, reuse
 
 LINK = sumrate.Channels(bs_to_user=np.ones((1, 1, 1, 1, 1)))
 
 
 def score(scheme):
     return sumrate.evaluate(LINK, {"x": np.ones(1)}, scheme=scheme, snr_db=0).item()
+
+
+def forget_programs():
+    cache._loaded.clear()
+    reuse._kept.clear()
 
 
 def times(factor):
@@ -67,14 +72,14 @@ def test_a_sweep_over_an_option_compiles_once():
 
 def test_a_damaged_file_is_rebuilt(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    cache._loaded.clear()
+    forget_programs()
     assert score(times(lambda: 1.2345)) == 1.2345
     (path,) = (each for each in tmp_path.glob("kernels-schemes/*") if not each.suffix)
     content = bytearray(path.read_bytes())
     content[len(content) // 2] ^= 1
     path.write_bytes(content)
     for rebuilds in (1, 0):
-        cache._loaded.clear()
+        forget_programs()
         before = cache.spent["compiled"]
         assert score(times(lambda: 1.2345)) == 1.2345
         assert cache.spent["compiled"] == before + rebuilds

@@ -13,10 +13,13 @@ from sumrate.compiler.cache import Compiled
 from sumrate.compiler.graph import Graph
 from sumrate.compiler.one_kernel import PRIMITIVES, fits_one_kernel, in_one_kernel, without_products
 from sumrate.compiler.program import in_double_precision
+from sumrate.compiler.rules import links
+from sumrate.compiler.rules.table import rule_of
 from sumrate.modelling.matrices import solve_definite
 
 X = np.random.default_rng(0).uniform(0.1, 0.9, (3, 3))
 ELEMENTWISE = "abs acos asin asinh atan atanh cbrt ceil cos cosh exp exp2 expm1 floor log log1p"
+ELEMENTWISE += " log2 log10"
 ELEMENTWISE += " round sign sin sinh sqrt square tan tanh copy"
 
 
@@ -103,3 +106,10 @@ def test_a_slope_of_ones_own_may_call_a_library():
 
     channels = sumrate.Channels(bs_to_user=np.ones((1, 1, 1, 1, 1)))
     assert sumrate.solve(channels, snr_db=0, scheme=scheme).objective_value == pytest.approx(4)
+
+
+@in_double_precision
+def test_every_usual_function_of_this_jax_is_followed_entry_by_entry():
+    """A release that makes a primitive of one would otherwise fill the sparse derivatives."""
+    graph = Graph(lambda x: [getattr(jnp, name)(x) for name in ELEMENTWISE.split()], X)
+    assert not {each.name for each in graph.needed if rule_of(each).follow is links.all_to_all}

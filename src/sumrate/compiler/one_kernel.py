@@ -31,6 +31,8 @@ PRIMITIVES = frozenset(
     tile transpose unstack while
     """.split()  # noqa: SIM905
 )
+# Later releases have these too, and fall back on separate operations where they cannot fuse.
+_NEWER_PRIMITIVES = frozenset(("bitcast_convert_type", "log2", "one_minus_square", "polynomial"))
 
 
 def fits_one_kernel(graph: Graph) -> bool:
@@ -39,7 +41,10 @@ def fits_one_kernel(graph: Graph) -> bool:
 
 
 def _are_listed(operations: Iterable[Operation]) -> bool:
-    return all(PRIMITIVES.issuperset(each.primitives()) for each in operations)
+    listed = (
+        PRIMITIVES if jax.__version_info__ < _LIBRARY_PRODUCTS else PRIMITIVES | _NEWER_PRIMITIVES
+    )
+    return all(listed.issuperset(each.primitives()) for each in operations)
 
 
 def _summed_products(left: Any, right: Any, operation: Operation) -> Any:

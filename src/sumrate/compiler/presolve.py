@@ -47,7 +47,7 @@ def _under_roots(graph: Graph, wanted: Any) -> set[Node]:
 def _needs_nonnegative(graph: Graph, operation: Operation) -> bool:
     if operation.name == "pow" and operation.inputs[1] in graph.constants:
         return bool(np.all(np.mod(np.real(graph.constants[operation.inputs[1]]), 1)))
-    return operation.name in ("sqrt", "rsqrt", "log")
+    return operation.name in ("sqrt", "rsqrt", "log", "log2")
 
 
 def nonnegative_variables(

@@ -109,7 +109,10 @@ class Standardised:
             jacobian, hessian = (np.ones((count, size), bool) for count in (rows + 1, size))
         self._colourings = first, second = Colouring(jacobian), Colouring(hessian)
         products, lifted = first.least_products + second.least_products, self._lifted
-        patterns = sparse.csc_array(jacobian), sparse.csc_array(sparse.triu(hessian))
+        patterns = (
+            sparse.csc_array(jacobian),
+            sparse.csc_array(sparse.triu(sparse.coo_array(hessian))),
+        )
         definitions = len(lifted.is_equality) - self._own_constraints
         for each in patterns:
             each.sort_indices()

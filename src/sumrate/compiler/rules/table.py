@@ -46,7 +46,7 @@ def _within_function(operation: Operation, known: list[Any]) -> links.Links:
 _entrywise, _along = partial(Rule, links.entrywise), partial(Rule, links.along_axes)
 _moving = partial(Rule, degree=Degree.LINEAR, cost=costs.nothing)
 _RULES = {
-    "jit closed_call core_call checkpoint remat2": Rule(enter=calls.called_function),
+    "jit closed_call core_call eval_jaxpr checkpoint remat2": Rule(enter=calls.called_function),
     "custom_jvp_call": Rule(_within_function, enter=calls.if_relu),
     "top_k": Rule(cost=costs.n_log_n, enter=calls.top_k_by_sorting),
     "scan while": Rule(cost=costs.loop),
@@ -65,6 +65,8 @@ _RULES = {
     "acos acosh asin asinh atan atan2 atanh bessel_i0e bessel_i1e cbrt cos cosh digamma erf erfc "
     "erf_inv exp exp2 expm1 igamma igammac integer_pow lgamma log log1p logistic pow rsqrt sin "
     "sinh square squared tan tanh": _entrywise(),
+    "acospi asinpi atan2pi atanpi cospi exp2m1 fma fmuladd log2 log2p1 one_minus_square polynomial "
+    "sinpi tanpi": _entrywise(),  # JAX 0.10 builds these from others
     "mul": Rule(links.scaling, Degree.PRODUCT),
     "div": _entrywise(Degree.QUOTIENT),
     "abs sqrt": _entrywise(smooth=smoothing.root, epigraph=epigraphs.cone),
