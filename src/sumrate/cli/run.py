@@ -12,7 +12,7 @@ from typing import Any
 import platformdirs
 
 from sumrate.study.config.locate import CONFIG_VARIABLE, workflow_root
-from sumrate.study.imports import without_garbage_collection
+from sumrate.study.imports import collect_garbage_rarely, without_garbage_collection
 
 _TARGETS = {"channels": "all_channels", "solve": "all_solutions"}
 # With one of these, Snakemake does something else than run the study, or was asked for its output.
@@ -92,6 +92,7 @@ def execute(options: argparse.Namespace) -> None:
         from sumrate.study import terminal
         from sumrate.study.jobs import WATCHED_VARIABLE
 
+    collect_garbage_rarely()
     root = workflow_root()
     flags = ["--snakefile", str(root / "Snakefile")]
     for profile in options.profile:

@@ -6,6 +6,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_RARE_COLLECTION = 50_000  # new objects; Python's own 700 costs a tenth of tracing and of drawing
+
+
+def collect_garbage_rarely() -> None:
+    """For a process of a study, which makes many objects and little garbage."""
+    gc.freeze()  # what was imported stays
+    gc.set_threshold(_RARE_COLLECTION)
+
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sumrate.model.checks import InputError
+from sumrate.study.imports import collect_garbage_rarely
 from sumrate.study.store.disk import StudyError, write_atomically
 
 WATCHED_VARIABLE = "SUMRATE_SHOWS_LOGS"  # set where `sumrate run` prints a failed job's log itself
@@ -19,7 +20,7 @@ WATCHED_VARIABLE = "SUMRATE_SHOWS_LOGS"  # set where `sumrate run` prints a fail
 def run_job(function: Callable[[dict[str, Any]], None]) -> None:
     """Run with the command line `JOB_FILE THREADS LOG`, and write the job's stamp at the end."""
     path, threads, log = sys.argv[1:]
-    gc.freeze()  # scanning all that was imported would slow a short job
+    collect_garbage_rarely()
     failure = None
     try:
         job = json.loads(Path(path).read_bytes())
@@ -32,7 +33,7 @@ def run_job(function: Callable[[dict[str, Any]], None]) -> None:
         sys.exit(130)
     except Exception:
         failure = traceback.format_exc()
-    gc.freeze()  # and its exit
+    gc.freeze()  # scanning all its objects would slow its exit
     try:
         Path(log).write_text(
             f"{failure or 'Done'}\nCPU seconds: {time.process_time():.3f}\n", "utf-8"
