@@ -47,7 +47,8 @@ def sca(channels: sumrate.Channels, budgets: sumrate.Budgets) -> Iterator[dict[s
             signal.value, real.value = np.c_[a.real, -a.imag], np.c_[b.real, -b.imag]
             imaginary.value, before.value = np.c_[b.imag, b.real], np.log(total / rest)[:, 0]
             offset.value = ((rest - abs(wanted) ** 2 / rest) / total)[:, 0]
-            value = problem.solve(cp.CLARABEL, warm_start=False)
+            # With its longest steps, Clarabel can stall on the logarithms at a high SNR.
+            value = problem.solve(cp.CLARABEL, warm_start=False, max_step_fraction=0.9)
             moves[row], least[row] = value > least[row] * (1 + 1e-4), value
             beams[row] = x.value[:antennas] + 1j * x.value[antennas:]
             split[row] = np.clip(shares.value / (shares.value.sum() + 1e-12), 1e-6, 1)
