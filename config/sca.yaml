@@ -9,4 +9,3 @@ solver: {objective: max_min, scheme: rate_splitting}
 algorithms:
   - {name: "../examples/sca.py:sca", label: SCA}
   - graduated
-  - alternating

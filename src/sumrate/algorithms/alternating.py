@@ -15,8 +15,8 @@ from sumrate.optimiser.instance import Instance
 from sumrate.optimiser.options import SIZE
 from sumrate.optimiser.pipeline import Outcome
 from sumrate.optimiser.rivals.run import (
+    Block,
     Run,
-    ascended,
     design_at,
     feasible_start,
     local_optimum,
@@ -52,15 +52,16 @@ def _only_constrains(block: Instance, design: Design) -> bool:
     return bool(np.isclose(block.probe(moved[None]).value[0], design.value, ROUNDING, 0))
 
 
-def _pass(blocks: list[Instance], design: Design, is_thorough: bool) -> Design:
+def _pass(blocks: list[Block], design: Design, is_thorough: bool) -> Design:
     """Only a thorough one leaves saddles, scans rugged variables and restores constraints."""
-    for block in blocks:
+    for each in blocks:
+        block = each.instance
         if _only_constrains(block, design):
             design = _with_room(block, design)
             continue
         is_quick = design.is_feasible and not (is_thorough or block.choices)
         found = (
-            ascended(block, design.point) if is_quick else local_optimum(block, design.point).design
+            each.ascended(design.point) if is_quick else local_optimum(block, design.point).design
         )
         if found and merit_of(block, found) >= merit_of(block, design):
             design = found
@@ -69,7 +70,7 @@ def _pass(blocks: list[Instance], design: Design, is_thorough: bool) -> Design:
 
 def _passes(run: Run, start: Array) -> Iterator[Design]:
     """The start, and the design after each pass, until a thorough one gains nothing."""
-    instance, blocks = run.instance, [run.instance.only(each) for each in run.blocks]
+    instance, blocks = run.instance, [Block(run.instance.only(each)) for each in run.blocks]
     yield (design := feasible_start(instance, start))
     is_thorough = instance.structure.has_jumps
     while True:

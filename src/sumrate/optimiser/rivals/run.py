@@ -45,15 +45,24 @@ def _last(rounds: Generator[None, None, Design]) -> Design:
             return cast(Design, end.value)
 
 
-def ascended(instance: Instance, point: Array) -> Design:
-    """The nearest maximum of the free coordinates, which are continuous, with no further checks."""
-    candidates, structure = Candidates(instance, point[None]), instance.structure
-    candidates.enter_final()
-    candidates.ascend()
-    state = candidates.row(0)
-    if structure.constraints or structure.kinks.size:
-        return _last(refine(Iterate(instance, state)))
-    return Design(state.best, float(state.value), 0.0, np.nan, np.zeros(0))
+class Block:
+    """Some free coordinates. Their curvature changes little from pass to pass, so it is kept."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self._memory: Array | None = None
+
+    def ascended(self, point: Array) -> Design:
+        """The nearest maximum of continuous coordinates, with no further checks."""
+        candidates, structure = Candidates(self.instance, point[None]), self.instance.structure
+        candidates.enter_final()
+        is_smooth = not (structure.constraints or structure.kinks.size)
+        candidates.memory = self._memory if is_smooth else None  # penalties begin anew
+        candidates.ascend()
+        state, self._memory = candidates.row(0), candidates.memory
+        if is_smooth:
+            return Design(state.best, float(state.value), 0.0, np.nan, np.zeros(0))
+        return _last(refine(Iterate(self.instance, state)))
 
 
 def feasible_start(instance: Instance, point: Array) -> Design:
