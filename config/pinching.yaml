@@ -20,6 +20,6 @@ algorithms:
   - {name: graduated, label: any places, scheme: pinching}
   - {name: greedy, label: greedy on 21 sites, scheme: {name: pinching, sites: 21}}
   - {name: alternating, scheme: pinching}
-  - {name: particle_swarm, scheme: pinching}
+  - {name: particle_swarm, scheme: pinching, options: {evaluations: 20000}}
 figures:
   places: {show: layout, draw: antennas_m, drop: 0, curves: [21 sites, any places]}
