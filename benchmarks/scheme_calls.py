@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,7 @@ def charging(drop: Any, choose: Any) -> Any:
     return sumrate.Score(sumrate.rates(drop.downlink, beams))
 
 
-def small(drops: int, scheme: Any = charging, **network: int) -> Any:
+def small(drops: int, scheme: Any = charging, **network: Any) -> Any:
     channels = sumrate.rayleigh(sumrate.Network(1, 3, 4, **network), drops)
     return partial(sumrate.solve, channels, snr_db=20, scheme=scheme)
 
@@ -59,7 +60,7 @@ def cell_free(users: int, direction: str) -> Any:
 
 
 # By name: the commit to compare with, and what makes the call.
-ROWS = {
+ROWS: dict[str, tuple[str, Callable[[], Any]]] = {
     "one_drop": (RELEASED, partial(small, 1)),
     "many_drops": (RELEASED, partial(small, 100)),
     "surface": (RELEASED, partial(small, 30, "rate_splitting", ris=1, ris_elements=16)),

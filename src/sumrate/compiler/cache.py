@@ -137,6 +137,7 @@ class Compiled:
             return fingerprint(self.lowered), sorted(set(libraries))
 
         key = hashlib.sha256(f"{origin} {_surroundings()}".encode()).hexdigest()[:32]
+        known: str | None
         known, libraries = cached_on_disk("origins", key, find, _encoded, json.loads)
         # JAX loads a library when it lowers a call of it. Without that, the call ends the process.
         if not all(each.startswith("lapack_") for each in libraries):
