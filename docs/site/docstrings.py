@@ -1,4 +1,4 @@
-"""A Griffe extension: a docstring's `name, name: text` lines become a list."""
+"""A Griffe extension: `name, name: text` lines become a list, and doctests become code."""
 
 import re
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import griffe
 
 _ENTRY = re.compile(r"(?m)^([a-z_]+(?:,\s+[a-z_]+)*): (.*(?:\n {4}.*)*)")
+_EXAMPLE = re.compile(r"(?s)>>> .*")  # An example ends its docstring.
 
 
 def _item(entry: re.Match[str]) -> str:
@@ -19,4 +20,5 @@ class Entries(griffe.Extension):
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         """Called for each module, class, function and attribute."""
         if obj.docstring:
-            obj.docstring.value = _ENTRY.sub(_item, obj.docstring.value)
+            listed = _ENTRY.sub(_item, obj.docstring.value)
+            obj.docstring.value = _EXAMPLE.sub(r"```pycon\n\g<0>\n```", listed)

@@ -16,6 +16,10 @@ def rayleigh(network: Network, snapshots: int = 1, seed: int = 0) -> Channels:
     """Channels with independent CN(0, 1) entries. Snapshot i depends only on the seed and i.
 
     Users are ordered by cell. If they do not divide equally, all BSs serve each.
+
+    >>> network = sumrate.Network(cells=2, users_per_cell=3, bs_antennas=4)
+    >>> sumrate.rayleigh(network, snapshots=100).bs_to_user.shape
+    (100, 6, 2, 1, 4)
     """
     if not isinstance(network, Network):
         raise InputError(f"network must be a sumrate.Network, got {type(network).__name__}")

@@ -63,6 +63,12 @@ def rates(h: Any, transmit: Any, noise: Any = 1.0, decoding: str = "separate") -
         (..., user, user_antenna, user_antenna).
     With a user's own arrivals Y, the covariance Q of all else, and `A = I + Yᴴ Q⁻¹ Y`, the rate is
     `-Σ_s log2 (A⁻¹)_ss`, or `log2 det A` with `decoding="joint"`.
+
+    Two users do not disturb each other, and have SNRs of 1 and 3:
+
+    >>> h, transmit = np.eye(2)[:, None, :], np.diag(np.sqrt([1, 3]))[:, :, None]
+    >>> sumrate.rates(h, transmit).round(2)
+    array([1., 2.])
     """
     is_joint = one_of("decoding", decoding, DECODINGS) == "joint"
     if isinstance(noise, int | float) and not noise > 0:

@@ -22,6 +22,15 @@ class Budgets:
     weights: one per user, or (snapshot, user) if they were given so.
     power_shares, relay_power_shares: each node's part of its side's total, or None if all budgets
         are equal. With "per_antenna", a node's antennas have equal parts of it.
+
+    This algorithm gives all antennas and users the same share of the power:
+
+    >>> def equal_gains(channels, budgets):
+    ...     beams = np.exp(-1j * np.angle(channels.bs_to_user[:, :, 0].mT))
+    ...     return sumrate.Filters(beams * np.sqrt(budgets.transmit / beams[0].size))
+    >>> channels = sumrate.rayleigh(sumrate.Network(1, 2, 4))
+    >>> sumrate.solve(channels, equal_gains, snr_db=20).power_used.round(2)
+    array([100.])
     """
 
     transmit: float

@@ -41,6 +41,10 @@ class Channels:
 
     `channels[a:b]` remembers in `first_snapshot` where it began, so its snapshots get the same
     random starts, and the same solutions, as they do in the whole batch.
+
+    >>> h = np.ones((10, 3, 1, 1, 4))  # 10 snapshots of 3 users, and one BS with 4 antennas
+    >>> sumrate.Channels(bs_to_user=h)[2:5].bs_to_user.shape
+    (3, 3, 1, 1, 4)
     """
 
     has_links = True  # also for channels that an earlier release has pickled

@@ -26,6 +26,12 @@ class Filters:
         With a direct link beside relays, the first slot's antennas precede the second's.
     phases: (snapshot, ris, element) reflection factors of modulus 1. None switches surfaces off.
     direction: what the filters are for, if known; `solve` sets it and `evaluate` follows it.
+
+    One user gets a power of 1 from each of three antennas, so its SNR is 9:
+
+    >>> channels = sumrate.Channels(bs_to_user=np.ones((1, 1, 1, 1, 3)))
+    >>> sumrate.evaluate(channels, sumrate.Filters(np.ones((1, 1, 3, 1)))).round(2)
+    array([[3.32]])
     """
 
     transmit: Array

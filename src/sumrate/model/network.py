@@ -48,6 +48,9 @@ class Network:
     one count per node. `relays=0` is a single-hop network. With relays, users hear only the relays
     unless `direct_link` is set. `ris` passive surfaces of `ris_elements` each may take their place;
     beside those the direct link stays, unless `direct_link=False` is given.
+
+    >>> sumrate.Network(cells=2, users_per_cell=3, bs_antennas=4).link_shapes()
+    {'bs_to_user': (6, 2, 1, 4)}
     """
 
     cells: int

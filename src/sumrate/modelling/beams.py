@@ -72,6 +72,13 @@ class Beams(Sets):
             be left out if the shapes tell, or if `h` is computed from `behind`.
         structured: whether they keep the form that is optimal for the users' rates on `h`. Without
             it they are free, and `h` gives only their shape.
+
+        >>> def linear(drop, choose):
+        ...     h = drop.downlink
+        ...     return sumrate.Score(sumrate.rates(h, choose.beams("beams", h)))
+        >>> channels = sumrate.rayleigh(sumrate.Network(cells=1, users_per_cell=2, bs_antennas=4))
+        >>> sumrate.solve(channels, snr_db=10, scheme=linear).variables["beams"].shape
+        (1, 1, 2, 4, 1)
         """
         trace, given = self._trace, (h, behind)
         h, behind = jnp.asarray(h) + 0j, None if behind is None else jnp.asarray(behind) + 0j
@@ -168,6 +175,17 @@ class Beams(Sets):
             returned, its `budget` and `behind` hold here too.
         behind: an analog matrix (..., antenna, port), after which the power counts. The result is
             on its antennas or on its ports, as `beside` is.
+
+        A device hears only the second antenna. Charging it takes 4 of the total power of 10:
+
+        >>> def charging(drop, choose):
+        ...     beams = choose.beams("beams", drop.downlink)
+        ...     energy = choose.extra_beams("energy", 1, beside=beams)
+        ...     choose.at_least("charge", abs(energy[:, 1]) ** 2, 4)
+        ...     return sumrate.Score(sumrate.rates(drop.downlink, beams))
+        >>> channels = sumrate.Channels(bs_to_user=np.array([[[[[1, 0]]]]]))
+        >>> sumrate.solve(channels, snr_db=10, scheme=charging).sum_rate.round(2)  # log2(1 + 6)
+        array([2.81])
         """
         (count,), trace = checked_shape(name, count), self._trace
         if jnp.ndim(beside) < 3:

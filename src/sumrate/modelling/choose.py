@@ -23,17 +23,45 @@ class Choose(Beams, Discrete):
     """
 
     def once(self, function: Callable[[], Arrays]) -> Arrays:
-        """The arrays that `function()` returns, worked out once per drop and not in every step."""
+        """The arrays that `function()` returns, worked out once per drop and not in every step.
+
+        >>> def water_filling(drop, choose):
+        ...     gains = choose.once(lambda: jnp.linalg.svd(drop.data["h"], compute_uv=False) ** 2)
+        ...     snr = choose.shares("power", 2) * gains
+        ...     return sumrate.Score(objective=jnp.log2(1 + snr).sum())
+        >>> channels = sumrate.Channels(data={"h": [np.diag([2, 1j])]})
+        >>> sumrate.solve(channels, scheme=water_filling).objective_value.round(2)
+        array([2.34])
+        """
         return cast(Arrays, self._trace.prepared(function, Purpose()))
 
     def require(self, condition: ArrayLike, complaint: str) -> None:
-        """Raise an error with this text for a drop in which any entry of the condition is false."""
+        """Raise an error with this text for a drop in which any entry of the condition is false.
+
+        >>> def careful(drop, choose):
+        ...     choose.require(drop.data["gain"] > 0, "a gain must be positive")
+        ...     return sumrate.Score(objective=choose.between("watts", 0, 1) * drop.data["gain"])
+        >>> try:
+        ...     sumrate.solve(sumrate.Channels(data={"gain": [1.0, -1.0]}), scheme=careful)
+        ... except ValueError as error:
+        ...     print("Refused at", error)
+        Refused at ...: a gain must be positive...
+        """
         self._trace.prepared(lambda: jnp.all(jnp.asarray(condition)), Purpose(complaint=complaint))
 
     def linear_design(self, h: ArrayLike) -> JaxArray:
         """(sample, user, port, stream): what `graduated` finds without a scheme, as a start.
 
         h: (sample, user, user_antenna, port), as `drop.downlink` or with fewer samples.
+
+        >>> def from_a_good_start(drop, choose):
+        ...     h = drop.downlink
+        ...     beams = choose.beams("beams", h, start=choose.linear_design(h), structured=False)
+        ...     return sumrate.Score(sumrate.rates(h, beams))
+        >>> channels = sumrate.rayleigh(sumrate.Network(1, 3, 2))
+        >>> result = sumrate.solve(channels, snr_db=10, scheme=from_a_good_start)
+        >>> result.sum_rate > sumrate.solve(channels, snr_db=10).sum_rate - 1e-6
+        array([ True])
         """
         context, shape = self._trace.context, jnp.shape(h)
         drop = Drop(self._trace)
@@ -60,19 +88,54 @@ class Choose(Beams, Discrete):
         return jnp.asarray(beams), jnp.asarray(phases)
 
     def least(self, values: ArrayLike) -> JaxArray:
-        """(...): the minimum of (..., term) values. It is the same as `jnp.min(values, -1)`."""
+        """(...): the minimum of (..., term) values. It is the same as `jnp.min(values, -1)`.
+
+        >>> def fair(drop, choose):
+        ...     bits = choose.shares("time", 2) * drop.data["bits"]
+        ...     return sumrate.Score(objective=choose.least(bits))
+        >>> channels = sumrate.Channels(data={"bits": [[3.0, 1.0]]})
+        >>> sumrate.solve(channels, scheme=fair).variables["time"].round(2)
+        array([[0.25, 0.75]])
+        """
         return jnp.min(jnp.asarray(values), axis=-1)
 
     def at_least(self, name: str, values: ArrayLike, limit: ArrayLike) -> None:
-        """The constraint `values ≥ limit`, entry by entry, in any one unit. The two broadcast."""
+        """The constraint `values ≥ limit`, entry by entry, in any one unit. The two broadcast.
+
+        >>> def least_watts(drop, choose):
+        ...     watts = choose.between("watts", 0, 1)
+        ...     choose.at_least("received", drop.data["gain"] * watts, 1e-10)
+        ...     return sumrate.Score(cost=watts)
+        >>> channels = sumrate.Channels(data={"gain": [4e-10]})
+        >>> sumrate.solve(channels, scheme=least_watts).objective_value.round(3)
+        array([0.25])
+        """
         self._constrain("at_least", name, values, limit)
 
     def at_most(self, name: str, values: ArrayLike, limit: ArrayLike) -> None:
-        """The constraint `values ≤ limit`, entry by entry, in any one unit. The two broadcast."""
+        """The constraint `values ≤ limit`, entry by entry, in any one unit. The two broadcast.
+
+        >>> def most_watts(drop, choose):
+        ...     watts = choose.between("watts", 0, 1)
+        ...     choose.at_most("interference", drop.data["gains"] * watts, 1e-10)
+        ...     return sumrate.Score(objective=watts)
+        >>> channels = sumrate.Channels(data={"gains": [[2e-10, 5e-10]]})
+        >>> sumrate.solve(channels, scheme=most_watts).objective_value.round(3)
+        array([0.2])
+        """
         self._constrain("at_most", name, values, limit)
 
     def equal(self, name: str, values: ArrayLike, limit: ArrayLike) -> None:
-        """The constraint `values = limit`, entry by entry, for real or complex numbers."""
+        """The constraint `values = limit`, entry by entry, for real or complex numbers.
+
+        >>> def distortionless(drop, choose):
+        ...     weights = choose.complex("weights", 2)
+        ...     choose.equal("response", drop.data["h"] @ weights, 1)
+        ...     return sumrate.Score(cost=(abs(weights) ** 2).sum())
+        >>> channels = sumrate.Channels(data={"h": [[3, 4j]]})
+        >>> sumrate.solve(channels, scheme=distortionless).objective_value.round(3)
+        array([0.04])
+        """
         self._constrain("equal", name, values, limit)
 
     def report(
@@ -82,6 +145,14 @@ class Choose(Beams, Discrete):
 
         over: for an array of one or two axes, each axis's name and its values, which all drops
             share, as `{"angle_deg": angles}`. It may have 100,000 entries, and becomes a figure.
+
+        >>> def reporting(drop, choose):
+        ...     beam = choose.power("beam", 2, drop.power)
+        ...     choose.report("antenna_power", abs(beam) ** 2, over={"antenna": [0, 1]})
+        ...     return sumrate.Score(objective=abs(drop.data["h"] @ beam) ** 2)
+        >>> channels = sumrate.Channels(data={"h": [[3, 4j]]})
+        >>> sumrate.solve(channels, snr_db=0, scheme=reporting).reports["antenna_power"].round(2)
+        array([[0.36, 0.64]])
         """
         if not isinstance(name, str) or not name.isidentifier() or name in self._trace.reports:
             raise InputError(f"each report needs an identifier of its own as a name, got {name!r}")

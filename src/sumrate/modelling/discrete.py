@@ -80,6 +80,13 @@ class Discrete(Sets):
         """(*shape, count) zeros and ones, with one 1 along the last axis.
 
         `one_of(...) @ options` picks one of the options for each entry of `shape`.
+
+        >>> def best_beam(drop, choose):
+        ...     beam = choose.one_of("beam", 4) @ np.fft.fft(np.eye(4))  # from a DFT codebook
+        ...     return sumrate.Score(objective=abs(drop.data["h"] @ beam) ** 2)
+        >>> channels = sumrate.Channels(data={"h": [[1, -1, 1, -1]]})
+        >>> sumrate.solve(channels, scheme=best_beam).variables["beam"]
+        array([[0., 0., 1., 0.]])
         """
         count = whole_number(f"the count of {name!r}", count, 1, 10**9)
         shape = (*checked_shape(name, shape), count)
@@ -101,6 +108,12 @@ class Discrete(Sets):
         """(*shape, count) zeros and ones, with `size` ones along the last axis.
 
         For any number of ones, take `integer(name, 0, 1, shape)`.
+
+        >>> def two_antennas(drop, choose):
+        ...     return sumrate.Score(objective=choose.subset("on", 4, 2) @ drop.data["gain"])
+        >>> channels = sumrate.Channels(data={"gain": [[1.0, 5.0, 2.0, 3.0]]})
+        >>> sumrate.solve(channels, scheme=two_antennas).variables["on"]
+        array([[0., 1., 0., 1.]])
         """
         count = whole_number(f"the count of {name!r}", count, 1, 10**9)
         size = whole_number(f"the size of {name!r}", size, 0, count)
@@ -136,6 +149,16 @@ class Discrete(Sets):
         """Whole numbers of this shape, as floats, from `low` to `high` with both included.
 
         The limits are Python's integers. State any that vary by entry or by drop as constraints.
+
+        This loads 6 bits onto two subcarriers with the least power:
+
+        >>> def loading(drop, choose):
+        ...     bits = choose.integer("bits", 0, 8, 2)
+        ...     choose.at_least("data", bits.sum(), 6)
+        ...     return sumrate.Score(cost=((2**bits - 1) / drop.data["gain"]).sum())
+        >>> channels = sumrate.Channels(data={"gain": [[4.0, 1.0]]})
+        >>> sumrate.solve(channels, scheme=loading).variables["bits"]
+        array([[4., 2.]])
         """
         low = whole_number(f"the lower limit of {name!r}", low, -_MOST_INTEGER, _MOST_INTEGER)
         high = whole_number(f"the upper limit of {name!r}", high, low, _MOST_INTEGER)
@@ -162,7 +185,17 @@ class Discrete(Sets):
         return value
 
     def order(self, name: str, count: int, *, start: ArrayLike | None = None) -> JaxArray:
-        """(count, count): a permutation matrix. `order @ x` is `x` reordered."""
+        """(count, count): a permutation matrix. `order @ x` is `x` reordered.
+
+        Packets wait least in sum if the shortest goes first:
+
+        >>> def queue(drop, choose):
+        ...     lengths = choose.order("order", 3) @ drop.data["ms"]
+        ...     return sumrate.Score(cost=lengths.cumsum().sum())
+        >>> channels = sumrate.Channels(data={"ms": [[3.0, 1.0, 2.0]]})
+        >>> sumrate.solve(channels, scheme=queue).variables["order"].argmax(axis=-1)
+        array([[1, 2, 0]])
+        """
         count = whole_number(f"the count of {name!r}", count, 1, 10**9)
         shape = (count, count)
 

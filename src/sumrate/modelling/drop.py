@@ -57,6 +57,13 @@ class Drop:
     It is a scheme's first argument. A link is an amplitude gain that acts as `y = H x`, or None
     if the network lacks it. Powers are relative to the noise. A *port* is one antenna of one
     transmitter. The arrays are placeholders, so that one compiled program serves every drop.
+
+    >>> def one_beam(drop, choose):
+    ...     h = drop.downlink  # (sample, user, user_antenna, port)
+    ...     return sumrate.Score(sumrate.rates(h, choose.power("beam", (1, 3, 1), drop.power)))
+    >>> channels = sumrate.Channels(bs_to_user=np.ones((1, 1, 1, 1, 3)))
+    >>> sumrate.solve(channels, snr_db=0, scheme=one_beam).sum_rate.round(2)
+    array([2.])
     """
 
     def __init__(self, trace: Trace, links: str = "links") -> None:
@@ -117,6 +124,18 @@ class Drop:
             `<node>_antennas_m` is (..., node, antenna, 3), each antenna's own place.
         The leading axes of the places come first in the result. Shadowing and the random numbers
         of the fading stay as drawn, and `drop.estimate.link` is what the transmitter knows.
+
+        The best place for a BS at a height of 50 m is above its one user:
+
+        >>> def hover(drop, choose):
+        ...     place = jnp.append(choose.between("place", -200, 200, 2), 50)
+        ...     return sumrate.Score(objective=abs(drop.link("bs_to_user", bs_m=place[None])).sum())
+        >>> nodes = {"bs": {"at_m": [0, 0, 50]}, "user": {"at_m": [30, 40]}}
+        >>> links = {"bs_to_user": {"loss_1m_db": 60, "exponent": 2}}
+        >>> scene = {"model": "scene", "nodes": nodes, "links": links}
+        >>> channels = sumrate.draw_channels(sumrate.Network(1, 1, 1), scene, snapshots=1)
+        >>> sumrate.solve(channels, scheme=hover).variables["place"].round()
+        array([[30., 40.]])
         """
         scene = scene_of(self._trace, "drop.link")
         known = list(dict.fromkeys([*scene.links, *self._links]))
@@ -218,7 +237,19 @@ class Drop:
         return key
 
     def loads(self, power: ArrayLike) -> JaxArray:
-        """(..., budget): the share in use of each, for the (..., port) power of every antenna."""
+        """(..., budget): the share in use of each, for the (..., port) power of every antenna.
+
+        With a budget for each antenna, the beam has equal amplitudes:
+
+        >>> def within_budgets(drop, choose):
+        ...     beam = choose.complex("beam", 2)
+        ...     choose.at_most("budgets", drop.loads(abs(beam) ** 2), 1)
+        ...     return sumrate.Score(sumrate.rates(drop.downlink, beam[None, :, None]))
+        >>> channels = sumrate.rayleigh(sumrate.Network(1, 1, 2))
+        >>> result = sumrate.solve(channels, snr_db=0, power="per_antenna", scheme=within_budgets)
+        >>> abs(result.variables["beam"]).round(2)
+        array([[0.71, 0.71]])
+        """
         system, shape = self._system, jnp.shape(power)
         ports = real_antennas(system).size
         self._trace.reads |= BUDGET_KEYWORDS

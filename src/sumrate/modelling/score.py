@@ -16,6 +16,15 @@ class Score:
     objective, cost: a number to maximise, or to minimise, instead. The rates may then be left out,
         and are NaN. Tables show the number, with its own sign, as `objective`.
     report: numbers by name, which become columns, figures and MLflow metrics.
+
+    The rates of two users who take turns, where the weaker one needs 0.5 bit:
+
+    >>> def turns(drop, choose):
+    ...     bits = choose.shares("time", 2) * drop.data["bits"]
+    ...     return sumrate.Score(bits[None], at_least={"service": (bits, 0.5)})
+    >>> channels = sumrate.Channels(data={"bits": [[4.0, 1.0]]}, user_antennas=[1, 1])
+    >>> sumrate.solve(channels, scheme=turns).user_rates.round(2)
+    array([[2. , 0.5]])
     """
 
     rates: Any = None

@@ -103,7 +103,16 @@ class Sets:
         return direction * root * jnp.sqrt((budget + TINY) / (energy(direction) + TINY))
 
     def real(self, name: str, shape: Shape = (), *, start: ArrayLike | None = None) -> JaxArray:
-        """Any real numbers, in any unit: that of the start, or that at which the score reacts."""
+        """Any real numbers, in any unit: that of the start, or that at which the score reacts.
+
+        The least-squares fit of one number is the mean:
+
+        >>> def fit(drop, choose):
+        ...     return sumrate.Score(cost=((drop.data["watts"] - choose.real("level")) ** 2).sum())
+        >>> channels = sumrate.Channels(data={"watts": [[1e-9, 2e-9, 6e-9]]})
+        >>> sumrate.solve(channels, scheme=fit).variables["level"].round(11)
+        array([3.e-09])
+        """
         shape, size = checked_shape(name, shape), _size_of(start)
 
         def make(first: Any) -> Any:
@@ -114,7 +123,15 @@ class Sets:
         return self._trace.variable("real", name, shape, start, make)
 
     def complex(self, name: str, shape: Shape = (), *, start: ArrayLike | None = None) -> JaxArray:
-        """Any complex numbers of this shape, in any unit, as for `real`."""
+        """Any complex numbers of this shape, in any unit, as for `real`.
+
+        >>> def fit(drop, choose):
+        ...     error = drop.data["heard"] - choose.complex("gain")
+        ...     return sumrate.Score(cost=(abs(error) ** 2).sum())
+        >>> channels = sumrate.Channels(data={"heard": [[1 + 2j, 3]]})
+        >>> sumrate.solve(channels, scheme=fit).variables["gain"].round(2)
+        array([2.+1.j])
+        """
         shape, size = checked_shape(name, shape), _size_of(start) / math.sqrt(2)
 
         make = partial(self._complex, shape, size)
@@ -134,6 +151,16 @@ class Sets:
 
         The limits are in any one unit, and broadcast with `shape`.
         jumps: for many local maxima, such as places. The search then also draws single rows anew.
+
+        With a circuit power of 1, the most efficient power is e - 1:
+
+        >>> def efficient(drop, choose):
+        ...     power = choose.between("power", 0, 10)
+        ...     bits = jnp.log2(1 + drop.data["gain"] * power)
+        ...     return sumrate.Score(objective=bits / (1 + power))
+        >>> channels = sumrate.Channels(data={"gain": [1.0]})
+        >>> sumrate.solve(channels, scheme=efficient).variables["power"].round(1)
+        array([1.7])
         """
         shape = jnp.broadcast_shapes(checked_shape(name, shape), jnp.shape(low), jnp.shape(high))
         low, root = jnp.asarray(low, float), math.sqrt(math.prod(shape))
@@ -164,6 +191,13 @@ class Sets:
         """Real numbers of at least 0, whose sum along the last axis is at most 1.
 
         Multiply them by a budget, such as a power, a bandwidth or the length of a slot.
+
+        >>> def water_filling(drop, choose):
+        ...     snr = choose.shares("power", 3) * drop.data["gain"]
+        ...     return sumrate.Score(objective=jnp.log2(1 + snr).sum())
+        >>> channels = sumrate.Channels(data={"gain": [[10.0, 2.0, 1.0]]})
+        >>> sumrate.solve(channels, scheme=water_filling).variables["power"].round(2)
+        array([[0.7, 0.3, 0. ]])
         """
         shape = checked_shape(name, shape)
         rows, root = shape[:-1], math.sqrt(math.prod(shape[:-1]))
@@ -195,6 +229,12 @@ class Sets:
         """Complex numbers of this shape and of modulus 1, on the grid of any `phase_bits`.
 
         where: a NumPy mask of the entries that exist. The others are 0.
+
+        >>> def aligned(drop, choose):
+        ...     return sumrate.Score(objective=abs(drop.data["paths"] @ choose.phases("phases", 3)))
+        >>> channels = sumrate.Channels(data={"paths": [[1, 1j, -2]]})
+        >>> sumrate.solve(channels, scheme=aligned).objective_value.round(2)
+        array([4.])
         """
         shape, bits = checked_shape(name, shape), self._trace.context.budgets.phase_bits
         self._trace.check_size(name, shape)
@@ -226,6 +266,15 @@ class Sets:
         """Complex numbers of this shape with `Σ |x|² ≤ budget`, which count as power used.
 
         budget: one number, such as `drop.power`; the numbers are in the root of its unit.
+
+        The best beam is the matched filter, with the gain 3² + 4²:
+
+        >>> def matched(drop, choose):
+        ...     beam = choose.power("beam", 2, drop.power)
+        ...     return sumrate.Score(objective=abs(drop.data["h"] @ beam) ** 2)
+        >>> channels = sumrate.Channels(data={"h": [[3, 4j]]})
+        >>> sumrate.solve(channels, snr_db=0, scheme=matched).objective_value.round(2)
+        array([25.])
         """
         shape = checked_shape(name, shape)
         _check_budget("budget", name, budget)
@@ -249,6 +298,16 @@ class Sets:
 
         trace: one number that limits the sum of all their traces, which then counts as power used.
             Without it they are in any unit, as for `real`.
+
+        The capacity of this MIMO link is log2(4.5 · 1.125):
+
+        >>> def capacity(drop, choose):
+        ...     h, q = drop.data["h"], choose.covariance("q", 2, trace=drop.power)
+        ...     _, nats = jnp.linalg.slogdet(jnp.eye(2) + h @ q @ h.conj().T)
+        ...     return sumrate.Score(objective=nats / jnp.log(2))
+        >>> channels = sumrate.Channels(data={"h": [np.diag([2, 1j])]})
+        >>> sumrate.solve(channels, snr_db=0, scheme=capacity).objective_value.round(2)
+        array([2.34])
         """
         size = whole_number(f"the size of {name!r}", size, 1, 10**9)
         shape = (*checked_shape(name, shape), size, size)
@@ -283,7 +342,17 @@ class Sets:
     def unitary(
         self, name: str, size: int, symmetric: bool = False, *, start: ArrayLike | None = None
     ) -> JaxArray:
-        """(size, size): a lossless network with `Uᴴ U = I`; if symmetric, also `U = Uᵀ`."""
+        """(size, size): a lossless network with `Uᴴ U = I`; if symmetric, also `U = Uᵀ`.
+
+        A lossless network can send all that arrives out of its first port:
+
+        >>> def gathered(drop, choose):
+        ...     leaving = choose.unitary("network", 2) @ drop.data["wave"]
+        ...     return sumrate.Score(objective=abs(leaving[0]))
+        >>> channels = sumrate.Channels(data={"wave": [[3, 4j]]})
+        >>> sumrate.solve(channels, scheme=gathered).objective_value.round(2)
+        array([5.])
+        """
         (size,) = checked_shape(name, size)
         self._trace.check_size(name, (size, size))
         identity = np.eye(size)

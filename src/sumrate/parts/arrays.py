@@ -40,6 +40,16 @@ def analog_array(
 
     It has one block for each BS, from the variable `analog`, (bs, antenna, chain), of modulus 1.
     connection: "full" wires each chain to all antennas, and "partial" to a run of its own.
+
+    One RF chain gets the whole gain of 4 from antennas with equal gains:
+
+    >>> def hybrid(drop, choose):
+    ...     analog = parts.analog_array(drop, choose, rf_chains=1)
+    ...     h = drop.downlink @ analog
+    ...     return sumrate.Score(sumrate.rates(h, choose.beams("digital", h, behind=analog)))
+    >>> channels = sumrate.Channels(bs_to_user=np.array([[[[[1, 1j, -1, 1]]]]]))
+    >>> sumrate.solve(channels, snr_db=0, scheme=hybrid).sum_rate.round(2)  # log2(1 + 4)
+    array([2.32])
     """
     wired = _wiring("rf_chains", rf_chains, drop.bs_antennas, connection)
     blocks, cells = choose.phases("analog", wired.shape, start=start, where=wired), len(wired)
@@ -58,6 +68,13 @@ def analog_combiners(
     """h after the users' phase shifters W, with white noise again: `(Wᴴ W)^(-1/2) Wᴴ h`.
 
     W is the variable `user_analog`, (user, antenna, chain).
+
+    >>> def hybrid_user(drop, choose):
+    ...     h = parts.analog_combiners(drop, choose, drop.downlink, rf_chains=1)
+    ...     return sumrate.Score(sumrate.rates(h, choose.beams("beams", h)))
+    >>> channels = sumrate.Channels(bs_to_user=np.array([[[[[1], [1j], [-1]]]]]))
+    >>> sumrate.solve(channels, snr_db=0, scheme=hybrid_user).sum_rate.round(2)  # log2(1 + 3)
+    array([2.])
     """
     wired = _wiring("user_rf_chains", rf_chains, drop.user_antennas, connection)
     combiners = choose.phases("user_analog", wired.shape, start=start, where=wired)

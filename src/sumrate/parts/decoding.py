@@ -47,6 +47,18 @@ def split_rates(
 
     common: (sample, port, 1). If one design serves all samples, the logarithm is their mean.
     The a_k are the proportions of the variable `shares`. It reports `common_rate`.
+
+    Two users with the same channel share log2(1 + 10) bits:
+
+    >>> def splitting(drop, choose):
+    ...     h = drop.downlink
+    ...     private = choose.beams("private", h)
+    ...     common = choose.extra_beams("common", 1, beside=private)
+    ...     return sumrate.Score(parts.split_rates(drop, choose, h, private, common))
+    >>> channels = sumrate.Channels(bs_to_user=np.ones((1, 2, 1, 1, 1)))
+    >>> result = sumrate.solve(channels, snr_db=10, objective="max_min", scheme=splitting)
+    >>> result.user_rates.round(2)
+    array([[1.73, 1.73]])
     """
     h, private, common, member = *map(jnp.asarray, (h, private, common)), _cells(drop)
     (users, cells), ports = member.shape, h.shape[-1]
@@ -84,6 +96,15 @@ def successive_rates(
     Q_jk is the noise, with the later messages and those of other cells.
     order: a permutation matrix, as from `choose.order`, whose first row picks the first message.
     uplink: whether h is that of `uplink`. Each message is then decoded by its own BSs alone.
+
+    Two users with the same channel share log2(1 + 10) bits:
+
+    >>> def noma(drop, choose):
+    ...     beams = choose.beams("beams", drop.downlink, structured=False)
+    ...     return sumrate.Score(parts.successive_rates(drop, drop.downlink, beams, jnp.eye(2)))
+    >>> channels = sumrate.Channels(bs_to_user=np.ones((1, 2, 1, 1, 1)))
+    >>> sumrate.solve(channels, snr_db=10, objective="max_min", scheme=noma).user_rates.round(2)
+    array([[1.73, 1.73]])
     """
     order, member = jnp.asarray(order), _cells(drop) * 1.0
     heard = _by_message(jnp.asarray(h), jnp.asarray(beams))
@@ -112,6 +133,12 @@ def multicast_rates(
     each of them.
     beams: (sample or 1, port, group), as from `choose.power`.
     groups: (user,) numbers from 0, which may differ from drop to drop.
+
+    Users with the SNRs 1 and 9 share one message:
+
+    >>> h = np.array([1.0, 3.0]).reshape(1, 2, 1, 1)
+    >>> print(parts.multicast_rates(h, np.ones((1, 1, 1)), groups=np.array([0, 0])).round(2))
+    [[1. 1.]]
     """
     h, beams, groups = map(jnp.asarray, (h, beams, groups))
     if beams.ndim != 3 or beams.shape[1] != h.shape[-1] or groups.shape != h.shape[1:2]:
@@ -144,6 +171,12 @@ def secrecy_rates(
     g: the eavesdroppers' channel, with the axes of h.
     Q_e is their `noise`, with the artificial noise `extra`, and with the other users' messages
     unless an eavesdropper `cancels` those.
+
+    An eavesdropper with an SNR of 1 takes one of three bits:
+
+    >>> g = beams = np.ones((1, 1, 1, 1))
+    >>> print(parts.secrecy_rates(np.array([[3.0]]), g, beams).round(2))
+    [[2.]]
     """
     g, heard = jnp.asarray(g), _by_message(jnp.asarray(g), jnp.asarray(beams))
     rest = (noise_at(g, noise) if extra is None else noise_with(g, extra, noise))[..., None, :, :]
@@ -159,6 +192,9 @@ def short_packet_rates(bits: ArrayLike, blocklength: ArrayLike, error: ArrayLike
 
     blocklength: in channel uses.
     error: the probability that a packet is lost.
+
+    >>> print(f"{parts.short_packet_rates(4.0, blocklength=100, error=1e-5):.2f}")
+    3.39
     """
     dispersion = -jnp.expm1(-2 * math.log(2) * jnp.asarray(bits))
     loss = -jnp.sqrt(dispersion / blocklength) * special.ndtri(error) / math.log(2)

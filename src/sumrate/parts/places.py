@@ -54,6 +54,17 @@ def flight(
     the constraint `speed`. Its start is a straight line, or a circle if the path is closed.
     start_m, end_m: [x, y] in the first and the last slot, as the constraint `ends`. Without
         `end_m`, the path is closed: the first slot follows the last.
+
+    The UAV turns towards a user beside its way, as far as its speed allows:
+
+    >>> def detour(drop, choose):
+    ...     places = parts.flight(drop, choose, 3, 1, 50, start_m=[-30, 0], end_m=[30, 0])
+    ...     return sumrate.Score(objective=abs(drop.link("bs_to_user", bs_m=places)).sum())
+    >>> nodes = {"bs": {"at_m": [0, 0, 50]}, "user": {"at_m": [0, 100]}}
+    >>> scene = {"model": "scene", "carrier_ghz": 3, "nodes": nodes, "links": {"bs_to_user": {}}}
+    >>> channels = sumrate.draw_channels(sumrate.Network(1, 1, 1), scene, snapshots=1)
+    >>> sumrate.solve(channels, scheme=detour).variables["path"][0, :, 1].max().round()
+    np.float64(40.0)
     """
     if len(scene_of(drop._trace, "a flight").nodes["bs"].antennas) > 1:
         raise InputError("a flight is that of one BS, and cannot serve several cells")
@@ -92,6 +103,19 @@ def time_division(drop: Drop, **places: ArrayLike) -> tuple[JaxArray, JaxArray]:
 
     The BS sends or listens with a filter that is matched to its estimate of the user's channel.
     places: as for `drop.link`.
+
+    Two users at the same distance get half of the time each:
+
+    >>> def turns(drop, choose):
+    ...     gains, powers = parts.time_division(drop)
+    ...     return sumrate.Score(choose.shares("time", 2) * jnp.log2(1 + powers * gains))
+    >>> nodes = {"bs": {"at_m": [0, 0]}, "user": {"at_m": [[0, 90], [90, 0]]}}
+    >>> links = {"bs_to_user": {"k_factor_db": "inf"}}
+    >>> scene = {"model": "scene", "carrier_ghz": 3, "nodes": nodes, "links": links}
+    >>> channels = sumrate.draw_channels(sumrate.Network(1, 2, 1), scene, snapshots=1)
+    >>> result = sumrate.solve(channels, snr_db=100, objective="max_min", scheme=turns)
+    >>> result.variables["time"].round(2)
+    array([[0.5, 0.5]])
     """
     budgets, antennas = drop.budgets, drop.bs_antennas
     if drop.bs_to_relay is not None or drop.has_surface:
@@ -130,6 +154,18 @@ def movable_array(drop: Drop, offsets: ArrayLike) -> JaxArray:
     """h with the BSs' antennas at (port, 2) offsets from their centres, in wavelengths.
 
     They are along the two axes of the scene's array. With one axis, the second is upright.
+
+    One antenna moves to where four paths add up best:
+
+    >>> def moved(drop, choose):
+    ...     h = parts.movable_array(drop, choose.between("offsets", -1, 1, (1, 2), jumps=True))
+    ...     return sumrate.Score(objective=(abs(h) ** 2).sum() / (abs(drop.downlink) ** 2).sum())
+    >>> nodes = {"bs": {"at_m": [0, 0]}, "user": {"at_m": [0, 50]}}
+    >>> links = {"bs_to_user": {"paths": 4}}
+    >>> scene = {"model": "scene", "carrier_ghz": 3, "nodes": nodes, "links": links}
+    >>> channels = sumrate.draw_channels(sumrate.Network(1, 1, 1), scene, snapshots=1)
+    >>> sumrate.solve(channels, scheme=moved).objective_value > 1
+    array([ True])
     """
     scene = _direct_scene(drop, "a movable array")
     if not (link := scene.links["bs_to_user"]).paths and link.sight_share < 1:
@@ -160,6 +196,19 @@ def waveguide(
     there, which are `spacing_m` or half a wavelength apart.
     sites: the antennas take some of this many even places instead, by the variable `sites`.
     It reports `antennas_m`, their (antenna, 3) places in the scene.
+
+    One antenna slides to the place above its user, 14 m from the feed:
+
+    >>> def pinching(drop, choose):
+    ...     h, feeds = parts.waveguide(drop, choose, length_m=20)
+    ...     beams = choose.beams("beams", h, behind=feeds, on="ports")
+    ...     return sumrate.Score(sumrate.rates(h, beams))
+    >>> nodes = {"bs": {"at_m": [0, 0, 3]}, "user": {"at_m": [4, 0]}}
+    >>> link = {"k_factor_db": "inf", "wave": "spherical", "loss_between": "antennas"}
+    >>> scene = {"model": "scene", "carrier_ghz": 28, "nodes": nodes, "links": {"bs_to_user": link}}
+    >>> channels = sumrate.draw_channels(sumrate.Network(1, 1, 1), scene, snapshots=1)
+    >>> sumrate.solve(channels, snr_db=100, scheme=pinching).variables["places"].round()
+    array([[[14.]]])
     """
     scene, length_m = (
         _direct_scene(drop, "a waveguide"),

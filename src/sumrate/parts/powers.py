@@ -32,7 +32,12 @@ def noise_at(h: Any, noise: ArrayLike) -> Any:
 
 
 def noise_with(h: ArrayLike, extra: ArrayLike, noise: ArrayLike = 1.0) -> JaxArray:
-    """`N + H X Xᴴ Hᴴ`: users hear the extra beams X beside the `noise` N. The result is a noise."""
+    """`N + H X Xᴴ Hᴴ`: users hear the extra beams X beside the `noise` N. The result is a noise.
+
+    >>> h, jamming = np.ones((1, 1, 1, 2)), np.ones((1, 2, 1))
+    >>> print(parts.noise_with(h, jamming).real)
+    [[[[5.]]]]
+    """
     heard = jnp.asarray(h) @ jnp.asarray(extra)[..., None, :, :]
     return jnp.asarray(noise_at(h, noise) + covariance(heard))
 
@@ -42,6 +47,10 @@ def sensing_power(target: ArrayLike, beams: ArrayLike, extra: ArrayLike | None =
 
     target: the array responses a, as (target, bs, bs_antenna), or with the sample first. The BSs
         add up in power.
+
+    >>> target, beams = np.ones((1, 1, 4)), np.ones((1, 1, 4, 1))
+    >>> print(parts.sensing_power(target, beams))
+    16.0
     """
     target, sent = jnp.asarray(target), side_by_side(beams, extra)
     if target.ndim not in (3, 4) or math.prod(target.shape[-2:]) != sent.shape[-2]:
@@ -67,6 +76,10 @@ def harvested_power(
     g: the harvesters' channel, with the axes of h.
     logistic: (M, a, b) of a rectifier that saturates (Boshkovska et al. 2015), in the unit of P.
         It gives `M (1 - exp(-a P)) / (1 + exp(-a (P - b)))`.
+
+    >>> g, beams = np.ones((1, 1, 1, 4)), np.ones((1, 1, 4, 1))
+    >>> print(parts.harvested_power(g, beams, efficiency=0.5))
+    [[8.]]
     """
     sent = side_by_side(beams, extra)[..., None, :, :]
     power = efficiency * energy(jnp.asarray(g) @ sent, (-2, -1))

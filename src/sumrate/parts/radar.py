@@ -28,6 +28,18 @@ def cramer_rao_bound(
     links of the receiver and the BS to the target, and Ȧ is its derivative by the azimuth about the
     BS. α is unknown in each sample, and `reflection` is |α|². Each target counts as if alone.
     receiver: the BS itself, or a further node that has a link to the target.
+
+    >>> def accurate(drop, choose):
+    ...     beams = choose.beams("beams", drop.downlink, structured=False)
+    ...     variance = parts.cramer_rao_bound(drop, beams, symbols=100).sum()
+    ...     return sumrate.Score(sumrate.rates(drop.downlink, beams), cost=variance)
+    >>> nodes = {"bs": {"at_m": [0, 0]}, "user": {"at_m": [20, 9]}, "target": {"at_m": [0, 9]}}
+    >>> links = {"bs_to_user": {}, "bs_to_target": {"k_factor_db": "inf"}}
+    >>> scene = {"model": "scene", "carrier_ghz": 3, "nodes": nodes, "links": links}
+    >>> channels = sumrate.draw_channels(sumrate.Network(1, 1, 4), scene, snapshots=1)
+    >>> result = sumrate.solve(channels, power_dbm=30, noise_dbm=-90, scheme=accurate)
+    >>> np.degrees(result.objective_value**0.5).round(2)  # the least deviation of the angle
+    array([0.37])
     """
     scene, names = scene_of(drop._trace, "the Cramér-Rao bound"), []
     for node in ("bs", one_of("receiver", receiver, scene.nodes)):

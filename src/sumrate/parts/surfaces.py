@@ -46,6 +46,16 @@ def downlink(drop: Drop, phases: ArrayLike | None = None, to: str = "user") -> J
     """h with `Θ = diag(phases)`, for (sample or 1, ris, element) factors, or else None.
 
     to: other receivers, such as "eve", whose links `bs_to_eve` and `ris_to_eve` are in `data`.
+
+    Four elements that reflect half of the amplitude give an amplitude of 2:
+
+    >>> def lossy(drop, choose):
+    ...     h = parts.downlink(drop, 0.5 * choose.phases("phases", (1, 1, 4)))
+    ...     return sumrate.Score(objective=abs(h).sum())
+    >>> hop = np.ones((1, 1, 1, 4, 1))
+    >>> channels = sumrate.Channels(bs_to_ris=hop, ris_to_user=hop.mT)
+    >>> sumrate.solve(channels, scheme=lossy).objective_value.round(2)
+    array([2.])
     """
     if to == "user" and phases is None:
         return drop.downlink
@@ -64,6 +74,13 @@ def uplink(drop: Drop, phases: ArrayLike | None = None) -> JaxArray:
 
     Row k is what the BSs that serve user k hear, and a port is one antenna of one user. BSs that
     serve jointly have their antennas one after the other. The phases are those of `downlink`.
+
+    >>> def sending(drop, choose):
+    ...     h = parts.uplink(drop)
+    ...     return sumrate.Score(sumrate.rates(h, choose.beams("beams", h, structured=False)))
+    >>> channels = sumrate.Channels(bs_to_user=np.ones((1, 1, 1, 1, 3)))  # three BS antennas
+    >>> sumrate.solve(channels, snr_db=0, direction="uplink", scheme=sending).sum_rate.round(2)
+    array([2.])
     """
     if drop.bs_to_relay is not None or drop.has_surface != (phases is not None):
         raise InputError("it cannot serve relays, and needs phases exactly if there is a surface")
@@ -90,7 +107,15 @@ def _has_phases_per_sample(drop: Drop, default: bool) -> bool:
 def surface_phases(
     drop: Drop, choose: Choose, *, per_sample: bool = False, start: ArrayLike | None = None
 ) -> MaybeArray:
-    """The variable `phases`, (sample or 1, ris, element); or None if there are none to choose."""
+    """The variable `phases`, (sample or 1, ris, element); or None if there are none to choose.
+
+    >>> def strongest(drop, choose):
+    ...     h = parts.downlink(drop, parts.surface_phases(drop, choose))
+    ...     return sumrate.Score(objective=(abs(h) ** 2).sum())
+    >>> channels = sumrate.rayleigh(sumrate.Network(1, 1, 2, ris=1, ris_elements=8))
+    >>> sumrate.solve(channels, scheme=strongest).variables["phases"].shape
+    (1, 1, 1, 8)
+    """
     if not drop.has_surface:
         return None
     samples, surfaces, _, elements, _ = drop.bs_to_ris.shape
@@ -106,6 +131,16 @@ def surface(
 
     It follows the solve's `phases`, `phase_bits` and `phases_per`. Without the last, the samples of
     a drop share their phases, as subcarriers must, unless `per_sample`.
+
+    Four elements in phase give a power gain of 16:
+
+    >>> def reflected(drop, choose):
+    ...     h = parts.surface(drop, choose)
+    ...     return sumrate.Score(sumrate.rates(h, choose.beams("beams", h)))
+    >>> hop = np.ones((1, 1, 1, 4, 1))
+    >>> channels = sumrate.Channels(bs_to_ris=hop, ris_to_user=hop.mT)
+    >>> sumrate.solve(channels, snr_db=0, scheme=reflected).sum_rate.round(2)  # log2(1 + 16)
+    array([4.09])
     """
     return downlink(drop, surface_phases(drop, choose, per_sample=per_sample, start=start))
 
@@ -124,6 +159,15 @@ def linear_start(
     """Starts for `surface` and `choose.beams`. It must come before the first variable.
 
     Phases that the samples share are those of the first. of_mean: one design, for the mean of h.
+
+    >>> def from_a_good_start(drop, choose):
+    ...     start = parts.linear_start(drop, choose)
+    ...     h = parts.surface(drop, choose, start=start.phases)
+    ...     return sumrate.Score(sumrate.rates(h, choose.beams("beams", h, start=start.beams)))
+    >>> channels = sumrate.rayleigh(sumrate.Network(1, 2, 2, ris=1, ris_elements=4))
+    >>> result = sumrate.solve(channels, snr_db=0, scheme=from_a_good_start)
+    >>> result.sum_rate > sumrate.solve(channels, snr_db=0).sum_rate - 1e-6
+    array([ True])
     """
     beams = phases = None
     if drop.has_surface:
@@ -144,6 +188,16 @@ def star_surface(
     An element reflects with `cos α · phases`, and transmits to the users that a (user,) mask has as
     behind it with `sin α · transmit_phases`, where α is `splitting`.
     coupled: as in a lossless element, the two phases differ by ±90°. The sign is that of α.
+
+    Two users on opposite sides each get half of the power gain of 16:
+
+    >>> def both_sides(drop, choose):
+    ...     h = parts.star_surface(drop, choose, is_behind=np.array([False, True]))
+    ...     return sumrate.Score(objective=(abs(h) ** 2).min())
+    >>> into, out = np.ones((1, 1, 1, 4, 1)), np.ones((1, 2, 1, 1, 4))
+    >>> channels = sumrate.Channels(bs_to_ris=into, ris_to_user=out)
+    >>> sumrate.solve(channels, scheme=both_sides).objective_value.round(1)
+    array([8.])
     """
     direct, first, second = _hops(drop)
     count = second.shape[-1]
@@ -163,6 +217,16 @@ def beyond_diagonal_surface(
     """h with `Θ = blockdiag(group_0, group_1, ...)`: lossless networks of equally many elements.
 
     groups: of each surface. Each is unitary, and if `reciprocal` also symmetric.
+
+    The wave arrives at one element and leaves from another, which no diagonal surface allows:
+
+    >>> def connected(drop, choose):
+    ...     h = parts.beyond_diagonal_surface(drop, choose)
+    ...     return sumrate.Score(objective=(abs(h) ** 2).sum())
+    >>> into, out = np.array([[[[[1], [0]]]]]), np.array([[[[[0, 1]]]]])
+    >>> channels = sumrate.Channels(bs_to_ris=into, ris_to_user=out)
+    >>> sumrate.solve(channels, scheme=connected).objective_value.round(2)
+    array([1.])
     """
     direct, first, second = _hops(drop)
     _, surfaces, _, elements, _ = drop.bs_to_ris.shape
@@ -203,6 +267,16 @@ def active_surface(
     beams_for: from h to all that the BSs send, V, since the budget of the surfaces depends on it.
     The constraint is `surface_power`, and it reports `amplification_db`.
     With an estimate of F, the true one may break that constraint, so that the drop is infeasible.
+
+    The BS and one element each have a power of 5, so the SNR is 25 / 11:
+
+    >>> def amplified(drop, choose):
+    ...     link = parts.active_surface(drop, choose, lambda h: choose.beams("beams", h, 5), 5)
+    ...     return sumrate.Score(sumrate.rates(link.h, link.beams, link.noise))
+    >>> hop = np.ones((1, 1, 1, 1, 1))
+    >>> channels = sumrate.Channels(bs_to_ris=hop, ris_to_user=hop)
+    >>> sumrate.solve(channels, snr_db=10, scheme=amplified).sum_rate.round(2)
+    array([1.71])
     """
     direct, first, second = _hops(drop)
     count = second.shape[-1]

@@ -215,6 +215,11 @@ def bound(
     max_boxes: of "optimum", per snapshot; ten million by default. Stopping early gives a warning.
     keywords: those of `solve` that describe the system, `seed` and `threads`. With
         `objective="max_min"`, "optimum" bounds the least rate over weight instead.
+
+    >>> channels = sumrate.rayleigh(sumrate.Network(1, 3, 3), snapshots=2)
+    >>> capacity = sumrate.bound(channels, "capacity", snr_db=10).upper
+    >>> sumrate.solve(channels, "rzf", snr_db=10).sum_rate < capacity
+    array([ True,  True])
     """
     check_channels(channels)
     snr_db = snr_of(snr_db, power_dbm, noise_dbm)

@@ -36,6 +36,11 @@ def evaluate(
 
     With a `scheme`, `filters` is a dict of its variables, with the drop first. It then takes
     `snr_db` or the powers in dBm, and the keywords of `solve` that it reads, such as `streams`.
+
+    >>> channels = sumrate.rayleigh(sumrate.Network(1, 2, 4), snapshots=3)
+    >>> result = sumrate.solve(channels, "rzf", snr_db=10)
+    >>> np.allclose(sumrate.evaluate(channels, result.filters), result.user_rates)
+    True
     """
     if scheme is None:
         powers = {"snr_db": snr_db, "power_dbm": power_dbm, "noise_dbm": noise_dbm}

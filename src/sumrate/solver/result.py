@@ -103,7 +103,12 @@ class Result:
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each snapshot: its rates, status, power and reports."""
+        """A row for each snapshot: its rates, status, power and reports.
+
+        >>> channels = sumrate.rayleigh(sumrate.Network(1, 2, 4), snapshots=3)
+        >>> sumrate.solve(channels, "zf", snr_db=10).to_frame().status.tolist()
+        ['CLOSED_FORM', 'CLOSED_FORM', 'CLOSED_FORM']
+        """
         import pandas as pd  # slow to import
 
         names = (

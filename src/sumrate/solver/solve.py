@@ -111,6 +111,12 @@ def solve(
         subcarriers must. The default is the first without a scheme; a scheme has its own.
     options: those of a rival, such as `{"variables": ["places"], "evaluations": 5000}` for
         "particle_swarm"; or further keywords of your own function.
+
+    One user with a gain of -100 dB at each of four antennas gets log2(1 + 4000) bits:
+
+    >>> channels = sumrate.Channels(bs_to_user=np.full((1, 1, 1, 1, 4), 1e-5))
+    >>> sumrate.solve(channels, "wmmse", power_dbm=30, noise_dbm=-100).sum_rate.round(2)
+    array([11.97])
     """
     # `engine.settings` declares the keywords among the arguments.
     snr_db = snr_for(scheme, snr_db, power_dbm, noise_dbm)

@@ -76,6 +76,9 @@ class Study:
 
         options: the keys of a figure in the config, such as `x_label`; or `style` or `intervals`.
             With `x` and `y`, `cdf` or `show`, it is a new figure, and needs no name.
+
+        >>> figure = sumrate.load_study("results/first").plot("sum_rate_vs_snr", style="ieee")
+        >>> figure.savefig("rates.pdf")
         """
         from sumrate.study.report.figures import redrawn  # Matplotlib is slow to import
 
@@ -237,6 +240,9 @@ class Study:
         """The `Result` of an algorithm, by its label. Sweep keys are further keywords.
 
         Its `filters` or `history` are None if the config's `store` left them out.
+
+        >>> sumrate.load_study("results/first").result("zf", snr_db=10).user_rates.shape
+        (20, 2)
         """
         case = self._case(algorithm, snr_db, power_dbm, point)
         return read_result(case.blocks(), case.curve["snapshots"])
@@ -255,6 +261,9 @@ class Study:
         function: `function(channels, result, **options)`; a shipped name such as "beampattern"; or
             the name of one of the config's `measures`, which is read from the store.
         keywords: the sweep keys, as for `result`. All others are the measure's options.
+
+        >>> sumrate.load_study("results/first").measure("outage", "zf", snr_db=10, rate=3).shape
+        (20,)
         """
         swept = {name.replace(".", "_") for name in self._curves[0]["point"]}
         point = {key: each for key, each in keywords.items() if key.replace(".", "_") in swept}
@@ -285,7 +294,11 @@ class Study:
         return (values, axes) if axes else values
 
     def channels(self, **point: Any) -> Channels:
-        """The true channels, with any estimate. Give the sweep keys on which they depend."""
+        """The true channels, with any estimate. Give the sweep keys on which they depend.
+
+        >>> sumrate.load_study("results/first").channels().bs_to_user.shape
+        (20, 2, 1, 1, 4)
+        """
         curves = self._matching(None, point)
         is_shared = len({curve["recipe"]["channels"] for curve in curves}) == 1
         return self._channels(curves[0] if is_shared else self._only(curves))
@@ -345,6 +358,11 @@ def load_study(folder: str | os.PathLike[str]) -> Any:
 
     For a study with experiments it gives a dict of studies, by their names. It warns of one whose
     results are outdated, or that the config no longer has.
+
+    This opens the study from the example of `run_study`:
+
+    >>> sumrate.load_study("results/first").summary.algorithm.unique().tolist()
+    ['zf', 'rzf']
     """
     path = Path(folder).resolve()
     names = json.loads((path / EXPERIMENTS).read_bytes()) if (path / EXPERIMENTS).exists() else None

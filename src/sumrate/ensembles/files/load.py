@@ -52,6 +52,13 @@ def load_channels(
     snapshots: how many to take along the axis `snapshot`, or to draw, each with all its samples.
     data: further arrays for a scheme, such as `{"eve": "G[snapshot, :, :]"}`; `:` keeps an axis.
     estimate: by link, the string of what the transmitter knows of it; see `Channels`.
+
+    This reads 10 snapshots of 3 users and 4 antennas:
+
+    >>> np.savez("drops.npz", H=np.ones((4, 3, 10)))
+    >>> channels = sumrate.load_channels("drops.npz", bs_to_user="H[bs_antenna, user, snapshot]")
+    >>> channels.bs_to_user.shape
+    (10, 3, 1, 1, 4)
     """
     links = {"bs_to_user": bs_to_user, "bs_to_relay": bs_to_relay, "relay_to_user": relay_to_user}
     links |= {"bs_to_ris": bs_to_ris, "ris_to_user": ris_to_user}

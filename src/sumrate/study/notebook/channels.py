@@ -27,6 +27,10 @@ def draw_channels(
 
     network, channel: as in a config. `channel["model"]` may be a function of your own.
     snapshots: how many drops; by default 1,000, or all that a file has.
+
+    >>> network = {"cells": 7, "users_per_cell": 2, "bs_antennas": 4}
+    >>> sumrate.draw_channels(network, {"model": "hexagonal"}, snapshots=5).bs_to_user.shape
+    (5, 14, 7, 1, 4)
     """
     if not isinstance(channel, Mapping | None):
         raise InputError(

@@ -59,6 +59,13 @@ def run_study(
 
     A bad config raises a `ValueError`, and a failed job a `RuntimeError`. An interrupt keeps the
     finished blocks.
+
+    >>> network = {"cells": 1, "users_per_cell": 2, "bs_antennas": 4}
+    >>> config = {"name": "first", "network": network, "snapshots": 20, "snr_db": [0, 10]}
+    >>> study = sumrate.run_study({**config, "algorithms": ["zf", "rzf"]})
+    Study first, from ...
+    >>> len(study.summary)
+    4
     """
     if isinstance(config, Mapping):
         text = config_text({"name": "study", **config}, stored_function)
