@@ -14,7 +14,7 @@ import re
 import threading
 from collections.abc import Callable
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import llvmlite.binding
@@ -137,14 +137,13 @@ class Compiled:
             return fingerprint(self.lowered), sorted(set(libraries))
 
         key = hashlib.sha256(f"{origin} {_surroundings()}".encode()).hexdigest()[:32]
-        known: str | None
         known, libraries = cached_on_disk("origins", key, find, _encoded, json.loads)
         # JAX loads a library when it lowers a call of it. Without that, the call ends the process.
         if not all(each.startswith("lapack_") for each in libraries):
             return fingerprint(self.lowered)
         if libraries:
             _load_lapack()
-        return known
+        return cast(str | None, known)
 
     @cached_property
     def lowered(self) -> Any:
