@@ -48,14 +48,15 @@ plugins:
 nav:
   - Start:
       - What it is: index.md
+      - papers.md
       - Your channels and algorithm: tutorial.md
       - From a paper to a scheme: tutorial-scheme.md
       - Notebooks:
           - notebooks/first_comparison.md
           - notebooks/surface_in_a_scene.md
           - notebooks/own_problem.md
-      - papers.md
       - gallery.md
+      - terms.md
   - How to:
       - Work in Python or a notebook: library.md
       - Run a study: workflow.md
