@@ -93,6 +93,7 @@ bench-quality: setup
 	$(BIN)/python -m benchmarks.headline
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.shipped
+	$(BIN)/python -m benchmarks.held_out
 	$(BIN)/python -m benchmarks.known_optima
 	$(BIN)/python -m benchmarks.large_optima
 	$(BIN)/python -m benchmarks.equal_time
