@@ -1,7 +1,7 @@
-"""CasADi with IPOPT, and pymanopt, each written for one problem as its own users would.
+"""CVXPY, CasADi with IPOPT, and pymanopt, each written for one problem as its own users would.
 
 Each function builds its solver once, and returns a function that solves one drop. Channels are
-divided by the noise first, since neither tool rescales a problem.
+divided by the noise first, since none of these tools rescales a problem.
 """
 
 import itertools
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
+import cvxpy as cp
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -45,6 +46,12 @@ def ipopt_least_power(users: int, antennas: int, sinr: float) -> Callable[[Array
     return solve
 
 
+def _regularised_beams(gains: Array, directions: Array, places: Array, power: float) -> Array:
+    h = (gains[:, None] @ np.exp(-2j * np.pi * directions @ places))[:, 0]
+    beams = h.conj().T @ np.linalg.inv(h @ h.conj().T + len(h) / power * np.eye(len(h)))
+    return np.asarray(beams * np.sqrt(power) / np.linalg.norm(beams))
+
+
 def ipopt_movable(
     users: int, antennas: int, paths: int, power: float, side: float
 ) -> Callable[[Array, Array, Array], float]:
@@ -71,9 +78,7 @@ def ipopt_movable(
     free = np.full(2 * antennas * users, np.inf)
 
     def solve(gains: Array, directions: Array, start: Array) -> float:
-        h = (gains[:, None] @ np.exp(-2j * np.pi * directions @ start))[:, 0]
-        beams = h.conj().T @ np.linalg.inv(h @ h.conj().T + users / power * np.eye(users))
-        beams *= np.sqrt(power) / np.linalg.norm(beams)
+        beams = _regularised_beams(gains, directions, start, power)
         found = solver(
             x0=_flat(start, beams.real, beams.imag),
             p=_flat(gains.real, gains.imag, directions[..., 0], directions[..., 1]),
@@ -84,6 +89,52 @@ def ipopt_movable(
         return -float(found["f"]) if solver.stats()["success"] else np.nan
 
     return solve
+
+
+def cvxpy_least_power(users: int, antennas: int, sinr: float) -> Callable[[Array], float]:
+    """From (user, antenna) channels to the least power, as a second-order cone program."""
+    h = cp.Parameter((users, antennas), complex=True)
+    w = cp.Variable((antennas, users), complex=True)
+    heard = cp.hstack([cp.real(h @ w), cp.imag(h @ w), np.ones((users, 1))])
+    cones = cp.norm(heard, axis=1) <= np.sqrt(1 + 1 / sinr) * cp.diag(cp.real(h @ w))
+    problem = cp.Problem(cp.Minimize(cp.norm(w, "fro")), [cones])
+
+    def solve(channel: Array) -> float:
+        h.value = channel
+        return float(problem.solve(solver=cp.CLARABEL) ** 2)
+
+    return solve
+
+
+def has_nonlinear_cvxpy() -> bool:
+    """It needs CVXPY 1.9, and cyipopt, which has no wheels."""
+    return "IPOPT" in cp.installed_solvers()
+
+
+def cvxpy_movable(
+    gains: Array, directions: Array, start: Array, power: float, side: float
+) -> float:
+    """As `ipopt_movable`, through `solve(nlp=True)`, which takes no complex numbers."""
+    users, antennas = len(gains), start.shape[1]
+    places = cp.Variable(start.shape, bounds=[0, side])
+    w = [cp.Variable((antennas, users)) for _ in range(2)]
+    rate = 0
+    for user, (gain, direction) in enumerate(zip(gains, directions, strict=True)):
+        angles = -2 * np.pi * direction @ places + np.angle(gain)[:, None]
+        real, imaginary = (abs(gain) @ each(angles) for each in (cp.nlp.cos, cp.nlp.sin))
+        heard = (real @ w[0] - imaginary @ w[1]) ** 2 + (real @ w[1] + imaginary @ w[0]) ** 2
+        rate += cp.log(1 + cp.sum(heard)) - cp.log(1 + (np.arange(users) != user) @ heard)
+    pairs = itertools.combinations(range(antennas), 2)
+    limits = [cp.sum_squares(places[:, first] - places[:, last]) >= 0.25 for first, last in pairs]
+    limits.append(cp.sum_squares(w[0]) + cp.sum_squares(w[1]) <= power)
+    beams = _regularised_beams(gains, directions, start, power)
+    places.value, w[0].value, w[1].value = start, beams.real, beams.imag
+    problem = cp.Problem(cp.Maximize(rate / np.log(2)), limits)
+    try:
+        problem.solve(nlp=True, solver=cp.IPOPT, sb="yes", print_level=0)
+    except cp.SolverError:
+        return np.nan
+    return float(problem.value) if problem.status == cp.OPTIMAL else np.nan
 
 
 class _Unitary(manifolds.UnitaryGroup):

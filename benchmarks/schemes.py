@@ -1,4 +1,4 @@
-"""The part of `make bench` for schemes: against IPOPT and pymanopt, and with ever more drops."""
+"""The part of `make bench` for schemes: against CVXPY, IPOPT and pymanopt, and with more drops."""
 
 import os
 import subprocess
@@ -45,8 +45,7 @@ def compare(title: str, solvers: dict[str, Callable[[], Any]]) -> None:
         print(
             f"    {name}: {1000 * min(later) / DROPS:.3g} ms of CPU per drop, set-up "
             f"{max(first - min(later), 0):.1f} s, mean {np.nanmean(results[name]):.6g}"
-            + f", {failed} failed"
-            * bool(failed),
+            + (f", {failed} failed" if failed else ""),
             flush=True,
         )
 
@@ -66,12 +65,14 @@ def compare_least_power(peers: Any) -> None:
     channels, rows = sumrate.Channels(bs_to_user=h[:, :, None, None]), h / np.sqrt(NOISE_W)
     solve = partial(sumrate.solve, channels, snr_db=130)
     ipopt = cache(partial(peers.ipopt_least_power, 6, 8, SINR))
+    cones = cache(partial(peers.cvxpy_least_power, 6, 8, SINR))
     built_in: dict[str, Any] = {"objective": "least_power", "min_rate": np.log2(1 + SINR)}
     compare(
         "Least power for an SINR of 10 dB (W)",
         {
             "a scheme": lambda: solve(scheme=least_power).objective_value,
             "built in": lambda: NOISE_W * solve(**built_in).power_used,
+            "CVXPY, as a cone program": lambda: list(map(cones(), rows)),
             "IPOPT from random beams": lambda: [
                 ipopt()(each, complex_normal(8, 6) / 7) for each in rows
             ],
@@ -108,20 +109,24 @@ def compare_movable(peers: Any) -> None:
     ipopt = cache(partial(peers.ipopt_movable, USERS, ANTENNAS, PATHS, 10 ** (SNR_DB / 10), SIDE))
     places = np.random.default_rng(1).uniform(0, SIDE, (24, 2, ANTENNAS))
 
-    def best_of(starts: int) -> list[float]:
+    def best_of(peer: Callable[[Array, Array, Array], float], starts: int) -> list[float]:
         return [
-            np.fmax.reduce([ipopt()(gains, directions, each) for each in places[:starts]])
+            np.fmax.reduce([peer(gains, directions, each) for each in places[:starts]])
             for gains, directions in zip(*channels.data.values(), strict=True)
         ]
 
-    compare(
-        "Four movable antennas and four users (bit)",
-        {
-            "a scheme": lambda: sumrate.solve(channels, snr_db=SNR_DB, scheme=movable).sum_rate,
-            "IPOPT from one start": partial(best_of, 1),
-            "IPOPT from 24 starts": partial(best_of, 24),
-        },
-    )
+    solvers: dict[str, Callable[[], Any]] = {
+        "a scheme": lambda: sumrate.solve(channels, snr_db=SNR_DB, scheme=movable).sum_rate,
+        "IPOPT from one start": lambda: best_of(ipopt(), 1),
+        "IPOPT from 24 starts": lambda: best_of(ipopt(), 24),
+    }
+    if peers.has_nonlinear_cvxpy():
+        nonlinear = partial(peers.cvxpy_movable, power=10 ** (SNR_DB / 10), side=SIDE)
+        solvers["CVXPY's nlp=True from one start"] = partial(best_of, nonlinear, 1)
+        solvers["CVXPY's nlp=True from 4 starts"] = partial(best_of, nonlinear, 4)
+    else:
+        print("CVXPY's nlp=True is left out, since cyipopt is not installed.")
+    compare("Four movable antennas and four users (bit)", solvers)
 
 
 def surface(drop: sumrate.Drop, choose: sumrate.Choose, is_diagonal: bool) -> sumrate.Score:
