@@ -41,8 +41,8 @@ _Returned = TypeVar("_Returned")
 # changed. It keeps them apart by this value, which each program sets anew.
 _TRACES = jax.make_user_context(default_value=0)
 _PROGRAMS = itertools.count(1)
-_NO_SLOPE = (
-    "has a slope of zero everywhere, as behind argmax, rounding or a comparison, so the search "
+_NO_GRADIENT = (
+    "has a gradient of zero everywhere, as behind argmax, rounding or a comparison, so the search "
     "cannot move it. Write a choice with choose.one_of, choose.subset or choose.order"
 )
 _RANDOM = (
@@ -195,7 +195,7 @@ class Program:
                 refuse(place, f"the variable {name!r} changes no rate, objective or constraint")
             needs_gradient = acts and name not in held and not self.is_discrete(name)
             if needs_gradient and not results & graph.descendants(node, with_gradient=True):
-                refuse(place, f"the variable {name!r} {_NO_SLOPE}")
+                refuse(place, f"the variable {name!r} {_NO_GRADIENT}")
 
     def refuse_unknown(self, where: str, name: str) -> None:
         """For a name that is no variable."""

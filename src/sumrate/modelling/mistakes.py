@@ -32,7 +32,7 @@ _ADVICE: dict[type[Exception], str] = {
         f"float(), int() and `math` cannot be used, since {_NO_NUMBER}. Use jax.numpy"
     ),
     FloatingPointError: (
-        "this gives NaN, or its slope does. Look for a root, logarithm or division at or below "
+        "this gives NaN, or its gradient does. Look for a root, logarithm or division at or below "
         "zero; write a power as abs(x) ** 2, and add a tiny number under a root"
     ),
 }
