@@ -11,7 +11,8 @@ from sumrate.study.config.schema import SolverSection
 
 def test_the_signature_of_solve_has_the_declared_keywords_and_defaults():
     parameters = dict(inspect.signature(sumrate.solve).parameters)
-    for name in ("channels", "algorithm", "snr_db", "power_dbm", "noise_dbm", "circuit_power_dbm"):
+    powers = ("snr_db", "power_dbm", "noise_dbm", "circuit_power_dbm")
+    for name in ("channels", "algorithm", "options", *powers):
         del parameters[name]
     assert {name: each.default for name, each in parameters.items()} == {
         name: keyword.default for name, keyword in KEYWORDS.items()

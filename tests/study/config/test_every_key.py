@@ -137,7 +137,7 @@ def computed(config):
     samples = read_samples(plan.blocks(case), case.curve.ensemble.snapshots, False)
     measures = (
         values_of(each, plan.config, counting_of(plan.config, case), samples)
-        for each in find_measures(plan, trace_schemes(plan, set()))
+        for each in find_measures(plan, trace_schemes(plan, set(), {}))
     )
     return plan, [each.tobytes() for each in (*numbers, *measures) if each is not None]
 
