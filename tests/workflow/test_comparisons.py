@@ -92,7 +92,6 @@ def test_the_objective_and_each_report_are_compared_on_the_drops_that_both_solve
     assert "reports_u03b3" in scipy.io.loadmat(empty.path / "a.mat")
 
 
-@pytest.mark.slow
 def test_a_cost_without_rates_and_searches_that_stall(empty):
     (empty.path / "own.py").write_text(
         "import jax, sumrate\n"

@@ -69,7 +69,6 @@ def test_a_damaged_file_is_named_and_its_remedy_works(study, finished):
 
 
 @pytest.mark.parametrize("limit", ["disk", "quota"])
-@pytest.mark.slow
 def test_a_full_disk_is_named_and_leaves_no_half_file(empty, limit):
     empty.configure(snapshots=5000, snr_db=0, algorithms="mrt")
     store = empty.results / "store"

@@ -56,7 +56,6 @@ def test_the_command_line_reads_the_same(empty, drops):
         )
 
 
-@pytest.mark.slow
 def test_with_its_mean_gain_a_file_has_the_estimation_error_of_its_model(empty):
     network, error = {"cells": 2, "users_per_cell": 1, "bs_antennas": 1}, {"estimation_error": 0.2}
     empty.configure(network=network, snr_db=10, channel=error | {"other_cell_gain_db": -10}).run(
@@ -73,7 +72,6 @@ def test_with_its_mean_gain_a_file_has_the_estimation_error_of_its_model(empty):
     assert [float(row["mean"]) for row in empty.summary()] == pytest.approx(expected, rel=1e-12)
 
 
-@pytest.mark.slow
 def test_masks_weights_antennas_and_powers_from_a_file(empty):
     generator = np.random.default_rng(1)
     mask, weights = generator.random((9, 3, 3)) < 0.2, generator.uniform(0.5, 2, (9, 3))
@@ -110,7 +108,6 @@ def test_masks_weights_antennas_and_powers_from_a_file(empty):
     assert f"Mean least user rate: {expected.history[:, -1].mean():.6g}" in output
 
 
-@pytest.mark.slow
 def test_a_surface_from_a_file_to_the_export(empty):
     generator = np.random.default_rng(2)
     saved = {"F": gaussian(generator, 6, 2, 9), "B": gaussian(generator, 3, 6, 9)}

@@ -99,7 +99,6 @@ def test_a_file_that_is_replaced_during_a_job_gives_no_mixed_result(empty):
     assert "is an input" in refusal
 
 
-@pytest.mark.slow
 def test_an_export_keeps_the_channel_file_and_states_the_estimation_error(empty):
     scipy.io.savemat(empty.path / "h.mat", {"H": 1j * np.ones((3, 4))})
     channel = {"file": "h.mat", "bs_to_user": "H[bs_antenna, snapshot]", "estimation_error": 0.25}
@@ -117,7 +116,6 @@ def test_an_export_keeps_the_channel_file_and_states_the_estimation_error(empty)
         assert json.loads(str(saved["settings"]))["estimation_error"] == 0.25
 
 
-@pytest.mark.slow
 def test_the_command_line_and_a_sorted_summary(empty):
     sweep = {"bs_antennas": [2, 16], "bs_power_share": [0.25, 0.5]}
     empty.configure(**LINK, sweep=sweep, algorithms="zf", store={"history": False})
@@ -135,7 +133,6 @@ def test_the_command_line_and_a_sorted_summary(empty):
     np.testing.assert_array_equal(loaded[columns].to_numpy(float), table[columns])
 
 
-@pytest.mark.slow
 def test_a_question_mark_in_the_path_and_a_name_beyond_the_locale(finished, tmp_path):
     study = finished.copy(tmp_path / "does it work? 100%20").configure(snr_db=[10])
     study.run()

@@ -151,7 +151,6 @@ print(find_function(*split_name(sys.argv[1]))())
 """
 
 
-@pytest.mark.slow
 def test_a_job_gives_what_the_cell_gives_and_a_restart_changes_nothing(tmp_path):
     (tmp_path / "settings.py").write_text(
         "import functools\nSHARE = 1\n@functools.cache\ndef cached(): return SHARE\n"

@@ -41,7 +41,6 @@ def test_a_study_ends_with_its_notes(empty):
     assert shares == pytest.approx([0.5, 1])
 
 
-@pytest.mark.slow
 def test_solving_one_file_gives_the_same_notes(empty):
     (empty.path / "own.py").write_text(MIXED)
     np.save(empty.path / "h.npy", sumrate.rayleigh(sumrate.Network(**NETWORK), 9).bs_to_user)
@@ -57,7 +56,6 @@ def test_solving_one_file_gives_the_same_notes(empty):
         assert expected in output if expected else "Note" not in output
 
 
-@pytest.mark.slow
 def test_a_baseline_that_ends_below_rzf_is_named(empty):
     network = {"cells": 1, "users_per_cell": 3, "bs_antennas": 96, "user_antennas": 2}
     algorithms = ["wmmse", {"name": "wmmse", "label": "fair", "start": "rzf"}]

@@ -120,7 +120,6 @@ def flat(channels, budgets, fail=()):
 """
 
 
-@pytest.mark.slow
 def test_own_files_rerun_only_what_depends_on_them(empty):
     def save(scale):
         np.save(empty.path / "h.npy", scale * np.ones((5, 2, 3)))
@@ -145,7 +144,6 @@ def test_own_files_rerun_only_what_depends_on_them(empty):
     assert "Traceback" not in output
 
 
-@pytest.mark.slow
 def test_pruning_removes_only_what_no_study_uses(study):
     study.configure(name="other", snr_db=[10, 20], algorithms=["mrt"]).run("summarise")
     study.configure(snr_db=[0]).run("summarise")
@@ -201,7 +199,6 @@ def test_a_function_is_rerun_when_anything_that_it_reads_changes(empty, tmp_path
         assert solved(4, 0) == blocks
 
 
-@pytest.mark.slow
 def test_the_sources_of_a_virtual_dataset_are_watched(empty):
     def save(name, scale):
         with h5py.File(empty.path / name, "w") as file:

@@ -8,7 +8,6 @@ import pytest
 from harness import ROOT
 
 
-@pytest.mark.slow
 def test_a_run_says_what_it_solves_and_why_and_ends_with_the_rates(study):
     algorithms = [{"name": "multiconvex", "max_iterations": 7}, "mrt", "zf"]
     study.configure(algorithms=algorithms, snr_db=[0, 10, 20])
@@ -33,7 +32,6 @@ def test_a_run_says_what_it_solves_and_why_and_ends_with_the_rates(study):
     assert "Finished jobid" in study.sumrate("run", "summarise", "--force", "--snakemake-output")
 
 
-@pytest.mark.slow
 def test_a_large_sweep_takes_few_processes_and_few_lines(empty):
     sweep, algorithms = {"bs_antennas": [2, 3, 4, 5, 6]}, ["mrt", "zf", "rzf", "sum_mse"]
     empty.configure(snr_db="0:5:45", sweep=sweep, algorithms=algorithms, snapshots=8)
@@ -44,7 +42,6 @@ def test_a_large_sweep_takes_few_processes_and_few_lines(empty):
     assert len(list(empty.results.glob("logs/small/*/*.log"))) <= 12
 
 
-@pytest.mark.slow
 def test_a_run_goes_on_quietly_when_its_reader_leaves(empty):
     empty.configure(algorithms="mrt", snr_db=5)
     output = empty.execute(["bash", "-o", "pipefail", "-c", "sumrate run summarise | head -1"])
@@ -63,7 +60,6 @@ def test_a_failure_is_named_once(empty):
 
 
 @pytest.mark.parametrize("shipped", ["paper", "own_algorithm"])
-@pytest.mark.slow
 def test_init_names_the_study_after_its_file(empty, shipped):
     (empty.path / "study.yaml").unlink()
     empty.sumrate("init", "--from", shipped)
@@ -74,7 +70,6 @@ def test_init_names_the_study_after_its_file(empty, shipped):
     assert ("SLNR at" in elsewhere) == (shipped == "own_algorithm")
 
 
-@pytest.mark.slow
 def test_a_spawned_job_works_from_the_config_that_the_run_began_with(empty):
     """The first job ruins the config. This executor starts Snakemake for each job."""
     submit = empty.path / "submit"

@@ -96,7 +96,6 @@ def test_change_a_setting_compare_and_go_back(study):
     assert not artifact(run_id("mrt"), "figures/sum_rate_vs_relays.png")
 
 
-@pytest.mark.slow
 def test_an_interrupt_leaves_no_run_open(study):
     study.configure(sweep={"max_iterations": [1, 2, 3, 4, 6, 7]}).run("plot")
     with started(study.command(), study) as process:

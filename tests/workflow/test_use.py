@@ -117,7 +117,6 @@ def test_installed_outside_the_checkout(tmp_path, finished, source):
         assert work.summary() == finished.summary()
 
 
-@pytest.mark.slow
 def test_a_grid_with_awkward_labels(study):
     label = "=_a$b<i> $N_t$"
     study.configure(
