@@ -1,4 +1,4 @@
-"""`make bench-workflow`: what the workflow adds to the solvers' time, at two sizes.
+"""`make bench-workflow`: what the workflow adds to the solvers' time, at several sizes.
 
 It runs the default study at 30 dB alone. Arguments such as `snr_db=0:5:50` change the config.
 """
@@ -6,11 +6,14 @@ It runs the default study at 30 dB alone. Arguments such as `snr_db=0:5:50` chan
 import os
 import re
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+import yaml
 
 from sumrate.study.report.tables import read_csv
 
@@ -55,6 +58,25 @@ def small_cases() -> None:
         f"200 small cases: {whole:.1f} CPU seconds, "
         f"{sum(float(row['cpu_seconds']) for row in times):.1f} of them in the solvers; "
         f"as much as {whole / one:.0f} processes that solve once",
+        flush=True,
+    )
+
+
+def scheme_study(drops: int) -> None:
+    """A scheme with a measure. The memory is that of the largest process."""
+    studies = Path(__file__).with_name("studies")
+    config = yaml.safe_load((studies / "scheme.yaml").read_text())
+    config |= {"snapshots": drops, "measures": {"beampattern": {}}}
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(studies / "scheme.py", folder)
+        Path(folder, "study.yaml").write_text(yaml.safe_dump(config))
+        run = subprocess.Popen([SUMRATE, "run"], cwd=folder, stdout=subprocess.DEVNULL)
+        _, run.returncode, usage = os.wait4(run.pid, 0)
+        if run.returncode:
+            raise RuntimeError("the study failed")
+    print(
+        f"A scheme and a measure, {drops} drops: {usage.ru_utime + usage.ru_stime:.0f} CPU "
+        f"seconds; largest process {usage.ru_maxrss / 1000:.0f} MB",
         flush=True,
     )
 
@@ -105,4 +127,6 @@ if __name__ == "__main__":
     small_cases()
     for size in (1000, 10_000, 100_000):
         study(size, sys.argv[1:])
+    for drops in (4, 4, 40, 400):  # the first one compiles
+        scheme_study(drops)
     compile_time()
