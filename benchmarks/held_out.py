@@ -12,7 +12,8 @@ from benchmarks.held_out_problems import PROBLEMS, Data, Problem, draw
 def compare(problem: Problem, drawn: list[Data]) -> None:
     """Print one line. A drop whose reference has no optimum is left out."""
     optima = np.array([problem.optimum(each) for each in drawn])
-    channels = sumrate.Channels(data={key: [each[key] for each in drawn] for key in drawn[0]})
+    data = {key: np.array([each[key] for each in drawn]) for key in drawn[0]}
+    channels = sumrate.Channels(data=data)
     result, is_known = sumrate.solve(channels, scheme=problem.scheme), np.isfinite(optima)
     shares = (result.objective_value / optima)[is_known] ** (-1 if problem.is_cost else 1)
     statuses = Counter(sumrate.Status(each).name for each in result.status[is_known])
