@@ -109,6 +109,7 @@ class Progress(threading.Thread):
             say(f"{doing}: {self.bar.n:.0%}, {times}")
 
     def run(self) -> None:
+        self._show()
         while not self.stopped.wait(0.5 + len(self.waiting) / 2000):
             self._show()
         self.bar.close()
