@@ -82,8 +82,9 @@ def test_a_case_that_is_not_there_is_named(swept, keywords, message):
         study.result(**{"algorithm": "mrt", "snr_db": 0, "seed": 0, "power": "sum"} | keywords)
     with pytest.raises(ValueError, match=r"give .*seed \(0, 1\)"):
         study.channels()
-    with pytest.raises(ValueError, match="no finished study"):
-        sumrate.load_study(swept.results)
+    for wrong in (swept.results, swept.results / "paper"):
+        with pytest.raises(ValueError, match=r"no finished study.* studies in .*small"):
+            sumrate.load_study(wrong)
 
 
 @pytest.mark.parametrize("suffix", ["mat", "npz", "h5"])

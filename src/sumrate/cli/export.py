@@ -13,7 +13,7 @@ from sumrate.study.store.disk import store_of
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The study, the case and the file."""
     parser.add_argument(
-        "study", type=Path, help="its folder, such as results/paper or results/letter/power"
+        "study", type=Path, help="its folder, such as results/study or results/letter/power"
     )
     parser.add_argument("--algorithm", help="its label")
     parser.add_argument("--snr-db", type=float)

@@ -354,7 +354,7 @@ def case_arrays(
 
 
 def load_study(folder: str | os.PathLike[str]) -> Any:
-    """Open a finished study, such as "results/paper", as a `Study`. Nothing is solved.
+    """Open a finished study, such as "results/study", as a `Study`. Nothing is solved.
 
     For a study with experiments it gives a dict of studies, by their names. It warns of one whose
     results are outdated, or that the config no longer has.

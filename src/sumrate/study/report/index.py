@@ -94,7 +94,10 @@ def is_edited(folder: Path) -> bool:
 def read_index(folder: Path) -> Index:
     """The index of the study whose tables are in this folder."""
     if not (summary := folder / "summary.csv").is_file():
-        raise StudyError(f"{folder} holds no finished study: there is no {summary.name}")
+        nearby = [*folder.glob(f"*/{summary.name}"), *folder.parent.glob(f"*/{summary.name}")]
+        names = ", ".join(sorted(str(path.parent) for path in nearby))
+        advice = f". There are studies in {names}" if nearby else ""
+        raise StudyError(f"{folder} holds no finished study: there is no {summary.name}{advice}")
     record = read_record(folder)
     # Without "bounds" it is of an earlier release, and may be older than an edited summary.
     if "bounds" in record or not is_edited(folder):
