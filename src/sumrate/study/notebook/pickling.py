@@ -30,7 +30,8 @@ _OF_CODE = """
     exceptiontable
 """
 _OF_LOADING = ("__builtins__", "__spec__", "__loader__", "__cached__")  # of a module
-_INCIDENTAL = ("__slotnames__", "__firstlineno__")  # a class gains one when it is copied
+# Members of a class that do not change what it does. It gains the first when it is copied.
+_INCIDENTAL = ("__slotnames__", "__firstlineno__", "__classdictcell__")
 _PLACE_OF_CODE = re.compile(r" at (<.*>|.*\.py):\d+$")  # as `jax.jit` notes it for its messages
 _CachedFunction = type(functools.cache(len))
 
@@ -134,6 +135,9 @@ class _Digester(_Pickler):
             return _PLACE_OF_CODE.sub("", value).encode(errors="surrogatepass")
         if type(value) in (set, frozenset):  # their order follows the hashes of this process
             return type(value).__name__, sorted(value, key=_spelt)
+        # Since Python 3.14, a class's annotations are a function that holds the class's members.
+        if type(value) is dict and "__firstlineno__" in value:
+            return {name: each for name, each in value.items() if name not in _INCIDENTAL}
         if isinstance(value, CodeType):
             self._read(value)
             return [getattr(value, f"co_{name}") for name in _OF_CODE.split()]
