@@ -109,7 +109,8 @@ def successive_rates(
     order, member = jnp.asarray(order), _cells(drop) * 1.0
     heard = _by_message(jnp.asarray(h), jnp.asarray(beams))
     # By place in the order. Mixing powers, and not channels, keeps the relaxed problem physical.
-    heard = jnp.einsum("ij,sjkab,lk->silab", order, heard, order)
+    heard = jnp.einsum("ij,sjkab->sikab", order, heard)
+    heard = jnp.einsum("lk,sikab->silab", order, heard)
     together, places = order @ member @ (order @ member).T, np.arange(len(order))
     remaining = 1 - together[:, None] * (places[:, None] >= places)  # (receiver, message, other)
     remaining *= 1 - np.eye(len(order))
