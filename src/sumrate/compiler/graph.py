@@ -10,6 +10,7 @@ import numpy as np
 from jax.extend.core import Literal
 
 from sumrate.compiler.digests import digest_of
+from sumrate.compiler.phasors import complex_exponential
 from sumrate.compiler.rules.operation import Node, Operation
 from sumrate.compiler.rules.table import rule_of
 from sumrate.model.checks import Array
@@ -24,7 +25,8 @@ class Graph:
 
     The first argument holds the variables.
     rewrites: whether `abs(x) ** 2` and a squared norm are computed without the root, which has no
-        gradient at zero. That is for the search alone: results come from the function as written.
+        gradient at zero, and a complex exponential by a faster method. That is for the search
+        alone: results come from the function as written.
     """
 
     @loading()
@@ -154,6 +156,8 @@ class Graph:
             exponent = 2
         if name == "div" and (divisor := self._before_made_complex(inputs[1])) is not None:
             return operation._replace(apply=_over_real, inputs=(inputs[0], divisor))
+        if name == "exp" and self.is_inexact(inputs[0], "c"):
+            return operation._replace(apply=complex_exponential)
         if exponent == 0.5:
             return operation._replace(name="sqrt", apply=jax.lax.sqrt, inputs=inputs[:1])
         root = self.source.get(inputs[0]) if exponent == 2 else None
