@@ -5,7 +5,7 @@ channel:
   nodes:
     bs: {at_m: [0, 0], along: y}
     user: {at_m: [120, 0], radius_m: 60}
-    target: {distance_m: 90, azimuth_deg: 35}
+    target: {at_m: [74, 52]}
   links:
     bs_to_user: {loss_1m_db: 35, exponent: 3.5}
     bs_to_target: {loss_1m_db: 0, exponent: 0, k_factor_db: inf}
